@@ -1,0 +1,42 @@
+"""The largest requests that are accepted, and the check against the machine's memory."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+MAX_SITES = 2**30
+MAX_WELL_MIXED = 10**8  # one 64-bit word picks two of these sites and the event
+MAX_SPECIES = 127  # the census compares eight 7-bit states at once
+MAX_GENERATIONS = 10**15  # extinction times are exact in a float64
+MAX_STEPS = 2**63 - 1
+MAX_SNAPSHOTS = 10**7
+MAX_SWEEP_RUNS = 10**9
+
+_SURELY_FITS = 2**24
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Refuse ``what`` if its ``size`` in bytes exceeds the free memory; ``advice`` says what to change."""
+    if size > _SURELY_FITS and size > (free := _free_memory()):
+        raise ValueError(
+            f"{what} would need about {format_bytes(size)} of memory, and {format_bytes(free)} is free: "
+            f"{advice}"
+        )
+
+
+def format_bytes(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
+def _free_memory() -> int:
+    free = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):  # a Linux container may be allowed less than its host has
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return free

@@ -1,0 +1,1 @@
+from ._community import Community as Community

@@ -1,0 +1,1 @@
+"""The mean-field ODE and the reaction–diffusion PDE."""

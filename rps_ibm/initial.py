@@ -1,0 +1,115 @@
+"""Initial states: every form that ``initial=`` takes, reduced to one plain description."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from rps_ibm._checks import number, one_of, unknown
+from rps_ibm._parameters import ROUNDING
+from rps_ibm.space import Space
+
+Initial = str | Mapping[str, float] | ArrayLike | xr.Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """An initial state. The last four fields are what an earlier run hands on."""
+
+    kind: Literal["random", "domains", "fractions", "cells"]
+    fractions: tuple[float, ...] = ()
+    cells: NDArray[np.uint8] | None = None
+    generation: int = 0
+    extinction_time: tuple[float, ...] = ()
+    seed: int | None = None
+    replicate: int = 0
+
+    def arranged(self, species: int, space: Space) -> NDArray[np.uint8]:
+        """A new flat state. It is still to be drawn if "random", and to be shuffled if "fractions"."""
+        if self.cells is not None:
+            return self.cells.flatten()
+        if self.kind == "domains":
+            return _domains(species, space.shape)
+        if self.kind == "fractions":
+            return np.repeat(np.arange(species + 1, dtype=np.uint8), _counts(self.fractions, space.sites))
+        return np.zeros(space.sites, dtype=np.uint8)
+
+
+def _resolve(initial: Initial | _Start, species: tuple[str, ...], space: Space) -> _Start:
+    """Check ``initial`` against the model's species and the space."""
+    if isinstance(initial, _Start):
+        return initial
+    if isinstance(initial, str):
+        one_of("initial state", initial, ("random", "domains"))
+        if initial == "domains" and space.sites < len(species):
+            raise ValueError(f"{len(species)} domains do not fit on {space.sites} sites")
+        return _Start("random" if initial == "random" else "domains")
+    if isinstance(initial, xr.Dataset):
+        return _continuation(initial, species, space)
+    if isinstance(initial, Mapping):
+        return _Start("fractions", fractions=_fractions(initial, species))
+    return _Start("cells", cells=_cells(initial, len(species), space))
+
+
+def _fractions(given: Mapping[str, float], species: tuple[str, ...]) -> tuple[float, ...]:
+    for name in given:
+        if name not in species:
+            raise unknown("species", name, species)
+    fractions = tuple(number(f"the fraction of {name!r}", given.get(name, 0), 0, 1) for name in species)
+    if sum(fractions) > 1 + ROUNDING:
+        raise ValueError(f"the initial fractions sum to {sum(fractions):g}, which is more than 1")
+    return fractions
+
+
+def _counts(fractions: tuple[float, ...], sites: int) -> NDArray[np.int64]:
+    """Sites for the empty state and each species, rounded by largest remainder."""
+    shares = np.array([max(0.0, 1 - sum(fractions)), *fractions])
+    quotas = shares / shares.sum() * sites
+    counts = np.floor(quotas).astype(np.int64)
+    counts[np.argsort(counts - quotas, kind="stable")[: sites - counts.sum()]] += 1
+    return counts
+
+
+def _domains(species: int, shape: tuple[int, ...]) -> NDArray[np.uint8]:
+    """Blocks of consecutive sites, which are bands across the first axis, equal to within one site."""
+    sites = int(np.prod(shape))
+    borders = -(-np.arange(species + 1) * sites // species)
+    return np.repeat(np.arange(1, species + 1, dtype=np.uint8), np.diff(borders))
+
+
+def _cells(given: Any, species: int, space: Space) -> NDArray[np.uint8]:
+    array = np.asarray(given)
+    if array.dtype.kind not in "iuf" or not array.ndim:
+        raise ValueError(
+            'initial must be "random", "domains", a mapping of species to fractions, an integer array or '
+            f"an earlier run, not {given!r:.80}"
+        )
+    if array.shape != space.shape:
+        raise ValueError(f"the initial state has shape {array.shape}, and the space has {space.shape}")
+    if not 0 <= array.min() <= array.max() <= species or (array.dtype.kind == "f" and (array % 1).any()):
+        wrong = array[~np.isin(array, np.arange(species + 1))][0]
+        raise ValueError(f"the initial state holds {wrong}: use 0 for empty and 1 to {species} for species")
+    return np.ascontiguousarray(array, dtype=np.uint8)
+
+
+def _continuation(run: xr.Dataset, species: tuple[str, ...], space: Space) -> _Start:
+    if not {"final", "duration", "extinction_time"} <= run.keys() or "provenance" not in run.attrs:
+        raise ValueError("only a result of simulate can be gone on from, and this Dataset is not one")
+    earlier = tuple(str(name) for name in run["species"].values)
+    if earlier != species:
+        raise ValueError(f"the earlier run has species {earlier}, and the model has {species}")
+    provenance = json.loads(run.attrs["provenance"])
+    return _Start(
+        "cells",
+        cells=_cells(run["final"].values, len(species), space),
+        generation=int(run["duration"]),
+        extinction_time=tuple(run["extinction_time"].values.tolist()),
+        seed=provenance["seed"],
+        replicate=provenance["replicate"],
+    )

@@ -1,0 +1,1 @@
+"""Tables and run files in; NetCDF out and back; provenance."""

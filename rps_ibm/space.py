@@ -1,0 +1,102 @@
+"""Where individuals live, and who neighbours whom."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rps_ibm._checks import one_of, whole_number
+from rps_ibm._limits import MAX_SITES, MAX_WELL_MIXED, format_bytes
+
+
+@dataclass(frozen=True, init=False)
+class Lattice:
+    """A line, square or cubic lattice: ``Lattice(600)`` is a ring and ``Lattice((100, 100))`` a torus.
+
+    ``boundary`` is ``"periodic"`` or ``"closed"``. ``neighbourhood`` is ``"von_neumann"`` (sites that
+    share a face) or ``"moore"`` (corners too). An axis of length 1 has no neighbours along it. On a
+    periodic axis of length 2, both directions lead to the same neighbour.
+    """
+
+    shape: tuple[int, ...]
+    boundary: Literal["periodic", "closed"]
+    neighbourhood: Literal["von_neumann", "moore"]
+
+    def __init__(
+        self, shape: int | Sequence[int], boundary: str = "periodic", neighbourhood: str = "von_neumann"
+    ) -> None:
+        given = np.ravel(np.array(shape, dtype=object))
+        sides = tuple(whole_number("a lattice side", side, minimum=1) for side in given)
+        if not 1 <= len(sides) <= 3:
+            raise ValueError(f"a lattice has 1, 2 or 3 sides, not {len(sides)}")
+        _check_sites(math.prod(sides), MAX_SITES, "a lattice")
+        object.__setattr__(self, "shape", sides)
+        object.__setattr__(self, "boundary", one_of("boundary", boundary, ("periodic", "closed")))
+        object.__setattr__(
+            self, "neighbourhood", one_of("neighbourhood", neighbourhood, ("von_neumann", "moore"))
+        )
+
+    @property
+    def sites(self) -> int:
+        """The number of sites, which is also the number of steps in a generation."""
+        return math.prod(self.shape)
+
+    @property
+    def _dims(self) -> tuple[str, ...]:
+        return ("z", "y", "x")[-len(self.shape) :]
+
+    @property
+    def _moves(self) -> list[tuple[int, ...]]:
+        """The displacements to a site's neighbours, in the order in which the event stream numbers them."""
+        reach = 1 if self.neighbourhood == "von_neumann" else len(self.shape)
+        moves = itertools.product(*[(-1, 0, 1) if side > 1 else (0,) for side in self.shape])
+        return [move for move in moves if 0 < sum(map(abs, move)) <= reach]
+
+    def _resized(self, size: int) -> Lattice:
+        return Lattice((size,) * len(self.shape), self.boundary, self.neighbourhood)
+
+
+@dataclass(frozen=True)
+class WellMixed:
+    """``sites`` sites, each a neighbour of every other."""
+
+    sites: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sites", whole_number("the number of sites", self.sites))
+        _check_sites(self.sites, MAX_WELL_MIXED, "a well-mixed system")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a state array."""
+        return (self.sites,)
+
+    @property
+    def _dims(self) -> tuple[str, ...]:
+        return ("site",)
+
+    def _resized(self, size: int) -> WellMixed:
+        return WellMixed(size)
+
+
+Space = Lattice | WellMixed
+
+
+def _check_space(space: object) -> None:
+    if not isinstance(space, Space):
+        raise ValueError(f"space must be a Lattice or WellMixed, such as Lattice((100, 100)), not {space!r:.80}")
+
+
+def _check_sites(sites: int, limit: int, what: str) -> None:
+    if sites < 2:
+        raise ValueError(f"{what} needs at least 2 sites, not {sites}")
+    if sites > limit:
+        raise ValueError(
+            f"{what} of {sites:,} sites ({format_bytes(min(sites, 10**300))} a state) is past the limit "
+            f"of {limit:,} sites: choose a smaller size"
+        )
