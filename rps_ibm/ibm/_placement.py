@@ -1,0 +1,39 @@
+"""Draw a run's initial state from its seed and replicate."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import uint64
+from numpy.typing import NDArray
+
+from rps_ibm._jit import inlined, kernel
+from rps_ibm.ibm._stream import GOLDEN, mix
+
+Cells = NDArray[np.uint8]
+
+_DRAW, _SHUFFLE = 1, 2
+
+
+def placement_of(kind: str) -> int:
+    """What `place` has to do to `_Start.arranged` for this kind of initial state."""
+    return {"random": _DRAW, "fractions": _SHUFFLE}.get(kind, 0)
+
+
+@kernel
+def place(cells: Cells, placement: int, species: int, seed: int, replicate: int) -> None:
+    key = mix(~mix(mix(seed) ^ uint64(replicate)))
+    if placement == _DRAW:
+        for site in range(len(cells)):
+            cells[site] = _below(species + 1, key, site)
+    elif placement == _SHUFFLE:
+        for site in range(1, len(cells)):
+            other = _below(site + 1, key, site)
+            cells[site], cells[other] = cells[other], cells[site]
+
+
+@inlined
+def _below(count: int, key: int, index: int) -> int:
+    """SplitMix64's word ``index``, as a fraction, times ``count``."""
+    word, half = mix(key + uint64(index) * GOLDEN), uint64(32)
+    low = (word & uint64(0xFFFFFFFF)) * uint64(count)
+    return ((word >> half) * uint64(count) + (low >> half)) >> half

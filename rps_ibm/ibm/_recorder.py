@@ -1,0 +1,124 @@
+"""Collect the densities and snapshots of a run as it goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from rps_ibm._checks import whole_number
+from rps_ibm._limits import MAX_GENERATIONS, MAX_SNAPSHOTS, format_bytes, require_memory
+from rps_ibm.ibm._rules import NEVER
+from rps_ibm.ibm._run import Run
+from rps_ibm.ibm._single import Records
+from rps_ibm.space import Space
+
+
+class Series:
+    """Rows at the first generation, at every multiple of ``every`` (if it is not 0), and at the last."""
+
+    def __init__(self, option: str, every: int | None, first: int, width: int, dtype: DTypeLike) -> None:
+        self.every = 0 if every is None else whole_number(option, every, 1, MAX_GENERATIONS)
+        self._option, self._first, self._last = option, first, first
+        self._rows = np.empty((0, width), dtype=dtype)
+
+    def rows_through(self, generation: int) -> int:
+        """The number of rows up to ``generation``, not counting one that is there for being last."""
+        return 1 + (generation // self.every - self._first // self.every if self.every else 0)
+
+    def reserve(self, generation: int, last: int) -> None:
+        """Make room for the rows through ``generation``, in a run that ends by ``last``."""
+        needed = self.rows_through(generation) + 1
+        if needed <= len(self._rows):
+            return
+        capacity = min(max(needed, 2 * len(self._rows)), self.rows_through(last) + 1)
+        row_bytes = self._rows.shape[1] * self._rows.itemsize + 8
+        advice = f"raise {self._option} (now {self.every}), or shorten the run"
+        require_memory(capacity * row_bytes, f"keeping {capacity:,} records", advice)
+        grown = np.empty((capacity, self._rows.shape[1]), dtype=self._rows.dtype)
+        grown[: len(self._rows)] = self._rows
+        self._rows = grown
+
+    def after(self, generation: int) -> NDArray[Any]:
+        return self._rows[self.rows_through(generation) :]
+
+    def is_due(self, generation: int) -> bool:
+        return generation == self._first or (self.every > 0 and generation % self.every == 0)
+
+    def put(self, generation: int, row: NDArray[Any]) -> None:
+        self.reserve(generation, generation)
+        self._rows[self.rows_through(generation) - self.is_due(generation)] = row
+        self._last = generation
+
+    def collected(self) -> tuple[NDArray[np.int64], NDArray[Any]]:
+        count = self.rows_through(self._last) + (not self.is_due(self._last))
+        times = (self._first // max(self.every, 1) + np.arange(count)) * self.every
+        times[0], times[-1] = self._first, self._last
+        rows = self._rows[:count]
+        return times, rows.copy() if 4 * count < 3 * len(self._rows) - 3 else rows
+
+
+class Recorder:
+    def __init__(
+        self,
+        species: int,
+        space: Space,
+        span: range,
+        record_every: int | None,
+        snapshot_every: int | None,
+        on_snapshot: Callable[[int, NDArray[np.uint8]], Any] | None,
+        stop_rule: int,
+    ) -> None:
+        if on_snapshot is not None and (snapshot_every is None or not callable(on_snapshot)):
+            raise ValueError("on_snapshot must be a function (generation, cells), and needs snapshot_every")
+        self.densities = Series("record_every", record_every, span.start, species, np.float64)
+        self.snapshots = Series("snapshot_every", snapshot_every, span.start, space.sites, np.uint8)
+        self.keeps_snapshots = snapshot_every is not None and on_snapshot is None
+        self._kept = [self.densities, self.snapshots][: 1 + self.keeps_snapshots]
+        self._on_snapshot, self._last = on_snapshot, span.stop
+        if stop_rule == NEVER:  # otherwise the cap may be far beyond the end, so room is made as needed
+            if self.keeps_snapshots and (count := self.snapshots.rows_through(span.stop)) > MAX_SNAPSHOTS:
+                raise ValueError(
+                    f"{count:,} snapshots ({format_bytes(count * space.sites)}) are past the limit of "
+                    f"{MAX_SNAPSHOTS:,}: raise snapshot_every, or shorten the run"
+                )
+            for series in reversed(self._kept):
+                series.reserve(span.stop, span.stop)
+
+    def mark(self, run: Run) -> None:
+        """Record the present state, whether or not it is due."""
+        self._keep(run)
+        self._hand_over(run)
+
+    def advance(self, run: Run, generations: int, stop_rule: int) -> int:
+        now, every = run.generation, self.snapshots.every
+        if self._on_snapshot is not None:
+            generations = min(generations, every - now % every)
+        for series in self._kept:
+            series.reserve(now + generations, self._last)
+        records = Records(
+            self.densities.every,
+            self.densities.after(now),
+            every if self.keeps_snapshots else 0,
+            self.snapshots.after(now),
+        )
+        reason = run.advance(generations, stop_rule, records)
+        if run.generation > now and self.snapshots.is_due(run.generation):
+            self._hand_over(run)
+        return reason
+
+    def finish(self, run: Run, hand_over: bool) -> None:
+        self._keep(run)
+        if hand_over and not self.snapshots.is_due(run.generation):
+            self._hand_over(run)
+
+    def _keep(self, run: Run) -> None:
+        self.densities.put(run.generation, run.density)
+        if self.keeps_snapshots:
+            self.snapshots.put(run.generation, run.cells.reshape(-1))
+
+    def _hand_over(self, run: Run) -> None:
+        if self._on_snapshot is not None:
+            self._on_snapshot(run.generation, run.cells.copy())
