@@ -1,0 +1,1 @@
+"""Ranjan et al. (2024): outcomes of three-species competition"""

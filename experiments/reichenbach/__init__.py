@@ -1,0 +1,1 @@
+"""Reichenbach, Mobilia and Frey (2007): the mobility threshold"""

@@ -1,0 +1,1 @@
+"""Saavedra et al. (2017): the structural approach"""

@@ -1,0 +1,1 @@
+"""Vandermeer: intransitive loops and islands"""
