@@ -1,0 +1,109 @@
+"""What every picture shares: species colours, users' text as labels, new axes and saving."""
+
+from __future__ import annotations
+
+import colorsys
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rps_ibm._checks import one_of, unknown
+from rps_ibm.io._atomic import atomic_output, check_writable
+from rps_ibm.io._text import terminal_safe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PALETTES = {
+    # Red, yellow and blue are the colours of Depraetere et al. (2018).
+    "classic": "e61414 ffdc00 1446e6 1eaa46 c83cdc 28d2dc ff8c14 f5aac8 8c5a28 aaaaaa",
+    # Okabe and Ito's Color Universal Design set, with grey for its black, which here means empty.
+    "colourblind": "d55e00 f0e442 0072b2 009e73 cc79a7 56b4e9 e69f00 bbbbbb",
+}
+_FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
+_GOLDEN = (5**0.5 - 1) / 2
+_LUMA = np.array([0.299, 0.587, 0.114])
+_LIGHTEST_LINE = 0.68
+
+
+def species_colours(count: int, palette: str = "classic") -> NDArray[np.float64]:
+    """One RGB row for each species. ``palette`` is ``"classic"`` or ``"colourblind"``."""
+    named = np.frombuffer(bytes.fromhex(_PALETTES[one_of("palette", palette, _PALETTES)]), np.uint8)
+    colours = named.reshape(-1, 3) / 255
+    if count <= len(colours):
+        return colours[:count]
+    if palette == "colourblind":
+        # No larger set of hues is safe, so lightness tells the species apart.
+        from matplotlib import colormaps
+
+        return colormaps["viridis"](np.linspace(0.1, 1, count))[:, :3]
+    more = [
+        colorsys.hsv_to_rgb((0.25 + k * _GOLDEN) % 1, (0.45, 0.9, 0.65)[k % 3], (0.95, 0.55, 0.75)[k % 3])
+        for k in range(count - len(colours))
+    ]
+    return np.vstack([colours, more])
+
+
+def line_colours(count: int, palette: str = "classic") -> NDArray[np.float64]:
+    """The species' colours, darkened where a thin line would vanish on white."""
+    colours = species_colours(count, palette)
+    return colours * np.minimum(1, _LIGHTEST_LINE / (colours @ _LUMA))[:, None]
+
+
+def blend(shares: ArrayLike, palette: str = "classic") -> NDArray[np.float64]:
+    """RGB from the species' shares along the last axis. What they leave of 1 is black."""
+    weights = np.clip(np.nan_to_num(np.asarray(shares, dtype=np.float64)), 0, None)
+    weights /= np.maximum(1, weights.sum(axis=-1, keepdims=True))
+    return np.clip(weights @ species_colours(weights.shape[-1], palette), 0, 1)
+
+
+def label(text: object) -> str:
+    """``text`` such that Matplotlib shows it as it is, in a legend too."""
+    escaped = terminal_safe(text).replace("$", r"\$")
+    # A legend leaves out labels that start with an underscore.
+    return "\N{ZERO WIDTH SPACE}" + escaped if escaped.startswith("_") else escaped
+
+
+def axes(ax: Axes | None, figsize: tuple[float, float] = (6.4, 4.2), **subplot: Any) -> Axes:
+    """``ax``, or else the axes of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=figsize, layout="constrained", subplot_kw=subplot)[1]
+
+
+def side_legend(ax: Axes, handles: list[Any], **options: Any) -> None:
+    """A legend to the right of ``ax``, in as many columns as its height needs."""
+    columns = -(-len(handles) // 16)
+    ax.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        borderaxespad=0,
+        frameon=False,
+        ncols=columns,
+        fontsize="small" if len(handles) > 8 else None,
+        **options,
+    )
+
+
+def check_figure_path(path: str | os.PathLike[str]) -> Path:
+    """Raise now if `save_figure` could not write ``path`` later."""
+    if (suffix := Path(path).suffix.lower()) not in _FIGURE_SUFFIXES:
+        raise ValueError(f"cannot write {path}: {unknown('picture type', suffix, _FIGURE_SUFFIXES)}")
+    return check_writable(path)
+
+
+def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
+    """Write a figure, or the figure that some axes belong to, whole or not at all, and close it."""
+    import matplotlib.pyplot as plt
+
+    root: Figure = np.ravel(figure)[0].figure.figure
+    with atomic_output(check_figure_path(path)) as temporary:
+        root.savefig(temporary, dpi=150, bbox_inches="tight")
+    plt.close(root)
