@@ -1,0 +1,46 @@
+"""Ternary axes: three shares that sum to 1, drawn in an equilateral triangle."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Polygon
+from numpy.typing import ArrayLike, NDArray
+
+# The first species is at the bottom left, the second at the bottom right and the third on top.
+CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
+
+
+def to_plane(shares: ArrayLike) -> NDArray[np.float64]:
+    """The (x, y) of triples along the last axis, each first divided by its sum."""
+    triples = np.asarray(shares, dtype=float)
+    return triples / triples.sum(axis=-1, keepdims=True) @ CORNERS
+
+
+def from_plane(x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
+    """The triples at these points; outside the triangle, some share is negative."""
+    third = np.asarray(y) / CORNERS[2, 1]
+    second = np.asarray(x) - third / 2
+    return np.stack(np.broadcast_arrays(1 - second - third, second, third), axis=-1)
+
+
+def draw_simplex(ax: Axes, labels: Sequence[str], *, grid: bool = True) -> Polygon:
+    """Turn ``ax`` into a triangle with ``labels`` (already escaped) at its corners.
+
+    The grid lines mark steps of 0.2. Returns the outline, for use as a clip path.
+    """
+    outline = Polygon(CORNERS, fill=False, edgecolor="black", linewidth=0.9, zorder=5, clip_on=False)
+    ax.add_patch(outline)
+    if grid:
+        ends = [[[level, 1 - level, 0], [level, 0, 1 - level]] for level in (0.2, 0.4, 0.6, 0.8)]
+        lines = np.concatenate([to_plane(np.roll(ends, turn, axis=-1)) for turn in range(3)])
+        ax.add_collection(LineCollection(list(lines), colors="0.85", linewidths=0.5, zorder=0.5))
+    places = (("left", "top", (-4, -4)), ("right", "top", (4, -4)), ("center", "bottom", (0, 3)))
+    for text, corner, (across, down, offset) in zip(labels, CORNERS, places, strict=True):
+        ax.annotate(text, tuple(corner), offset, textcoords="offset points", ha=across, va=down)
+    ax.set(xlim=(-0.03, 1.03), ylim=(-0.08, CORNERS[2, 1] + 0.1), aspect="equal")
+    ax.set_axis_off()
+    return outline
