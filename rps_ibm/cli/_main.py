@@ -1,0 +1,99 @@
+"""The group of commands, and how a failure reaches the user."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from rps_ibm._version import __version__
+from rps_ibm.cli._messages import INTERRUPTED, note
+
+# Command NAME is the function NAME in the module _NAME.
+COMMANDS = ("demo", "run", "movie", "watch", "sweep", "plot", "fit", "compare", "analyze")
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        try:
+            return getattr(importlib.import_module(f"rps_ibm.cli._{cmd_name}"), cmd_name)
+        except ModuleNotFoundError:
+            return None
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            from rps_ibm._checks import unknown
+
+            ctx.fail(str(unknown("command", args[0], COMMANDS)))
+        return super().resolve_command(ctx, args)
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # a terminal may lack the letters of a name
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **options)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with _termination_as_interrupt(), warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+                return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click leaves quietly
+        except (ValueError, OSError, MemoryError) as error:
+            note(f"Error: {_cause(error)}")
+            ctx.exit(1)
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="rps-ibm")
+@click.pass_context
+def main(ctx: click.Context) -> None:
+    """Simulate and analyse rock-paper-scissors competition.
+
+    Start with `rps-ibm demo`. `rps-ibm COMMAND --help` describes a command.
+    """
+    # A notebook hands its own backend down to `!rps-ibm`, which cannot use it.
+    if "inline" in os.environ.get("MPLBACKEND", ""):
+        del os.environ["MPLBACKEND"]
+    if ctx.invoked_subcommand != "watch":
+        os.environ["MPLBACKEND"] = "Agg"
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with an unwritable home, loudly
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "the machine ran out of memory: choose a smaller size, or record less often"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM, which should save as much as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -1,0 +1,182 @@
+"""From the shared options to a model, a space, an initial state and parameter points."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rps_ibm._checks import unknown, whole_number
+from rps_ibm._limits import MAX_SPECIES
+from rps_ibm.cli._command import chosen
+from rps_ibm.cli._saved import recorded_arguments
+from rps_ibm.io import _provenance
+from rps_ibm.io._netcdf import load
+from rps_ibm.model import Model
+from rps_ibm.space import Lattice, Space, WellMixed
+
+_RATES = ("mu", "sigma", "epsilon", "zeta")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """``recorded`` has the arguments that made ``saved``, which stand in for options not given."""
+
+    model: Model
+    space: Space
+    initial: Any
+    seed: int | None
+    over: Any
+    saved: xr.Dataset | None
+    recorded: dict[str, Any]
+
+    def setting(self, name: str, given: Any, default: Any = None) -> Any:
+        return self.recorded.get(name, default) if given is None else given
+
+
+def build_setup(options: dict[str, Any], default_size: tuple[int, ...]) -> Setup:
+    saved = load(options["saved"]) if options.get("saved") else None
+    recorded = recorded_arguments(saved, dict(options.get("at", ())))
+    initial, earlier = options["initial"], recorded
+    if isinstance(initial, Path) and _is_result(initial):
+        initial = load(initial)
+        earlier = _provenance.arguments(initial) | recorded
+
+    over = _over(options, recorded)
+    rules = _rules(options, earlier.get("model"))
+    if isinstance(initial, Path | list):
+        initial = _lattice(initial, Model(rules["win"], species=rules["species"]).species, options["table"])
+    space = _space(options, earlier.get("space"), getattr(initial, "shape", default_size))
+    if isinstance(initial, np.ndarray) and initial.shape != space.shape and _fits(initial, space):
+        initial = initial.reshape(space.shape)
+    return Setup(
+        _model(options, rules, space, _swept(over)),
+        space,
+        recorded.get("initial", "random") if initial is None else initial,
+        recorded.get("seed") if options["seed"] is None else options["seed"],
+        over,
+        saved,
+        recorded,
+    )
+
+
+def _is_result(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix.lower() == ".nc" or file.read(4) == b"\x89HDF"
+
+
+def _lattice(source: Path | list[Any], species: tuple[str, ...], table: dict[str, Any]) -> Any:
+    if isinstance(source, list):
+        from rps_ibm._checks import finite_array
+
+        return finite_array("initial", source)
+    if source.suffix.lower() == ".npy":
+        try:
+            return np.asarray(np.load(source))
+        except (ValueError, EOFError):
+            raise ValueError(f"cannot read {source}: it is not an array of numbers from numpy.save") from None
+    from rps_ibm.io._tables import read_lattice
+
+    return read_lattice(source, species=species, **table)
+
+
+def _fits(state: Any, space: Space) -> bool:
+    """A table has two dimensions at most: a 3D lattice is its layers, one below the other."""
+    layers = len(space.shape) == 3 and state.shape[-1] == space.shape[-1]
+    return state.size == space.sites and (layers or isinstance(space, WellMixed))
+
+
+def _space(options: dict[str, Any], earlier: Space | None, default_size: tuple[int, ...]) -> Space:
+    kind = chosen("size", "well_mixed")
+    layout = {name: options[name] for name in ("boundary", "neighbourhood") if options[name] is not None}
+    layout = {name: value.lower().replace("-", "_").replace(" ", "_") for name, value in layout.items()}
+    if kind == "well_mixed" or (kind is None and isinstance(earlier, WellMixed)):
+        if any(chosen("well_mixed", name) == name for name in layout):
+            raise ValueError("a well-mixed system has no --boundary or --neighbourhood")
+        return WellMixed(options["well_mixed"]) if kind else earlier  # type: ignore[return-value]
+    settings = vars(earlier) if isinstance(earlier, Lattice) else {"shape": default_size}
+    return Lattice(**(settings | layout | ({"shape": options["size"]} if kind else {})))
+
+
+def _rules(options: dict[str, Any], earlier: Model | None) -> dict[str, Any]:
+    """The arguments of `Model`, before normalising and --set."""
+    rules = (earlier or Model.cyclic())._as_dict()
+    if source := chosen("p", "game", "circulant", "win"):
+        game = _game(source, options[source], options["table"])
+        keeps_names = source == "p" and len(rules["species"]) == 3
+        rules |= {"win": game.win} if keeps_names else {"win": game.win, "species": game.species}
+    return rules | {name: options[name] for name in (*_RATES, "species") if options[name] is not None}
+
+
+def _game(source: str, value: Any, table: dict[str, Any]) -> Model:
+    if source == "p":
+        return Model.cyclic(*value)
+    if source == "circulant":
+        return Model.circulant(value)
+    if source == "win":
+        if isinstance(value, list):
+            return Model(value)
+        from rps_ibm.io._tables import read_win
+
+        win = read_win(value, **table)
+        try:
+            return Model(win)
+        except ValueError as error:
+            raise ValueError(f"{value}: {error}") from None
+    if cycle := re.fullmatch(r"cycle(\d+)", value.lower()):
+        count = whole_number("the number of species in a cycle", int(cycle[1]), 3, MAX_SPECIES)
+        return Model.circulant(np.arange(count) == 1)
+    if value.lower() not in ("rps", "rpsls"):
+        raise unknown("game", value, ("rps", "rpsls", "cycle4", "cycle5"))
+    return Model.rpsls() if value.lower() == "rpsls" else Model.cyclic()
+
+
+def _model(options: dict[str, Any], rules: dict[str, Any], space: Space, swept: set[str]) -> Model:
+    mobility = options["mobility"] if chosen("mobility", "epsilon") == "mobility" else None
+    rates = {name for name in swept if name in _RATES or name.startswith("mu[")}
+    if mobility is not None and (clash := swept & {"size", "mobility"} | rates):
+        raise ValueError(
+            f"--mobility cannot be held while {clash.pop()} varies: give it as --over mobility={mobility:g}"
+        )
+    if options["normalise"] and rates:
+        raise ValueError(f"--normalise cannot be used while {rates.pop()} varies: give probabilities")
+    if options["mobility_definition"] not in (None, "M=2eps/N") and "mobility" in swept:
+        raise ValueError("a swept mobility is M=2eps/N, which is 4 times the M of eps=2MN")
+
+    if np.size(rules["mu"]) == 1:
+        rules["mu"] = np.ravel(rules["mu"])[0]
+    if mobility is not None or swept & {"mobility", "epsilon"}:
+        rules["epsilon"] = 0
+    if np.max(rules["mu"]) + sum(rules[name] for name in _RATES[1:]) > 1 + 1e-9:
+        rules |= dict.fromkeys(swept.intersection(_RATES), 0)  # the points replace these anyway
+    normalise = options["normalise"] or mobility is not None or ("mobility" in swept and not rates)
+    model = (Model.from_rates if normalise else Model)(**rules)
+    changes = dict(options["set"])
+    if spatial := changes.keys() & {"mobility", "size"}:
+        raise ValueError(f"--set cannot change {(name := spatial.pop())}: use --{name}")
+    model = model.replace(**changes) if changes else model
+    if mobility is None:
+        return model
+    return model.with_mobility(mobility, space, options["mobility_definition"] or "M=2eps/N")
+
+
+def _over(options: dict[str, Any], recorded: dict[str, Any]) -> Any:
+    if "over" not in options:
+        return None
+    source = chosen("over", "points")
+    if source == "points":
+        from rps_ibm.io._tables import read_points
+
+        return read_points(options["points"], **options["table"])
+    names = [axis.name for axis in options["over"]]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"--over names {repeated[0]} twice: join its values with commas")
+    return {axis.name: axis.values for axis in options["over"]} if source else recorded.get("over")
+
+
+def _swept(over: Any) -> set[str]:
+    return set() if over is None else set(over[0] if isinstance(over, list) else over)
