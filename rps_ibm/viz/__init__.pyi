@@ -1,0 +1,1 @@
+from ._density import plot_density as plot_density
