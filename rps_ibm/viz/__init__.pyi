@@ -1,1 +1,3 @@
 from ._density import plot_density as plot_density
+from ._states import plot_snapshot as plot_snapshot
+from ._states import plot_space_time as plot_space_time
