@@ -3,3 +3,4 @@ from ._movie import MovieWriter as MovieWriter
 from ._movie import save_movie as save_movie
 from ._states import plot_snapshot as plot_snapshot
 from ._states import plot_space_time as plot_space_time
+from ._window import watch as watch
