@@ -1,4 +1,5 @@
 from ._community import Community as Community
+from ._equilibria import Equilibrium as Equilibrium
 from ._triplets import OutcomeMap as OutcomeMap
 from ._triplets import classify_triplets as classify_triplets
 from ._triplets import outcome_shares as outcome_shares
