@@ -12,6 +12,10 @@ from .ibm._simulate import Interrupted as Interrupted
 from .ibm._simulate import simulate as simulate
 from .io._netcdf import load as load
 from .io._netcdf import save as save
+from .io._tables import read_lattice as read_lattice
+from .io._tables import read_matrix as read_matrix
+from .io._tables import read_rates as read_rates
+from .io._tables import read_win as read_win
 from .model import Model as Model
 from .outcome import Attractor as Attractor
 from .outcome import Outcome as Outcome
