@@ -54,6 +54,13 @@ def chosen(*names: str) -> str | None:
     return None
 
 
+def given_options() -> set[str]:
+    """The names of the options that were typed or are in the run file."""
+    ctx = click.get_current_context()
+    default = click.core.ParameterSource.DEFAULT
+    return {name for name in ctx.params if ctx.get_parameter_source(name) is not default}
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 

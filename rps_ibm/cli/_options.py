@@ -10,7 +10,19 @@ import click
 
 from rps_ibm.cli._command import Decorator, config_option, section
 from rps_ibm.cli._table_options import table_options
-from rps_ibm.cli._types import ASSIGNMENT, AXIS, FILE, INITIAL, MATRIX, NAMES, NUMBER, NUMBERS, SIZE, WHOLE
+from rps_ibm.cli._types import (
+    ASSIGNMENT,
+    AXIS,
+    FILE,
+    INITIAL,
+    MATRIX,
+    NAMES,
+    NUMBER,
+    NUMBERS,
+    SIZE,
+    WHOLE,
+    Parsed,
+)
 
 _model = section(
     "Model",
@@ -70,9 +82,19 @@ palette_option = click.option(
     help="classic is red, yellow and blue.  [default: classic]",
 )
 
+layer_option = click.option("--layer", type=WHOLE, help="The slice of a 3D lattice.  [default: the middle]")
+
 progress_option = click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar.  [default: on a terminal]"
 )
+
+
+def until_option(default: str) -> Decorator:
+    return click.option(
+        "--until",
+        type=Parsed("rule", lambda rule: str(rule).lower().replace("-", "_")),
+        help=f"Stop at first_extinction, at monoculture, or none.  [default: {default}]",
+    )
 
 
 def _space(size: str) -> Decorator:

@@ -24,13 +24,14 @@ _RATES = ("mu", "sigma", "epsilon", "zeta")
 
 @dataclass(frozen=True)
 class Setup:
-    """``recorded`` has the arguments that made ``saved``, which stand in for options not given."""
+    """``saved`` is the result in the file ``source``. Its ``recorded`` arguments stand in for options."""
 
     model: Model
     space: Space
     initial: Any
     seed: int | None
     over: Any
+    source: Path | None
     saved: xr.Dataset | None
     recorded: dict[str, Any]
 
@@ -59,6 +60,7 @@ def build_setup(options: dict[str, Any], default_size: tuple[int, ...]) -> Setup
         recorded.get("initial", "random") if initial is None else initial,
         recorded.get("seed") if options["seed"] is None else options["seed"],
         over,
+        options.get("saved"),
         saved,
         recorded,
     )

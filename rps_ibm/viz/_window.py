@@ -79,9 +79,9 @@ def _open_window() -> Figure:
     if figure.canvas.required_interactive_framework is None:
         plt.close(figure)
         raise OSError(
-            f"cannot open a window: Matplotlib is on its {plt.get_backend()} backend. Either the display does "
-            "not answer, or there is no window toolkit (install Python's tkinter, or pip install PySide6), or "
-            f"this is a notebook (run %matplotlib tk); {instead}"
+            f"cannot open a window: Matplotlib is on its {plt.get_backend()} backend. Either the display "
+            "does not answer, or there is no window toolkit (install Python's tkinter, or pip install "
+            f"PySide6), or this is a notebook (run %matplotlib tk); {instead}"
         )
     assert figure.canvas.manager is not None
     figure.canvas.manager.set_window_title("rps-ibm")

@@ -1,0 +1,102 @@
+"""One run, by the individual-based model, the mean field or the PDE."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rps_ibm.cli._command import flag, section
+from rps_ibm.cli._options import progress_option, until_option
+from rps_ibm.cli._types import NUMBER, SIZE, WHOLE
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from rps_ibm.cli._setup import Setup
+
+_FUNCTIONS = {"ibm": "simulate", "ode": "mean_field", "pde": "solve_pde"}
+_DEFAULT_GENERATIONS = 2000
+_DEFAULT_CAP = 10**6
+_COMMON = ("until", "record_every")
+_OWN = {
+    "ibm": (*_COMMON, "replicate", "snapshot_every"),
+    "ode": (*_COMMON, "threshold"),
+    "pde": (*_COMMON, "replicate", "snapshot_every", "threshold", "grid", "step", "diffusion", "laplacian"),
+}
+
+_run = section(
+    "Running",
+    click.option(
+        "--engine",
+        type=click.Choice(list(_FUNCTIONS), case_sensitive=False),
+        help="Individuals, the mean field, or the reaction-diffusion equation.  [default: ibm]",
+    ),
+    click.option(
+        "--generations",
+        "-g",
+        type=WHOLE,
+        help=f"The length or, with --until, the cap.  [default: {_DEFAULT_GENERATIONS}, or a cap of 1e6]",
+    ),
+    until_option("none"),
+    click.option("--replicate", type=WHOLE, help="Which of the seed's streams, as in a sweep.  [default: 0]"),
+    click.option("--record-every", type=WHOLE, help="Generations between recorded densities.  [default: 1]"),
+    progress_option,
+)
+_continuum = section(
+    "ODE and PDE",
+    click.option("--threshold", type=NUMBER, help="The density that counts as extinct.  [default: 0.001]"),
+    click.option("--grid", type=SIZE, help="The PDE's grid points, such as 128x128.  [default: the lattice]"),
+    click.option("--step", type=NUMBER, help="The PDE's time step in generations.  [default: automatic]"),
+    click.option(
+        "--diffusion", type=NUMBER, help="In squared sites per generation.  [default: from epsilon]"
+    ),
+    click.option("--laplacian", metavar="differences|spectral", help="[default: differences]"),
+)
+
+
+def engine_options(command: Any) -> Any:
+    """Add the options that `plan` takes."""
+    return _run(_continuum(command))
+
+
+@dataclass(frozen=True)
+class Job:
+    engine: str
+    arguments: dict[str, Any]
+
+    def __call__(self, **more: Any) -> xr.Dataset:
+        function = getattr(importlib.import_module("rps_ibm"), _FUNCTIONS[self.engine])
+        return function(**(self.arguments | more))
+
+
+def plan(
+    setup: Setup, engine: str | None, generations: int | None, progress: bool | None, **given: Any
+) -> Job:
+    """The call that the options describe."""
+    from rps_ibm.cli._saved import check_repeatable, made_by
+
+    check_repeatable(setup.saved)
+    source = made_by(setup.initial if setup.saved is None else setup.saved)
+    engine = engine or next((name for name, function in _FUNCTIONS.items() if function == source), "ibm")
+    given = {name: value for name, value in given.items() if value is not None}
+    if foreign := [name for name in given if name not in _OWN[engine]]:
+        raise ValueError(f"{flag(foreign[0])} has no meaning for --engine {engine}")
+    if len(given.get("grid", ())) == 1:
+        given["grid"] = given["grid"][0]
+
+    arguments = {name: setup.recorded[name] for name in _OWN[engine] if name in setup.recorded} | given
+    if arguments.get("until") == "none":
+        del arguments["until"]
+    length = _DEFAULT_CAP if arguments.get("until") else _DEFAULT_GENERATIONS
+    arguments |= {
+        "model": setup.model,
+        "generations": setup.setting("generations", generations, length),
+        "initial": setup.initial,
+        "progress": progress,
+    }
+    return Job(
+        engine, arguments if engine == "ode" else arguments | {"space": setup.space, "seed": setup.seed}
+    )

@@ -1,0 +1,108 @@
+"""``rps-ibm movie``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rps_ibm.cli._command import Command, given_options
+from rps_ibm.cli._engines import Job, engine_options, plan
+from rps_ibm.cli._messages import INTERRUPTED, say
+from rps_ibm.cli._options import layer_option, palette_option, setup_options
+from rps_ibm.cli._types import FILE, NUMBER, WHOLE
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from rps_ibm.cli._setup import Setup
+    from rps_ibm.viz._movie import MovieWriter
+
+_USUAL_FRAMES = 400
+_LOOK = ("fps", "scale", "palette", "layer", "caption")
+
+
+@click.command(cls=Command)
+@click.option(
+    "--output", "-o", type=FILE, metavar="FILE", help="An .mp4 or .gif.  [default: movie.mp4 or RESULT.mp4]"
+)
+@click.option(
+    "--every",
+    "--snapshot-every",
+    type=WHOLE,
+    help=f"Generations between frames.  [default: for about {_USUAL_FRAMES} frames]",
+)
+@click.option("--fps", type=NUMBER, default=25, help="Frames a second.  [default: 25]")
+@click.option("--scale", type=WHOLE, help="Pixels along a cell's side.  [default: for a frame of about 720]")
+@palette_option
+@layer_option
+@click.option("--caption", is_flag=True, help="Add a strip with the legend and the generation.")
+@click.option("--save", type=FILE, metavar="FILE.nc", help="Also save the run, without its frames.")
+@engine_options
+@setup_options(saved=True, size="256x256")
+def movie(setup: Setup, output: Path | None, every: int | None, save: Path | None, **options: Any) -> None:
+    """Make an MP4 or GIF of a new run, or of a saved one.
+
+    \b
+      rps-ibm movie --size 256x256 --p 0.9 1 1 --generations 2000 --seed 1 -o spiral.mp4
+      rps-ibm movie run.nc
+      rps-ibm movie sweep.nc --at p_ab=0.9 --replicate 3 -o odd.gif
+
+    A saved run without snapshots is run again. A 1D lattice gives a scrolling space-time diagram, and a
+    well-mixed run or an ODE its densities. Ctrl-C keeps the frames so far.
+    """
+    from rps_ibm import Interrupted
+    from rps_ibm.cli._outputs import check_outputs, keep_run
+    from rps_ibm.cli._summary import run_summary
+    from rps_ibm.viz._movie import MovieWriter
+
+    look = {name: options.pop(name) for name in _LOOK}
+    output = output or (setup.source.with_suffix(".mp4") if setup.source else Path("movie.mp4"))
+    writer = MovieWriter(output, setup.model.species, **look)
+    check_outputs(save, output)
+    result, status = None, 0
+    try:
+        with writer:
+            if setup.saved is not None and _can_replay(setup.saved):
+                writer._add_result(result := setup.saved, options["progress"])
+            else:
+                result = _film(plan(setup, **options), writer, every)
+    except KeyboardInterrupt as interruption:
+        if not writer.frames:
+            raise
+        result, status = interruption.result if isinstance(interruption, Interrupted) else None, INTERRUPTED
+    if result is not None:
+        saved = keep_run(result, save)
+        say(*run_summary(result), *saved)
+    say(f"Saved {writer.path} ({writer.frames:,} frames, {writer.frames / look['fps']:.1f} s)")
+    click.get_current_context().exit(status)
+
+
+def _can_replay(saved: xr.Dataset) -> bool:
+    """Whether the file has all that the movie shows, and the options ask for no other run."""
+    from rps_ibm.viz._frames import dimensions_of
+
+    has_frames = saved.sizes.get("snapshot", 0) > 2 if dimensions_of(saved) else "density" in saved
+    return has_frames and given_options() <= {*_LOOK, "saved", "output", "save", "progress", "config"}
+
+
+def _film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
+    from rps_ibm._checks import whole_number
+    from rps_ibm.space import Lattice
+
+    if not isinstance(job.arguments.get("space"), Lattice):
+        if every is not None:
+            raise ValueError("--every spaces the frames of a lattice, and this run has none")
+        writer._add_result(result := job())
+        return result
+    if every is None:
+        length = job.arguments["generations"]
+        if job.arguments.get("until"):  # the cap says nothing of the length, so the run is tried first
+            from rps_ibm.io._provenance import read
+
+            trial = job(record_every=None, snapshot_every=None)
+            length = int(trial["time"][-1] - trial["time"][0])
+            job = Job(job.engine, job.arguments | {"seed": read(trial).get("seed")})
+        every = max(1, -(-length // _USUAL_FRAMES))
+    return job(snapshot_every=whole_number("--every", every, 1), on_snapshot=writer)

@@ -1,0 +1,45 @@
+"""Output files: checked before any work, and never replaced by a part of a result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import xarray as xr
+
+from rps_ibm.io._atomic import check_writable
+from rps_ibm.io._netcdf import save
+from rps_ibm.io._spare import spare_path
+from rps_ibm.io._text import write_csv
+
+_OTHER_KINDS = {
+    **dict.fromkeys((".mp4", ".gif"), "`rps-ibm movie` makes movies"),
+    **dict.fromkeys((".png", ".pdf", ".svg", ".jpg"), "`rps-ibm plot` then draws it"),
+    **dict.fromkeys((".csv", ".tsv", ".xlsx", ".txt", ".toml"), "--csv writes a table"),
+}
+
+
+def check_outputs(result: Path | None, *others: Path | None) -> None:
+    """``result`` is to be a NetCDF file."""
+    if result is not None and (advice := _OTHER_KINDS.get(result.suffix.lower())):
+        raise ValueError(
+            f"cannot write {result}: a result is a NetCDF file, such as {result.stem}.nc; {advice}"
+        )
+    paths = [check_writable(path).resolve() for path in (result, *others) if path is not None]
+    if repeated := [path for path in paths if paths.count(path) > 1]:
+        raise ValueError(f"two outputs are both named {repeated[0].name}")
+
+
+def keep_run(run: xr.Dataset, output: Path | None, csv: Path | None = None) -> list[str]:
+    """Write the files first, since a closed pipe ends the command, and give the lines to print."""
+    lines = []
+    is_part = run["stop_reason"].item() == "interrupted"
+    place: Callable[[Path], Path] = spare_path if is_part else Path
+    if output is not None:
+        save(run, output := place(output.expanduser()))
+        lines.append(f"Saved {output}" + (f"; go on from it with --initial {output}" if is_part else ""))
+    if csv is not None:
+        densities = run["density"].to_pandas().reset_index(allow_duplicates=True)
+        write_csv(densities, csv := place(csv.expanduser()))
+        lines.append(f"Saved {csv}")
+    return lines

@@ -1,0 +1,50 @@
+"""``rps-ibm run``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rps_ibm.cli._command import Command
+from rps_ibm.cli._engines import engine_options, plan
+from rps_ibm.cli._messages import INTERRUPTED, say
+from rps_ibm.cli._options import setup_options
+from rps_ibm.cli._types import FILE, WHOLE
+
+if TYPE_CHECKING:
+    from rps_ibm.cli._setup import Setup
+
+
+@click.command(cls=Command)
+@click.option("--output", "-o", type=FILE, metavar="FILE.nc", help="Where to save the result.")
+@click.option("--csv", type=FILE, metavar="FILE", help="Also write the densities as a table.")
+@click.option(
+    "--snapshot-every", type=WHOLE, help="Generations between kept lattices.  [default: the last only]"
+)
+@engine_options
+@setup_options(saved=True)
+def run(setup: Setup, output: Path | None, csv: Path | None, **options: Any) -> None:
+    """Run the model once, print how it ended, and save it.
+
+    \b
+      rps-ibm run --size 100x100 --p 0.9 1 1 --generations 2000 --seed 1 -o run.nc
+      rps-ibm run --initial run.nc --generations 500 -o longer.nc     # go on from it
+      rps-ibm run run.nc --snapshot-every 10 -o again.nc              # run it again
+
+    A saved RESULT.nc supplies every setting that is not given. Ctrl-C saves the run so far.
+    """
+    from rps_ibm import Interrupted
+    from rps_ibm.cli._outputs import check_outputs, keep_run
+    from rps_ibm.cli._summary import run_summary
+
+    job = plan(setup, **options)
+    check_outputs(output, csv)
+    try:
+        result, status = job(), 0
+    except Interrupted as interruption:
+        result, status = interruption.result, INTERRUPTED
+    saved = keep_run(result, output, csv)
+    say(*run_summary(result), *saved or ["Nothing was saved: add -o run.nc to keep the run."])
+    click.get_current_context().exit(status)

@@ -1,0 +1,86 @@
+"""What a run was, and how it ended, in a few lines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from rps_ibm.io import _provenance
+from rps_ibm.io._text import terminal_safe
+from rps_ibm.model import Model
+from rps_ibm.outcome import classify
+from rps_ibm.space import Lattice, Space
+
+_ENGINES = {"simulate": "Individuals", "mean_field": "Mean field", "solve_pde": "PDE", "sweep": "Sweep"}
+_ENDINGS = {
+    "completed": "Ran to generation {}",
+    "cap": "Reached the cap at generation {}",
+    "first_extinction": "Stopped at the first extinction, in generation {}",
+    "monoculture": "Stopped with at most one species left, in generation {}",
+    "stalemate": "Stopped in generation {}: the survivors never fight",
+    "interrupted": "Interrupted in generation {}",
+}
+
+
+def setting_lines(result: xr.Dataset) -> list[str]:
+    record = _provenance.arguments(result)
+    heading = _ENGINES[_provenance.read(result)["function"]]
+    if "space" in record:
+        heading += f" {_place(record['space'])}"
+    if record.get("seed") is not None:
+        heading += f", seed {record['seed']}"
+    if record.get("replicate"):
+        heading += f", replicate {record['replicate']}"
+    return [heading, rules_line(record["model"])]
+
+
+def run_summary(run: xr.Dataset) -> list[str]:
+    outcome = classify(run)
+    ending = _ENDINGS[run["stop_reason"].item()].format(_generation(run["duration"].item()))
+    if outcome["censored"]:
+        verdict = "No species died out."
+    else:
+        first = _generation(outcome["coexistence_time"].item())
+        verdict = f"First extinction: {outcome['first_extinct'].item()}, in generation {first}."
+        if survivor := outcome["survivor"].item():
+            verdict += f" Survivor: {survivor}."
+    columns = run["species"].values, run["density"].values[-1], run["extinction_time"].values
+    rows = [(name, f"{density:.4g}", _generation(time)) for name, density, time in zip(*columns, strict=True)]
+    return [
+        *setting_lines(run),
+        f"{ending}. {verdict}",
+        "",
+        *aligned(("species", "density", "extinct in"), rows),
+        "",
+    ]
+
+
+def aligned(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [[terminal_safe(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def _generation(time: float) -> str:
+    return "-" if math.isnan(time) else f"{time:,.15g}"
+
+
+def _place(space: Space) -> str:
+    if not isinstance(space, Lattice):
+        return f"on {space.sites:,} well-mixed sites"
+    neighbours = " with Moore neighbours" if space.neighbourhood == "moore" else ""
+    return f"on a {space.boundary} lattice of {'x'.join(map(str, space.shape))} sites{neighbours}"
+
+
+def rules_line(model: Model) -> str:
+    game = f"{len(model.species)} species"
+    if len(model.species) == 3:
+        chances = model.win[0, 1], model.win[1, 2], model.win[2, 0]
+        if np.allclose(model.win, Model.cyclic(*np.clip(chances, 0, 1)).win):
+            game = f"P = ({', '.join(f'{chance:g}' for chance in chances)})"
+    mu = ",".join(f"{rate:.4g}" for rate in np.ravel(model.mu))
+    zeta = f", zeta = {model.zeta:.4g}" if model.zeta else ""
+    return f"{game}, mu = {mu}, sigma = {model.sigma:.4g}{zeta}, epsilon = {model.epsilon:.4g}"

@@ -1,0 +1,29 @@
+"""``rps-ibm watch``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from rps_ibm.cli._command import Command
+from rps_ibm.cli._messages import say
+from rps_ibm.cli._options import palette_option, setup_options
+
+if TYPE_CHECKING:
+    from rps_ibm.cli._setup import Setup
+
+
+@click.command(cls=Command)
+@palette_option
+@setup_options(size="200x200")
+def watch(setup: Setup, palette: str) -> None:
+    """Watch a run in a window, and change its rules with sliders.
+
+    Space pauses, R starts again and Q closes the window.
+    """
+    from rps_ibm.cli._summary import rules_line
+    from rps_ibm.viz._window import watch
+
+    model = watch(setup.model, setup.space, initial=setup.initial, seed=setup.seed, palette=palette)
+    say(f"Last settings: {rules_line(model)}")
