@@ -1,0 +1,257 @@
+"""The continuum limit of the lattice model: reaction–diffusion equations."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from rps_ibm._checks import number, one_of, whole_number
+from rps_ibm._limits import MAX_GENERATIONS, require_memory
+from rps_ibm._parameters import Floats
+from rps_ibm._progress import progress_bar
+from rps_ibm.community._community import Community
+from rps_ibm.continuum import _fate, _result
+from rps_ibm.continuum._march import March
+from rps_ibm.continuum._mesh import Mesh
+from rps_ibm.continuum._start import initial_field, resolve_field
+from rps_ibm.ibm._rules import INTERRUPTED, NEVER, RUNNING, stop_rule
+from rps_ibm.ibm._simulate import GENERATIONS
+from rps_ibm.ibm._stream import MAX_SEED, choose_seed
+from rps_ibm.initial import Initial
+from rps_ibm.io._provenance import describe
+from rps_ibm.model import Model, _check_model
+from rps_ibm.space import Lattice, _check_space
+
+_DEFAULT_STEP, _STABLE_STEP = (
+    0.5,
+    2.78,
+)  # in units of the fastest rate's time; the second is Runge–Kutta's limit
+_LONGEST_STEP = 1000
+_POINT_STEPS_PER_UPDATE = 2**19
+_NEGLIGIBLE = 1e-150
+
+
+def solve_pde(
+    model: Model,
+    space: Lattice,
+    generations: int,
+    *,
+    initial: Initial = "random",
+    until: str | None = None,
+    seed: int | None = None,
+    replicate: int | None = None,
+    grid: int | Sequence[int] | None = None,
+    step: float | None = None,
+    diffusion: float | None = None,
+    laplacian: str = "differences",
+    threshold: float = 1e-3,
+    record_every: int | None = 1,
+    snapshot_every: int | None = None,
+    on_snapshot: Callable[[int, Floats], Any] | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Solve ``du_i/dt = D Δu_i + u_i (r_i - sum_j alpha_ij u_j)`` by ETDRK4, in generations and sites.
+
+    ``r`` and ``alpha`` are those of `Model.community`. ``D`` is ``epsilon`` times the mean squared move
+    along an axis: ``epsilon / d`` for von Neumann neighbours in d dimensions, and ``3 epsilon / 4`` for
+    Moore neighbours in 2D. System (6) of Depraetere et al. (2018) prints twice that. No flux crosses a
+    closed boundary.
+
+    - ``initial``: whatever `simulate` takes, giving the very state that it starts from with this ``seed``
+      and ``replicate``; a float array ``(species, *shape)``; or an earlier solution, whose clock carries on.
+    - ``until``: ``"first_extinction"`` or ``"monoculture"``, to stop soon after that is certain.
+    - ``grid``: points along each side; by default, one a site.
+    - ``step``: in generations; by default about half the time of the fastest reaction. One that is too
+      large raises a ValueError.
+    - ``diffusion``: ``D``, in squared lattice spacings per generation.
+    - ``laplacian``: ``"differences"`` is of second order and keeps densities non-negative on any grid.
+      ``"spectral"`` is far more accurate on a grid that resolves the fronts, but leaves faint ripples
+      everywhere, from which a species can grow wherever it can invade.
+    - ``threshold``: a species is extinct from when its mean density falls below this, if it ends below it
+      everywhere and cannot grow back.
+    - ``record_every``, ``snapshot_every``, ``on_snapshot(generation, field)``, ``progress``: as in `simulate`.
+
+    Returns ``density(time, species)``, ``extinction_time(species)``, ``duration``, ``stop_reason``,
+    ``final(species, …)`` and, unless ``on_snapshot`` takes them, the snapshots ``field(snapshot, species, …)``,
+    which always include the first and last. Ctrl-C raises `Interrupted`.
+    """
+    _check_model(model)
+    _check_space(space)
+    if not isinstance(space, Lattice):
+        raise ValueError("the PDE needs a Lattice: the limit of a well-mixed system is mean_field")
+    mesh, community, species = Mesh(space, grid), model.community(), len(model.species)
+    start = resolve_field(initial, model.species, mesh)
+    generations = whole_number("generations", generations, 0, MAX_GENERATIONS - start.generation)
+    rule, threshold = stop_rule(until), _fate.check_threshold(threshold)
+    seed = choose_seed(start.seed if seed is None else seed)
+    replicate = whole_number("replicate", replicate or 0, 0, MAX_SEED)
+    step = _checked_step(step, _fate.pace(community))
+    diffusion = None if diffusion is None else number("diffusion", diffusion, 0)
+    spectral = one_of("laplacian", laplacian, ("differences", "spectral")) == "spectral"
+    record_every = _result.check_every("record_every", record_every)
+    snapshots = _Snapshots(start.generation, snapshot_every, on_snapshot)
+    _require_room(mesh, species, generations if rule == NEVER else 0, step, record_every, snapshots)
+    spread = model.epsilon * np.square(space._moves).mean(axis=0)
+    if diffusion is not None:
+        spread = np.where(np.greater(space.shape, 1), diffusion, 0.0)
+    _warn_if_coarse(mesh, spread, _fate.pace(community))
+
+    field = initial_field(start, species, mesh, seed, replicate)
+    present = field.reshape(species, -1).any(axis=1)
+    march = March(community, mesh, field, spread, step, spectral)
+    stride = math.ceil(step * max(1, _POINT_STEPS_PER_UPDATE // (mesh.points + 1000)))
+    elapsed, next_check, reason = 0, 0, RUNNING
+    try:
+        with progress_bar(generations, "generations", progress) as bar:
+            snapshots.take(0, field)
+            while True:
+                if rule != NEVER and elapsed in (next_check, generations):
+                    reason = _fate.stop_reason(
+                        rule, _extinct(community, march.field(elapsed), present, threshold)
+                    )
+                    next_check += math.ceil(max(16 * step, elapsed / 8))
+                if elapsed == generations or reason != RUNNING:
+                    break
+                due = snapshots.next_after(elapsed)
+                stop = int(min(generations, elapsed + stride, due, math.inf if rule == NEVER else next_check))
+                march.advance(stop)
+                bar.update(stop - elapsed)
+                elapsed = stop
+                if elapsed == due:
+                    snapshots.take(elapsed, march.field(elapsed))
+    except KeyboardInterrupt:
+        reason = INTERRUPTED
+        generations = elapsed = max(elapsed, math.ceil(round(march.time, 6)))
+
+    final = march.field(elapsed) if elapsed else field
+    if snapshots.kept or reason != INTERRUPTED:
+        snapshots.take(elapsed, final)
+    times = _result.record_times(start.generation, start.generation + elapsed, record_every)
+    density, fall = _means(march, times - start.generation, threshold)
+    extinction = np.where(_extinct(community, final, present, threshold), start.generation + fall, np.nan)
+    extinction = _result.with_earlier(extinction, start.generation, start.extinction_time)
+    result = _result.solution(model.species, times, density, extinction, rule, reason)
+    result = result.assign(final=(("species", *space._dims), final), **snapshots.variables(space))
+    provenance = describe(
+        "solve_pde",
+        model=model,
+        space=space,
+        generations=generations,
+        initial=start,
+        until=until,
+        seed=seed,
+        replicate=replicate,
+        grid=None if grid is None else mesh.shape,
+        step=step,
+        diffusion=diffusion,
+        laplacian=laplacian,
+        threshold=threshold,
+        record_every=record_every,
+        snapshot_every=snapshots.every,
+    )
+    return _result.handed_back(result.assign_coords(mesh.coordinates()), provenance, reason)
+
+
+class _Snapshots:
+    """Keeps snapshots, or hands them over. Its methods count generations from ``first``."""
+
+    def __init__(self, first: int, every: int | None, receiver: Callable[[int, Floats], Any] | None) -> None:
+        if receiver is not None and (every is None or not callable(receiver)):
+            raise ValueError("on_snapshot must be a function (generation, field), and needs snapshot_every")
+        self.every, self.kept = _result.check_every("snapshot_every", every), receiver is None
+        self._first, self._receiver, self._latest = first, receiver, -1
+        self._fields: dict[int, Floats] = {}
+
+    def next_after(self, elapsed: int) -> float:
+        return elapsed + self.every - (self._first + elapsed) % self.every if self.every else math.inf
+
+    def take(self, elapsed: int, field: Floats) -> None:
+        if self._receiver is None:
+            if (count := len(self._fields)).bit_count() == 1:  # a run with a stop rule has no known length
+                require_memory(
+                    3 * count * field.nbytes, f"keeping {2 * count:,} snapshots", "raise snapshot_every"
+                )
+            self._fields[self._first + elapsed] = field
+        elif elapsed > self._latest:
+            self._receiver(self._first + elapsed, field.copy())
+        self._latest = elapsed
+
+    def variables(self, space: Lattice) -> dict[str, Any]:
+        if not self.kept:
+            return {}
+        return {
+            "field": (("snapshot", "species", *space._dims), np.array(list(self._fields.values()))),
+            "snapshot": ("snapshot", list(self._fields), GENERATIONS),
+        }
+
+
+def _checked_step(step: float | None, pace: float) -> float:
+    """The default is a whole number of generations, or a whole fraction of one."""
+    ideal = _DEFAULT_STEP / max(pace, _DEFAULT_STEP / _LONGEST_STEP)
+    default = float(math.floor(ideal + 1e-9)) or 1 / math.ceil(1 / ideal - 1e-9)
+    if step is None:
+        return default
+    step = number("step", step, 1e-6)
+    if step * pace > _STABLE_STEP:
+        raise ValueError(
+            f"step={step:g} is too large: the reactions are unstable with steps above "
+            f"{_STABLE_STEP / pace:.3g} generations. The default for this model is {default:.3g}"
+        )
+    return step
+
+
+def _require_room(
+    mesh: Mesh, species: int, generations: int, step: float, record_every: int | None, snapshots: _Snapshots
+) -> None:
+    field = 8 * species * mesh.points
+    working = 14 * field + 8 * (40 * mesh.points + 2 * mesh.space.sites)
+    require_memory(working, f"a grid of {mesh.points:,} points", "choose a coarser grid or a smaller lattice")
+    count = generations // snapshots.every if snapshots.kept and snapshots.every else 0
+    require_memory(working + 2 * count * field, f"keeping {count:,} snapshots", "raise snapshot_every")
+    rows = generations / step * 12 + (2 * generations // record_every if record_every else 0)
+    require_memory(8 * species * rows, f"following {generations / step:,.0f} steps", "shorten the run")
+
+
+def _warn_if_coarse(mesh: Mesh, diffusion: Floats, pace: float) -> None:
+    for points, spacing, spread in zip(mesh.shape, mesh.spacing, diffusion, strict=True):
+        if points > 1 and spacing > 1 and 0 < 9 * spread < pace * spacing**2:
+            warnings.warn(
+                f"the grid has a point every {spacing:.3g} sites, and fronts are about "
+                f"{math.sqrt(spread / pace):.3g} sites wide: they will move at the wrong speed, or stick. "
+                "Choose a finer grid",
+                stacklevel=3,
+            )
+            return
+
+
+def _means(march: March, times: NDArray[np.int64], threshold: float) -> tuple[Floats, Floats]:
+    """The mean densities at ``times``, and the generation from which each stays below the threshold."""
+    from scipy.interpolate import CubicHermiteSpline
+
+    nodes, means, slopes = march.mean_densities(times[-1])
+    fall = np.zeros(means.shape[1])
+    if len(nodes) == 1:
+        return np.maximum(means, 0), fall
+    curve = CubicHermiteSpline(nodes, means, slopes)
+    for i, above in enumerate((means >= threshold).T):
+        if above.any() and not above[-1]:
+            last = np.flatnonzero(above)[-1]
+            whole = np.arange(math.floor(nodes[last]) + 1, min(math.ceil(nodes[last + 1]), times[-1]) + 1)
+            fall[i] = whole[min((curve(whole)[:, i] >= threshold).sum(), len(whole) - 1)]
+    return np.maximum(curve(times), 0), fall
+
+
+def _extinct(community: Community, field: Floats, present: _fate.Flags, threshold: float) -> _fate.Flags:
+    """Rare everywhere, and unable to return in the mean state, the emptiest place or any species' stronghold."""
+    points = field.reshape(len(field), -1)
+    rare = points.max(axis=1) < threshold
+    places = {*points.argmax(axis=1)[~rare], points.sum(axis=0).argmin()}
+    states = np.array([points.mean(axis=1), *(points[:, place] for place in sorted(places))])
+    logs = np.where(present, np.log(np.maximum(states, _NEGLIGIBLE)), -np.inf)
+    return _fate.gone_for_good(community, logs, rare & present, threshold) | ~present

@@ -1,0 +1,54 @@
+"""What a solution of the ODE and one of the PDE have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from rps_ibm._checks import whole_number
+from rps_ibm._limits import MAX_GENERATIONS
+from rps_ibm._parameters import Floats
+from rps_ibm.ibm._rules import CAP, INTERRUPTED, NEVER, RUNNING, STOP_REASONS
+from rps_ibm.ibm._simulate import GENERATIONS, Interrupted
+
+
+def check_every(option: str, every: int | None) -> int | None:
+    return None if every is None else whole_number(option, every, 1, MAX_GENERATIONS)
+
+
+def record_times(first: int, last: int, every: int | None) -> NDArray[np.int64]:
+    """The first generation, the multiples of ``every``, and the last."""
+    between = np.arange(first // every + 1, (last - 1) // every + 1) * every if every else []
+    return np.concatenate([[first], between, [last][: last > first]]).astype(np.int64)
+
+
+def solution(
+    species: tuple[str, ...],
+    times: NDArray[np.int64],
+    density: Floats,
+    extinction: Floats,
+    until: int,
+    reason: int,
+) -> xr.Dataset:
+    variables: dict[str, Any] = {
+        "density": (("time", "species"), density),
+        "extinction_time": ("species", extinction, GENERATIONS),
+        "duration": ((), times[-1], GENERATIONS),
+        "stop_reason": ((), STOP_REASONS[CAP if reason == RUNNING and until != NEVER else reason]),
+    }
+    return xr.Dataset(variables, {"time": ("time", times, GENERATIONS), "species": list(species)})
+
+
+def handed_back(result: xr.Dataset, provenance: str, reason: int) -> xr.Dataset:
+    result.attrs["provenance"] = provenance
+    if reason == INTERRUPTED:
+        raise Interrupted(result) from None
+    return result
+
+
+def with_earlier(extinction: Floats, first: int, earlier: tuple[float, ...]) -> Floats:
+    """A species that is gone from the start keeps the extinction time of the run that this goes on from."""
+    return np.where(extinction == first, np.fmin(extinction, earlier or first), extinction)
