@@ -8,8 +8,7 @@ from pathlib import Path
 import psutil
 
 MAX_SITES = 2**30
-MAX_WELL_MIXED = 10**8  # one 64-bit word picks two of these sites and the event
-MAX_SPECIES = 127  # the census compares eight 7-bit states at once
+MAX_SPECIES = 127
 MAX_GENERATIONS = 10**15  # extinction times are exact in a float64
 MAX_STEPS = 2**63 - 1
 MAX_SNAPSHOTS = 10**7

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from rps_ibm._checks import one_of, whole_number
-from rps_ibm._limits import MAX_SITES, MAX_WELL_MIXED, format_bytes
+from rps_ibm._limits import MAX_SITES, format_bytes
 
 
 @dataclass(frozen=True, init=False)
@@ -34,7 +34,7 @@ class Lattice:
         sides = tuple(whole_number("a lattice side", side, minimum=1) for side in given)
         if not 1 <= len(sides) <= 3:
             raise ValueError(f"a lattice has 1, 2 or 3 sides, not {len(sides)}")
-        _check_sites(math.prod(sides), MAX_SITES, "a lattice")
+        _check_sites(math.prod(sides), "a lattice")
         object.__setattr__(self, "shape", sides)
         object.__setattr__(self, "boundary", one_of("boundary", boundary, ("periodic", "closed")))
         object.__setattr__(
@@ -69,7 +69,7 @@ class WellMixed:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sites", whole_number("the number of sites", self.sites))
-        _check_sites(self.sites, MAX_WELL_MIXED, "a well-mixed system")
+        _check_sites(self.sites, "a well-mixed system")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,11 +92,11 @@ def _check_space(space: object) -> None:
         raise ValueError(f"space must be a Lattice or WellMixed, such as Lattice((100, 100)), not {space!r:.80}")
 
 
-def _check_sites(sites: int, limit: int, what: str) -> None:
+def _check_sites(sites: int, what: str) -> None:
     if sites < 2:
         raise ValueError(f"{what} needs at least 2 sites, not {sites}")
-    if sites > limit:
+    if sites > MAX_SITES:
         raise ValueError(
             f"{what} of {sites:,} sites ({format_bytes(min(sites, 10**300))} a state) is past the limit "
-            f"of {limit:,} sites: choose a smaller size"
+            f"of {MAX_SITES:,} sites: choose a smaller size"
         )

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from rps_ibm.space import Space, WellMixed
 
-WELL_MIXED, PERIODIC, CLOSED_VON_NEUMANN, CLOSED_MOORE = range(4)
+# RING and TORUS are the periodic von Neumann lattices in one and two dimensions, which need no offsets.
+WELL_MIXED, RING, TORUS, PERIODIC, CLOSED_VON_NEUMANN, CLOSED_MOORE = range(6)
 
 # A link names a move: the direction in its low 5 bits, then two bits an axis, from the last axis to the
 # first, which are set if the site lies on the low or the high edge.
@@ -26,13 +27,13 @@ class Geometry(NamedTuple):
     height: int
     width: int
     directions: int  # of a site away from the edges
-    offsets: NDArray[np.uint64]  # by link: what to add to a site's index, modulo 2**64
+    offsets: NDArray[np.int64]  # by link: what to add to a site's index
 
 
 @functools.lru_cache(maxsize=64)
 def geometry_of(space: Space) -> Geometry:
     if isinstance(space, WellMixed):
-        return Geometry(WELL_MIXED, space.sites, 1, 1, space.sites, space.sites - 1, np.zeros(0, np.uint64))
+        return Geometry(WELL_MIXED, space.sites, 1, 1, space.sites, space.sites - 1, np.zeros(0, np.int64))
     axes = [axis for axis, side in enumerate(space.shape) if side > 1]
     sides = [space.shape[axis] for axis in axes]
     moves = np.array(space._moves)[:, axes]
@@ -47,6 +48,6 @@ def geometry_of(space: Space) -> Geometry:
             targets = targets[((targets >= 0) & (targets < sides)).all(axis=1)]
         offsets[edges, : len(targets)] = (targets % sides - site) @ strides
     closed = CLOSED_MOORE if space.neighbourhood == "moore" else CLOSED_VON_NEUMANN
-    kind = PERIODIC if space.boundary == "periodic" else closed
+    kind = {2: RING, 4: TORUS}.get(len(moves), PERIODIC) if space.boundary == "periodic" else closed
     depth, height, width = [1, 1, *sides][-3:]
-    return Geometry(kind, space.sites, depth, height, width, len(moves), offsets.ravel().view(np.uint64))
+    return Geometry(kind, space.sites, depth, height, width, len(moves), offsets.ravel())

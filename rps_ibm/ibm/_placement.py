@@ -7,7 +7,7 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from rps_ibm._jit import inlined, kernel
-from rps_ibm.ibm._stream import GOLDEN, mix
+from rps_ibm.ibm._stream import PLACEMENT, hashed, stream_key
 
 Cells = NDArray[np.uint8]
 
@@ -21,7 +21,7 @@ def placement_of(kind: str) -> int:
 
 @kernel
 def place(cells: Cells, placement: int, species: int, seed: int, replicate: int) -> None:
-    key = mix(~mix(mix(seed) ^ uint64(replicate)))
+    key = stream_key(seed, replicate)
     if placement == _DRAW:
         for site in range(len(cells)):
             cells[site] = _below(species + 1, key, site)
@@ -32,8 +32,8 @@ def place(cells: Cells, placement: int, species: int, seed: int, replicate: int)
 
 
 @inlined
-def _below(count: int, key: int, index: int) -> int:
-    """SplitMix64's word ``index``, as a fraction, times ``count``."""
-    word, half = mix(key + uint64(index) * GOLDEN), uint64(32)
+def _below(count: int, key: tuple[int, int], index: int) -> int:
+    """A 64-bit fraction times ``count``, rounded down."""
+    word, half = hashed(key, PLACEMENT, index), uint64(32)
     low = (word & uint64(0xFFFFFFFF)) * uint64(count)
     return ((word >> half) * uint64(count) + (low >> half)) >> half

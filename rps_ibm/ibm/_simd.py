@@ -1,8 +1,8 @@
-"""Vectors of four unsigned 64-bit lanes for Numba kernels.
+"""256-bit vectors of unsigned integers for Numba kernels: 4 words, 8 half-words or 32 bytes.
 
 Numba vectorises simple loops alone. These compile to LLVM's portable vector operations, which become
 AVX2 or NEON where the processor has them and plain integer code elsewhere, with the same results.
-Operators work lane by lane; an integer on the right is repeated in every lane.
+Operators work lane by lane and wrap around; an integer on the right is repeated in every lane.
 """
 
 from __future__ import annotations
@@ -16,32 +16,33 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 4
+WORDS, HALVES, BYTES = 4, 8, 32
 
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
-_LLVM_VECTOR = ir.VectorType(_I64, LANES)
-
-
-class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="uint64x4")
+_I32 = ir.IntType(32)
 
 
-@register_model(_VectorType)
+class _Vector(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes, self.bits = lanes, 256 // lanes
+        super().__init__(name=f"uint{self.bits}x{lanes}")
+
+    @property
+    def llvm(self) -> Any:
+        return ir.VectorType(ir.IntType(self.bits), self.lanes)
+
+
+@register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _LLVM_VECTOR)
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
 
 
-_VECTOR = _VectorType()
-
-
-def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _VECTOR:
+def _repeated(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:
+    if given == vector:
         return value
-    word = context.cast(builder, value, numba_type, types.uint64)
-    first = builder.insert_element(_LLVM_VECTOR(ir.Undefined), word, _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)([0] * LANES))
+    element = context.cast(builder, value, given, types.Integer.from_bitwidth(vector.bits, signed=False))
+    first = builder.insert_element(vector.llvm(ir.Undefined), element, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, vector.lanes)([0] * vector.lanes))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, llvm_type: Any) -> Any:
@@ -54,10 +55,9 @@ def _lanewise(emit: Callable[..., Any]) -> Any:
     @intrinsic
     def operation(typing: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            typed = zip(arguments, signature.args, strict=True)
-            return emit(builder, *(_as_vector(context, builder, *argument) for argument in typed))
+            return emit(builder, arguments[0], _repeated(context, builder, arguments[1], right, left))
 
-        return _VECTOR(left, right), generate
+        return left(left, right), generate
 
     return operation
 
@@ -67,57 +67,99 @@ def _define(python_operator: Any, instruction: str) -> None:
 
     @overload(python_operator, jit_options={"forceinline": True, "no_cpython_wrapper": True})
     def _implementation(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        return (lambda left, right: operation(left, right)) if left == _VECTOR else None
+        return (lambda left, right: operation(left, right)) if isinstance(left, _Vector) else None
 
 
 _define(operator.add, "add")
+_define(operator.sub, "sub")
+_define(operator.mul, "mul")
 _define(operator.and_, "and_")
 _define(operator.or_, "or_")
 _define(operator.xor, "xor")
 _define(operator.lshift, "shl")
 _define(operator.rshift, "lshr")
 
-_ONES, _LOW_HALF = _LLVM_VECTOR([-1] * LANES), _LLVM_VECTOR([2**32 - 1] * LANES)
 
+def _product_high(builder: Any, left: Any, right: Any) -> Any:
+    """Even and odd lanes are multiplied as words, which needs no shuffles across the vector."""
+    wide = _Vector(WORDS).llvm
+    pair = [builder.bitcast(factor, wide) for factor in (left, right)]
+    even = builder.mul(*(builder.and_(factor, wide([2**32 - 1] * WORDS)) for factor in pair))
+    odd = builder.mul(*(builder.lshr(factor, wide([32] * WORDS)) for factor in pair))
+    upper_halves = ir.VectorType(_I32, HALVES)([1, 9, 3, 11, 5, 13, 7, 15])
+    return builder.shuffle_vector(*(builder.bitcast(p, left.type) for p in (even, odd)), upper_halves)
+
+
+# The upper 32 bits of the product of halves.
+product_high = _lanewise(_product_high)
 # left & ~right
-without = _lanewise(lambda b, left, right: b.and_(left, b.xor(right, _ONES)))
-# The 64-bit product of the low 32 bits of each, which is one instruction.
-product32 = _lanewise(lambda b, left, right: b.mul(b.and_(left, _LOW_HALF), b.and_(right, _LOW_HALF)))
-# Comparisons give all ones, that is -1, where they hold. `greater` is for values below 2**63.
-equal = _lanewise(lambda b, left, right: b.sext(b.icmp_signed("==", left, right), _LLVM_VECTOR))
-greater = _lanewise(lambda b, left, right: b.sext(b.icmp_signed(">", left, right), _LLVM_VECTOR))
+without = _lanewise(lambda b, left, right: b.and_(left, b.xor(right, left.type([-1] * left.type.count))))
+minimum = _lanewise(lambda b, left, right: b.select(b.icmp_unsigned("<", left, right), left, right))
+# Comparisons give all ones, that is -1, where they hold.
+equal = _lanewise(lambda b, left, right: b.sext(b.icmp_unsigned("==", left, right), left.type))
+greater = _lanewise(lambda b, left, right: b.sext(b.icmp_unsigned(">", left, right), left.type))
 
 
-@intrinsic
-def splat(typing: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _as_vector(context, builder, arguments[0], signature.args[0])
+def _constructor(vector: _Vector) -> Any:
+    @intrinsic
+    def construct(typing: Any, value: Any) -> Any:
+        """An integer in every lane, or the bits of another vector."""
 
-    return _VECTOR(value), generate
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            if isinstance(value, _Vector):
+                return builder.bitcast(arguments[0], vector.llvm)
+            return _repeated(context, builder, arguments[0], value, vector)
+
+        return vector(value), generate
+
+    return construct
+
+
+words, halves, octets = (_constructor(_Vector(lanes)) for lanes in (WORDS, HALVES, BYTES))
 
 
 @intrinsic
 def lane(typing: Any, vector: Any, index: Any) -> Any:
+    """One of four words."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.extract_element(*arguments)
 
-    return types.uint64(vector, types.int64), generate
+    return types.uint64(_Vector(WORDS), types.int64), generate
+
+
+@intrinsic
+def with_lane(typing: Any, vector: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.insert_element(arguments[0], arguments[2], arguments[1])
+
+    return vector(vector, types.int64, types.Integer.from_bitwidth(vector.bits, signed=False)), generate
+
+
+@intrinsic
+def any_bit(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = builder.icmp_unsigned("!=", arguments[0], vector.llvm(None))
+        packed = ir.IntType(vector.lanes)
+        return builder.icmp_unsigned("!=", builder.bitcast(lanes, packed), packed(0))
+
+    return types.boolean(vector), generate
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The 32 bytes from a flat index of a contiguous array on. Bounds are not checked."""
+    """The four words from a flat index of a contiguous array on. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, _LLVM_VECTOR), align=1)
+        return builder.load(_address(context, builder, signature, arguments, _Vector(WORDS).llvm), align=1)
 
-    return _VECTOR(array, index), generate
+    return _Vector(WORDS)(array, index), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, _LLVM_VECTOR), align=1)
+        builder.store(arguments[2], _address(context, builder, signature, arguments, vector.llvm), align=1)
 
     return types.void(array, index, vector), generate
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import uint8, uint64
@@ -11,36 +11,26 @@ from numpy.typing import NDArray
 
 from rps_ibm._jit import inlined, kernel, subroutine
 from rps_ibm._parameters import Floats
-from rps_ibm.ibm._geometry import WELL_MIXED, Geometry
+from rps_ibm.ibm._decode import LOOK_AHEAD, Block, decode, new_block
+from rps_ibm.ibm._geometry import Geometry
 from rps_ibm.ibm._placement import Cells
 from rps_ibm.ibm._rules import RUNNING, Rules, event, stop_reason
-from rps_ibm.ibm._simd import lane, load, prefetch, splat
-from rps_ibm.ibm._stream import (
-    BLOCK,
-    CHANCE,
-    LINK,
-    LOOK_AHEAD,
-    SITE,
-    Words,
-    as_fraction,
-    decode,
-    neighbour_of,
-    new_block,
-)
+from rps_ibm.ibm._simd import BYTES, equal, lane, load, octets, prefetch, words
+from rps_ibm.ibm._stream import BLOCK, stream_key, whole_chance
 
 # The table holds the new pair for (a, b, the top byte of the chance). Where that byte does not settle
 # the event, in about one step in a few hundred, the rules are consulted with the whole chance.
 _BUCKETS = 256
 _UNSETTLED = 0xFFFF
 
-_CACHED_SITES = 2**18  # a larger lattice gains from prefetching
-_VECTOR_BYTES = 32
-_EACH_BYTE = 0x0101010101010101
+_CACHED_SITES = 2**16  # a larger lattice gains from prefetching
+
+Table = NDArray[np.uint16]
 
 
 class Scratch(NamedTuple):
-    block: Words
-    table: NDArray[np.uint16]
+    block: Block
+    table: Table
     counts: NDArray[np.int64]
 
 
@@ -63,7 +53,7 @@ def no_records() -> Records:
 
 
 @kernel(_nrt=False)
-def tabulate(rules: Rules, point: int, table: NDArray[np.uint16]) -> None:
+def tabulate(rules: Rules, point: int, table: Table) -> None:
     states = rules.mu.shape[1] + 1
     for pair in range(states * states):
         new_a, new_b, end = 0, 0, 0.0
@@ -96,24 +86,24 @@ def advance(
     generation = clock[0]
     _census(cells, generation, scratch.counts, extinction_time)
     reason = stop_reason(rules, point, until, extinction_time)
-    decoded = -1
+    key, decoded = stream_key(seed, replicate), -1
     densities = snapshots = 0
     while reason == RUNNING and generation < last:
         step, end = generation * space.sites, (generation + 1) * space.sites
         while step < end:
             number, first = divmod(step, BLOCK)
             if number != decoded:
-                decode(space, seed, replicate, number, scratch.block)
+                decode(space, key, number, scratch.block)
                 decoded = number
             stop = min(BLOCK, first + end - step)
-            # Constant arguments give each case a loop of its own.
-            if space.kind == WELL_MIXED:
-                _apply(space, rules, point, cells, scratch, first, stop, True, space.sites > _CACHED_SITES)
-            elif space.sites > _CACHED_SITES:
-                _apply(space, rules, point, cells, scratch, first, stop, False, True)
-            else:
-                _apply(space, rules, point, cells, scratch, first, stop, False, False)
-            step += stop - first
+            reached = _apply(cells, scratch.block, scratch.table, len(extinction_time) + 1, first, stop)
+            step += reached - first
+            if reached < stop:
+                site, neighbour = scratch.block.site[reached], scratch.block.neighbour[reached]
+                chance = whole_chance(key, step, scratch.block.chance[reached])
+                a, b = np.int64(cells[site]), np.int64(cells[neighbour])
+                cells[site], cells[neighbour], _ = event(rules, point, a, b, chance)
+                step += 1
         generation += 1
         if _census(cells, generation, scratch.counts, extinction_time):
             reason = stop_reason(rules, point, until, extinction_time)
@@ -129,37 +119,53 @@ def advance(
     return reason
 
 
+@subroutine
+def _apply(cells: Cells, block: Block, table: Table, states: int, first: int, stop: int) -> int:
+    """Apply the steps from ``first``, up to ``stop`` or to one that the table does not settle."""
+    # Constant arguments give each case a loop of its own.
+    if len(cells) > _CACHED_SITES:
+        for step in range(first, LOOK_AHEAD):
+            prefetch_pair(cells, block, step)
+        if states == 4:
+            return _apply_steps(cells, block, table, 4, first, stop, True)
+        return _apply_steps(cells, block, table, states, first, stop, True)
+    if states == 4:
+        return _apply_steps(cells, block, table, 4, first, stop, False)
+    return _apply_steps(cells, block, table, states, first, stop, False)
+
+
 @inlined
-def _apply(
-    space: Geometry,
-    rules: Rules,
-    point: int,
-    cells: Cells,
-    scratch: Scratch,
-    first: int,
-    stop: int,
-    well_mixed: bool,
-    large: bool,
-) -> None:
-    block, table = scratch.block, scratch.table
-    states = uint64(len(scratch.counts) + 1)
-    step, stop = uint64(first), uint64(stop)
-    while step < stop:
-        if large:
-            ahead = block[step + uint64(SITE + LOOK_AHEAD)]
-            link = block[step + uint64(LINK + LOOK_AHEAD)]
-            prefetch(cells, ahead)
-            prefetch(cells, neighbour_of(ahead, link, space.offsets, well_mixed))
-        site, chance = block[step + uint64(SITE)], block[step + uint64(CHANCE)]
-        neighbour = neighbour_of(site, block[step + uint64(LINK)], space.offsets, well_mixed)
-        a, b = uint64(cells[site]), uint64(cells[neighbour])
-        pair = uint64(table[(a * states + b) * uint64(_BUCKETS) + (chance >> uint64(56))])
-        if pair == _UNSETTLED:
-            new_a, new_b, _ = event(rules, point, np.int64(a), np.int64(b), as_fraction(chance))
-            pair = uint64(new_a + 256 * new_b)
-        cells[site] = uint8(pair)
-        cells[neighbour] = uint8(pair >> uint64(8))
-        step += uint64(1)
+def _apply_steps(
+    cells: Cells, block: Block, table: Table, states: int, first: int, stop: int, large: bool
+) -> int:
+    step = first
+    while step + 4 <= stop:  # the compiler does not unroll a loop with two exits
+        for ahead in range(4):
+            if not _apply_step(cells, block, table, states, step + ahead, large):
+                return step + ahead
+        step += 4
+    while step < stop and _apply_step(cells, block, table, states, step, large):
+        step += 1
+    return step
+
+
+@inlined
+def _apply_step(cells: Cells, block: Block, table: Table, states: int, step: int, large: bool) -> bool:
+    if large:
+        prefetch_pair(cells, block, step + LOOK_AHEAD)
+    site, neighbour = block.site[uint64(step)], block.neighbour[uint64(step)]
+    pair = uint64(cells[site]) * uint64(states) + uint64(cells[neighbour])
+    new_pair = table[pair * uint64(_BUCKETS) + uint64(block.chance[uint64(step)])]
+    if new_pair == _UNSETTLED:
+        return False
+    cells[site], cells[neighbour] = uint8(new_pair), uint8(new_pair >> 8)
+    return True
+
+
+@inlined
+def prefetch_pair(cells: Any, block: Block, step: int) -> None:
+    prefetch(cells, block.site[uint64(step)])
+    prefetch(cells, block.neighbour[uint64(step)])
 
 
 @subroutine
@@ -177,16 +183,15 @@ def _census(cells: Cells, generation: int, counts: NDArray[np.int64], extinction
 
 @inlined
 def _count(cells: Cells, state: int) -> int:
-    whole = len(cells) - len(cells) % _VECTOR_BYTES
-    count = whole
-    for start in range(0, whole, 255 * _VECTOR_BYTES):  # a byte can tally 255
-        others = splat(0)
-        for index in range(start, min(whole, start + 255 * _VECTOR_BYTES), _VECTOR_BYTES):
-            differs = (load(cells, index) ^ (state * _EACH_BYTE)) + 0x7F * _EACH_BYTE
-            others = others + ((differs >> 7) & _EACH_BYTE)
-        others = (others & 0x00FF00FF00FF00FF) + ((others >> 8) & 0x00FF00FF00FF00FF)
-        quarters = lane(others, 0) + lane(others, 1) + lane(others, 2) + lane(others, 3)
-        count -= np.int64((quarters * uint64(0x0001000100010001)) >> uint64(48))  # type: ignore[assignment]
+    whole = len(cells) - len(cells) % BYTES
+    count = 0
+    for start in range(0, whole, 255 * BYTES):  # a byte can tally 255
+        tallies = octets(0)
+        for index in range(start, min(whole, start + 255 * BYTES), BYTES):
+            tallies = tallies - equal(octets(load(cells, index)), state)
+        pairs = (words(tallies) & 0x00FF00FF00FF00FF) + ((words(tallies) >> 8) & 0x00FF00FF00FF00FF)
+        quarters = lane(pairs, 0) + lane(pairs, 1) + lane(pairs, 2) + lane(pairs, 3)
+        count += np.int64((quarters * uint64(0x0001000100010001)) >> uint64(48))  # type: ignore[assignment]
     for index in range(whole, len(cells)):
         count += cells[uint64(index)] == state
     return count

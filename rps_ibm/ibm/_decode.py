@@ -1,0 +1,172 @@
+"""Turn a block of the event stream into sites, neighbours and chances, eight steps at a time.
+
+A pick times the first side of the lattice gives a coordinate and a new fraction. That times the next side
+gives the next coordinate, and the last fraction times the number of neighbours gives the direction. A pick
+has 64 bits, so no pair of sites is off its probability by more than 2**-64.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import uint32, uint64
+from numpy.typing import DTypeLike, NDArray
+
+from rps_ibm._jit import inlined, subroutine
+from rps_ibm.ibm._geometry import CLOSED_MOORE, DIRECTION_BITS, PERIODIC, RING, TORUS, WELL_MIXED, Geometry
+from rps_ibm.ibm._simd import (
+    BYTES,
+    HALVES,
+    any_bit,
+    equal,
+    greater,
+    halves,
+    load,
+    minimum,
+    product_high,
+    store,
+    with_lane,
+    without,
+)
+from rps_ibm.ibm._stream import BLOCK, PICK, SECOND_PICK, hashed, next_words, seeded_generators
+
+LOOK_AHEAD = 32  # steps between a prefetch and its use; a block is padded by as many
+
+
+class Block(NamedTuple):
+    site: NDArray[np.uint32]
+    neighbour: NDArray[np.uint32]
+    chance: NDArray[np.uint8]  # the leading byte
+
+
+def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, dtype=np.uint8)
+    first = -raw.ctypes.data % 64
+    return raw[first : first + size].view(dtype)
+
+
+def new_block() -> Block:
+    site, neighbour = aligned_zeros(2 * (BLOCK + LOOK_AHEAD), np.uint32).reshape(2, -1)
+    return Block(site, neighbour, aligned_zeros(BLOCK, np.uint8))
+
+
+@subroutine
+def decode(space: Geometry, key: Any, number: int, block: Block) -> None:
+    state = seeded_generators(key, number)
+    for step in range(0, BLOCK, BYTES):
+        output, state = next_words(state)
+        store(block.chance, step, output)
+    # A constant kind gives each common space a loop of its own, with no tests inside.
+    if space.kind == WELL_MIXED:
+        state = _pick_sites(space.sites, key, PICK, number, state, block.site)
+        _pick_sites(space.sites - 1, key, SECOND_PICK, number, state, block.neighbour)
+        for step in range(0, BLOCK, HALVES):
+            site, other = halves(load(block.site, step)), halves(load(block.neighbour, step))
+            store(block.neighbour, step, other + 1 + greater(site, other))
+    elif space.kind == RING:
+        _pick_pairs(space, RING, key, number, state, block)
+    elif space.kind == TORUS:
+        _pick_pairs(space, TORUS, key, number, state, block)
+    else:
+        _pick_pairs(space, max(space.kind, PERIODIC), key, number, state, block)
+        for step in range(BLOCK):
+            block.neighbour[step] = block.site[step] + space.offsets[block.neighbour[step]]
+
+
+@inlined
+def _pick_sites(count: int, key: Any, purpose: int, number: int, state: Any, sites: Any) -> Any:
+    for step in range(0, BLOCK, HALVES):
+        output, state = next_words(state)
+        site, rest = _choose((halves(output), halves(0)), count)
+        if _may_carry(rest, count):
+            site, rest = _choose((halves(output), _trailing(key, purpose, number * BLOCK + step)), count)
+        store(sites, step, site)
+    return state
+
+
+@inlined
+def _pick_pairs(space: Geometry, kind: int, key: Any, number: int, state: Any, block: Block) -> None:
+    for step in range(0, BLOCK, HALVES):
+        output, state = next_words(state)
+        site, neighbour, rest = _pair(space, kind, (halves(output), halves(0)))
+        if _may_carry(rest, space.sites * space.directions):
+            pick = (halves(output), _trailing(key, PICK, number * BLOCK + step))
+            site, neighbour, rest = _pair(space, kind, pick)
+        store(block.site, step, site)
+        store(block.neighbour, step, neighbour)
+
+
+@inlined
+def _choose(fraction: Any, count: Any) -> Any:
+    """The whole and fractional parts of fraction × count. A fraction is its leading and trailing half."""
+    leading, trailing = fraction
+    carry = product_high(trailing, count)
+    rest = leading * count + carry
+    return product_high(leading, count) - greater(carry, rest), (rest, trailing * count)
+
+
+@inlined
+def _choose_bits(fraction: Any, bits: int) -> Any:
+    """`_choose` among ``2**bits``."""
+    leading, trailing = fraction
+    return leading >> (32 - bits), ((leading << bits) | (trailing >> (32 - bits)), trailing << bits)
+
+
+@inlined
+def _may_carry(rest: Any, choices: int) -> bool:
+    """Whether trailing bits, which add less than ``choices`` to ``rest``, could change what was chosen."""
+    reach = min(choices - 2, 2**32 - 1)
+    return any_bit(equal(minimum(rest[0] ^ -1, reach), rest[0] ^ -1))
+
+
+@subroutine
+def _trailing(key: Any, purpose: int, first_step: int) -> Any:
+    bits = halves(0)
+    for lane in range(HALVES):
+        bits = with_lane(bits, lane, uint32(hashed(key, purpose, first_step + lane) >> uint64(32)))
+    return bits
+
+
+@inlined
+def _pair(space: Geometry, kind: int, pick: Any) -> Any:
+    """The site, its neighbour (or the link to it, where offsets are needed), and the pick's remainder."""
+    if kind == RING:
+        site, rest = _choose(pick, space.width)
+        direction, rest = _choose_bits(rest, 1)
+        return site, _wrapped(site + direction * 2 - 1, space.width), rest
+    if kind == TORUS:
+        row, rest = _choose(pick, space.height)
+        column, rest = _choose(rest, space.width)
+        direction, rest = _choose_bits(rest, 2)  # up, left, right, down
+        sign, vertical = (direction & 2) - 1, equal((direction + 1) & 2, 0)
+        next_row = _wrapped(row + (sign & vertical), space.height)
+        next_column = _wrapped(column + without(sign, vertical), space.width)
+        return row * space.width + column, next_row * space.width + next_column, rest
+    chosen = (pick, halves(0), halves(0), halves(1))
+    for side in (space.depth, space.height, space.width):
+        if side > 1:
+            chosen = _choose_coordinate(chosen, side, kind)
+    rest, site, edges, reach = chosen
+    direction, rest = _choose(rest, halves(space.directions) if kind == PERIODIC else reach - 1)
+    return site, (edges << DIRECTION_BITS) | direction, rest
+
+
+@inlined
+def _wrapped(position: Any, side: int) -> Any:
+    """-1 becomes ``side - 1`` and ``side`` becomes 0, since unsigned numbers wrap around."""
+    position = minimum(position, position + side)
+    return minimum(position, position - side)
+
+
+@inlined
+def _choose_coordinate(chosen: Any, side: int, kind: int) -> Any:
+    """``reach`` counts the site and those of its neighbours that a closed lattice has."""
+    rest, site, edges, reach = chosen
+    position, rest = _choose(rest, side)
+    at_low, at_high = equal(position, 0), equal(position, side - 1)
+    ways = at_low + at_high + 2
+    reach = reach * (ways + 1) if kind == CLOSED_MOORE else reach + ways
+    return rest, site * side + position, (edges << 2) | (at_low & 1) | (at_high & 2), reach
