@@ -17,7 +17,8 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans
 )
 _NUMBER = {
     decimal: re.compile(
-        rf"([+-]?(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d*))(?:[{decimal}](\d*))?([eE][+-]?\d+)? ?(%?)",
+        rf"([+-]?(?:[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?:[ ']\d{{3}})+)|\d*))"
+        rf"(?:[{decimal}](\d*))?([eE][+-]?\d+)? ?(%?)",
         re.ASCII,
     )
     for decimal, group in (".,", ",.")
@@ -42,7 +43,8 @@ def clean(cell: str) -> str:
 @lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """What two spellings of a name share. R, for one, turns "E. coli" into "E..coli" and "1a" into "X1a"."""
-    folded = re.sub(r"[\s._-]+", " ", re.sub(r"^X(?=\d)", "", clean(name))).strip().casefold()
+    plain = re.sub(r"^X(?=\d)", "", unicodedata.normalize("NFKC", clean(name)))
+    folded = re.sub(r"[\s._-]+", " ", plain).strip().casefold()
     return folded if any(map(str.isalnum, folded)) else name
 
 
@@ -104,9 +106,10 @@ class Numbers:
             return math.nan
         values = readings(cell)
         if not values or not all(map(math.isfinite, values.values())):
+            example = {cell[:60]: 0.5 if cell == "*" else "NA"}
             raise ValueError(
-                f"holds {cell!r:.60}, which is not a finite number. Correct it, or say what it means (a number, "
-                f"or NA for missing) as in {option('symbols', {cell[:60]: 0.5})}"
+                f"holds {cell!r:.60}, which is not a finite number. Correct it, or say which number it "
+                f"stands for (NA for none), as in {option('symbols', example)}"
             )
         return values[self._decimal(cell)] if len(set(values.values())) > 1 else next(iter(values.values()))
 

@@ -78,7 +78,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def tidy(text: str) -> str:
-    """Plain line ends, and nothing of byte-order marks, padding or a Markdown fence. Lines keep their numbers."""
+    """Plain line ends, and no byte-order marks, padding or Markdown fence. Lines keep their numbers."""
     text = re.sub(r"\r\n?", "\n", text).replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 2:
         raise ValueError("it is a binary file, not text")
@@ -115,7 +115,7 @@ def _from_code_page(data: bytes, encoding: str | None, error: UnicodeDecodeError
 
 
 def _plainly_latin(data: bytes) -> str | None:
-    """The text, if the Western and Central European code pages agree on it and it looks like neither's garble."""
+    """The text, if the Western and Central European code pages agree on it and no other is likely."""
     text = data.decode("cp1252", "replace")
     if "\ufffd" in text or text != data.decode("cp1250", "replace"):
         return None

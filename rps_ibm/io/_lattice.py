@@ -63,8 +63,8 @@ class LatticeReader:
                 )
             names = f", or their names ({listed(self.species)})" if self.species else ""
             raise ValueError(
-                f"{place} holds {cell!r:.60}. Use 0 for empty and 1 to {self.largest} for species{names}; or say "
-                f"what it means, as in {option('symbols', {cell[:60]: 0})}"
+                f"{place} holds {cell!r:.60}. Use 0 for empty and 1 to {self.largest} for species{names}; "
+                f"or say what it means, as in {option('symbols', {cell[:60]: 0})}"
             )
         return states
 
@@ -134,7 +134,8 @@ class LatticeReader:
             return None
         header = [""] * (len(rows[-1].cells) - len(row.cells)) + row.cells
         others = [column for column, heading in enumerate(header) if heading and fold(heading) not in axes]
-        frame = Frame(self.sheet, self.options, header, rows[at + 1 :], [], others)
+        has_units = rows[at + 2 :] and not any(map(readings, rows[at + 1].cells))
+        frame = Frame(self.sheet, self.options, header, rows[at + (2 if has_units else 1) :], [], others)
         frame.select_rows(must_apply=False)
         states = [
             c for c in frame.value_columns if fold(header[c]) in ("species", "state")
@@ -149,9 +150,9 @@ class LatticeReader:
         distinct = np.unique(sites, axis=1).shape[1]
         if not distinct == len(frame.rows) == math.prod(shape):
             raise ValueError(
-                f"its coordinates span {' × '.join(map(str, shape))} sites, and its {len(frame.rows):,} rows list "
-                f"{distinct:,} of them. List each site once, the empty ones as 0; choose among several lattices "
-                f"as in {option('where', {'time': 0})}"
+                f"its coordinates span {' × '.join(map(str, shape))} sites, and its {len(frame.rows):,} rows "
+                f"list {distinct:,} of them. List each site once, the empty ones as 0; choose among several "
+                f"lattices as in {option('where', {'time': 0})}"
             )
         cells = np.empty(shape, dtype=np.uint8)
         cells[tuple(sites)] = [self._states(row, range(states[0], states[0] + 1))[0] for row in frame.rows]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -195,8 +195,8 @@ def _take_numbered_labels(frame: Frame) -> None:
             if len(top) <= 3:
                 return
             raise ValueError(
-                f"its first row and column ({listed(top, 4)}) may number the species or be values. Choose with "
-                f"--labels both or {option('labels', 'none')}"
+                f"its first row and column ({listed(top, 4)}) may number the species or be values. "
+                f"Choose with --labels both or {option('labels', 'none')}"
             )
         frame.take_header()
         frame.take_names()
@@ -218,9 +218,9 @@ def _check_square(frame: Frame) -> None:
                 frame.value(row, column)
     if len(frame.rows) != len(frame.value_columns):
         raise ValueError(
-            f"a matrix is square, but lines {frame.rows[0].line} to {frame.rows[-1].line} hold {len(frame.rows)} "
-            f"rows of {len(frame.value_columns)} values. If some are names, say which with "
-            f"{option('labels', 'both')}; for a table with a pair on each row, use "
+            f"a matrix is square, but lines {frame.rows[0].line} to {frame.rows[-1].line} hold "
+            f"{len(frame.rows)} rows of {len(frame.value_columns)} values. If some are names, say which, as "
+            f"in {option('labels', 'both')}; for a table with a pair on each row, use "
             f"{option('long_columns', '1,2,3')}"
         )
 
@@ -247,10 +247,11 @@ def _assemble(frame: Frame, entries: Entries, axis: str) -> Matrix:
     firsts, seconds = (set(side) for side in zip(*pairs, strict=True))
     folding_merges = len({(fold(first), fold(second)) for first, second in pairs}) < len(pairs)
     key = str if folding_merges and firsts == seconds else fold  # a and A may be two genotypes
-    spellings: dict[str, str] = {}
-    for name in [first for first, _, _ in entries] + [second for _, second, _ in entries]:
-        spellings.setdefault(key(name), name)
-    names, positions = list(spellings.values()), {name: place for place, name in enumerate(spellings)}
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for name, times in Counter([entry[0] for entry in entries] + [entry[1] for entry in entries]).items():
+        spellings[key(name)][name] = times
+    names = [counts.most_common(1)[0][0] for counts in spellings.values()]
+    positions = {name: place for place, name in enumerate(spellings)}
     require_memory(16 * len(names) ** 2, f"a matrix of {len(names):,} species", "check the columns of names")
 
     sources: dict[tuple[int, int], list[Cell]] = defaultdict(list)

@@ -6,10 +6,12 @@ import math
 
 import pandas as pd
 
-from rps_ibm.io._cells import counts_up
-from rps_ibm.io._frame import find_frame
+from rps_ibm.io._cells import counts_up, fold
+from rps_ibm.io._layout import find_frame
 from rps_ibm.io._sheet import Sheet
 from rps_ibm.io._table_options import Options
+
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "label")
 
 
 def find_points(sheet: Sheet, options: Options) -> pd.DataFrame:
@@ -24,7 +26,10 @@ def find_points(sheet: Sheet, options: Options) -> pd.DataFrame:
         del used[0]  # the row names of R or pandas
     points: dict[str, list[float]] = {}
     for column in used:
-        heading = frame.header[column]
+        name, bracket, species = frame.header[column].partition("[")
+        heading = fold(name).replace(" ", "_") + bracket + species
+        if heading in _REMARKS:
+            continue
         if not heading or heading in points:
             raise ValueError(f"column {column + 1} needs a heading of its own, not {heading!r}")
         points[heading] = [frame.value(row, column) for row in frame.rows]

@@ -185,7 +185,7 @@ def _has_numbers(sheet: Sheet, options: Options) -> bool:
 
 
 def _load_workbook(data: bytes, options: Options) -> tuple[list[Sheet], dict[tuple[str, int], list[int]]]:
-    """Each sheet that is visible or asked for, and the columns of formulas without a value, by sheet and line."""
+    """The sheets, and by sheet and line the columns of any formulas that have no value."""
     import openpyxl
 
     damaged = "it is not a whole .xlsx workbook: save it again as .xlsx or CSV"

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from rps_ibm._checks import species_names
 from rps_ibm._parameters import ROUNDING
 from rps_ibm.io._decoding import MAX_TABLE_BYTES, reading
-from rps_ibm.io._frame import find_frame
 from rps_ibm.io._lattice import LatticeReader
+from rps_ibm.io._layout import find_frame
 from rps_ibm.io._matrix import UNNAMED, Matrix, find_matrix
 from rps_ibm.io._points import find_points
 from rps_ibm.io._rates import find_rates
@@ -108,7 +108,7 @@ def read_lattice(
 
 
 def read_points(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """Read the ``over`` of a sweep: a column for each parameter. The ``options`` are those of `read_matrix`."""
+    """Read a sweep's ``over``: a column for each parameter. The ``options`` are those of `read_matrix`."""
     settings = Options.checked(options)
     with reading(path, MAX_TABLE_BYTES) as data:
         return find_points(read_sheet(data, settings, may_be_one_column=True), settings)
