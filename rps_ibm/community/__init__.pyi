@@ -1,5 +1,8 @@
 from ._community import Community as Community
 from ._equilibria import Equilibrium as Equilibrium
+from ._matrix_stability import MatrixStability as MatrixStability
+from ._matrix_stability import Verdict as Verdict
+from ._matrix_stability import matrix_stability as matrix_stability
 from ._structural import Structure as Structure
 from ._structural import structural as structural
 from ._trajectory import Trajectory as Trajectory
