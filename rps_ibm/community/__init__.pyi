@@ -3,6 +3,7 @@ from ._equilibria import Equilibrium as Equilibrium
 from ._matrix_stability import MatrixStability as MatrixStability
 from ._matrix_stability import Verdict as Verdict
 from ._matrix_stability import matrix_stability as matrix_stability
+from ._reductions import reduce_model as reduce_model
 from ._structural import Structure as Structure
 from ._structural import structural as structural
 from ._trajectory import Trajectory as Trajectory
