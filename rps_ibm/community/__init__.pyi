@@ -3,6 +3,8 @@ from ._equilibria import Equilibrium as Equilibrium
 from ._matrix_stability import MatrixStability as MatrixStability
 from ._matrix_stability import Verdict as Verdict
 from ._matrix_stability import matrix_stability as matrix_stability
+from ._niches import niche_matrix as niche_matrix
+from ._niches import random_niche_matrix as random_niche_matrix
 from ._reductions import reduce_model as reduce_model
 from ._structural import Structure as Structure
 from ._structural import structural as structural
