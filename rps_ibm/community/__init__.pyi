@@ -1,5 +1,7 @@
 from ._community import Community as Community
 from ._equilibria import Equilibrium as Equilibrium
+from ._invasion_graph import InvasionGraph as InvasionGraph
+from ._invasion_graph import invasion_graph as invasion_graph
 from ._matrix_stability import MatrixStability as MatrixStability
 from ._matrix_stability import Verdict as Verdict
 from ._matrix_stability import matrix_stability as matrix_stability
