@@ -8,6 +8,7 @@ from ._matrix_stability import matrix_stability as matrix_stability
 from ._niches import niche_matrix as niche_matrix
 from ._niches import random_niche_matrix as random_niche_matrix
 from ._reductions import reduce_model as reduce_model
+from ._scan import scan as scan
 from ._structural import Structure as Structure
 from ._structural import structural as structural
 from ._trajectory import Trajectory as Trajectory
