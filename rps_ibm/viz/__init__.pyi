@@ -1,4 +1,5 @@
 from ._density import plot_density as plot_density
+from ._domain import plot_domain as plot_domain
 from ._movie import MovieWriter as MovieWriter
 from ._movie import save_movie as save_movie
 from ._states import plot_snapshot as plot_snapshot
