@@ -13,6 +13,7 @@ MAX_GENERATIONS = 10**15  # extinction times are exact in a float64
 MAX_STEPS = 2**63 - 1
 MAX_SNAPSHOTS = 10**7
 MAX_SWEEP_RUNS = 10**9
+MAX_WORKERS = 4096
 
 _SURELY_FITS = 2**24
 

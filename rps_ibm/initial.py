@@ -43,7 +43,11 @@ class _Start:
 
 def _resolve(initial: Initial | _Start, species: tuple[str, ...], space: Space) -> _Start:
     """Check ``initial`` against the model's species and the space."""
-    if isinstance(initial, _Start):
+    if isinstance(initial, _Start):  # from a provenance record, perhaps with another model or space
+        if initial.cells is not None:
+            _cells(initial.cells, len(species), space)
+        if {len(initial.fractions), len(initial.extinction_time)} - {0, len(species)}:
+            raise ValueError(f"the recorded initial state is not for {len(species)} species")
         return initial
     if isinstance(initial, str):
         one_of("initial state", initial, ("random", "domains"))

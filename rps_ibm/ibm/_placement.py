@@ -19,7 +19,7 @@ def placement_of(kind: str) -> int:
     return {"random": _DRAW, "fractions": _SHUFFLE}.get(kind, 0)
 
 
-@kernel
+@kernel(_nrt=False)
 def place(cells: Cells, placement: int, species: int, seed: int, replicate: int) -> None:
     key = stream_key(seed, replicate)
     if placement == _DRAW:

@@ -87,8 +87,7 @@ class Recorder:
             for series in reversed(self._kept):
                 series.reserve(span.stop, span.stop)
 
-    def mark(self, run: Run) -> None:
-        """Record the present state, whether or not it is due."""
+    def start(self, run: Run) -> None:
         self._keep(run)
         self._hand_over(run)
 

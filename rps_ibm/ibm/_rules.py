@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._checks import one_of
 from rps_ibm._jit import inlined, subroutine
@@ -30,7 +31,7 @@ class Rules(NamedTuple):
 
 def rules_of(points: Points) -> Rules:
     contests_from = points.epsilon + points.mu.max(axis=1)
-    arrays = (points.win, points.mu, contests_from, points.sigma, points.epsilon, points.zeta)
+    arrays = (points.win.clip(0, 1), points.mu, contests_from, points.sigma, points.epsilon, points.zeta)
     return Rules(*(np.array(array, order="C") for array in arrays))
 
 
@@ -38,6 +39,11 @@ def stop_rule(until: str | None) -> int:
     if until is None:
         return NEVER
     return STOP_REASONS.index(one_of("stop rule (until)", until, ("first_extinction", "monoculture")))
+
+
+def final_reason(reason: ArrayLike, until: int) -> NDArray[np.int8]:
+    """A run that is still going at its last generation has hit its cap, if it had a stop rule."""
+    return np.where(np.equal(reason, RUNNING) & (until != NEVER), CAP, reason).astype(np.int8)
 
 
 @subroutine

@@ -13,15 +13,15 @@ from rps_ibm._checks import whole_number
 from rps_ibm._limits import MAX_GENERATIONS, MAX_STEPS
 from rps_ibm._progress import progress_bar
 from rps_ibm.ibm._recorder import Recorder
-from rps_ibm.ibm._rules import CAP, INTERRUPTED, NEVER, RUNNING, STOP_REASONS, stop_rule
+from rps_ibm.ibm._rules import INTERRUPTED, RUNNING, STOP_REASONS, final_reason, stop_rule
 from rps_ibm.ibm._run import Run
+from rps_ibm.ibm._single import generations_per_call
 from rps_ibm.ibm._stream import MAX_SEED, choose_seed
 from rps_ibm.initial import Initial, _resolve, _Start
 from rps_ibm.io._provenance import describe
 from rps_ibm.model import Model, _check_model
 from rps_ibm.space import Space, _check_space
 
-STEPS_PER_CALL = 2**23  # some 20 ms between chances to see Ctrl-C
 GENERATIONS = {"units": "generations"}
 
 
@@ -63,42 +63,16 @@ def simulate(
     last generation), ``stop_reason``, ``final`` and, with snapshots, ``lattice(snapshot, …)``.
     Ctrl-C raises `Interrupted`.
     """
-    _check_model(model)
-    _check_space(space)
-    start = _resolve(initial, model.species, space)
-    generations = check_generations(generations, start, space.sites)
-    rule = stop_rule(until)
-    seed = choose_seed(start.seed if seed is None else seed)
-    if replicate is None:
-        replicate = start.replicate if seed == start.seed else 0
-    replicate = whole_number("replicate", replicate, 0, MAX_SEED)
-    span = range(start.generation, start.generation + generations)
-    recorder = Recorder(len(model.species), space, span, record_every, snapshot_every, on_snapshot, rule)
-
-    run = Run(model, space, start, seed, replicate)
-    recorder.mark(run)
-    try:
-        reason = _run_to_end(run, recorder, span, rule, progress)
-    except KeyboardInterrupt:
-        reason, generations = INTERRUPTED, run.generation - span.start
-    recorder.finish(run, hand_over=reason != INTERRUPTED)
-
-    provenance = describe(
-        "simulate",
-        model=model,
-        space=space,
-        generations=generations,
-        initial=start,
-        until=until,
-        seed=seed,
-        replicate=replicate,
-        record_every=recorder.densities.every or None,
-        snapshot_every=recorder.snapshots.every or None,
+    simulation = Simulation(
+        model, space, generations, initial, until, seed, replicate, record_every, snapshot_every, on_snapshot
     )
-    result = _dataset(model, space, run, recorder, reason).assign_attrs(provenance=provenance)
-    if reason == INTERRUPTED:
-        raise Interrupted(result) from None
-    return result
+    try:
+        with progress_bar(len(simulation.span), "generations", progress) as bar:
+            while not simulation.is_over:
+                bar.update(simulation.advance())
+    except KeyboardInterrupt:
+        raise Interrupted(simulation.result()) from None
+    return simulation.result()
 
 
 def check_generations(generations: int, start: _Start, sites: int) -> int:
@@ -106,29 +80,74 @@ def check_generations(generations: int, start: _Start, sites: int) -> int:
     return whole_number("generations", generations, 0, limit)
 
 
-def _run_to_end(run: Run, recorder: Recorder, span: range, rule: int, progress: bool | None) -> int:
-    stride = max(1, STEPS_PER_CALL // (run.cells.size + 16))  # a generation has a fixed cost too
-    with progress_bar(len(span), "generations", progress) as bar:
-        while True:
-            before = run.generation
-            reason = recorder.advance(run, min(stride, span.stop - before), rule)
-            bar.update(run.generation - before)
-            if reason != RUNNING or run.generation == span.stop:
-                return CAP if reason == RUNNING and rule != NEVER else reason
+class Simulation:
+    """A call of `simulate`, to be carried out a few milliseconds at a time."""
 
+    def __init__(
+        self,
+        model: Model,
+        space: Space,
+        generations: int,
+        initial: Initial | _Start,
+        until: str | None,
+        seed: int | None,
+        replicate: int | None,
+        record_every: int | None,
+        snapshot_every: int | None,
+        on_snapshot: Callable[[int, NDArray[np.uint8]], Any] | None = None,
+    ) -> None:
+        _check_model(model)
+        _check_space(space)
+        start = _resolve(initial, model.species, space)
+        self.span = range(
+            start.generation, start.generation + check_generations(generations, start, space.sites)
+        )
+        self._rule = stop_rule(until)
+        seed = choose_seed(start.seed if seed is None else seed)
+        if replicate is None:
+            replicate = start.replicate if seed == start.seed else 0
+        replicate = whole_number("replicate", replicate, 0, MAX_SEED)
+        self._model, self._space = model, space
+        self._arguments = {"initial": start, "until": until, "seed": seed, "replicate": replicate}
+        self._recorder = Recorder(
+            len(model.species), space, self.span, record_every, snapshot_every, on_snapshot, self._rule
+        )
+        self._run = Run(model, space, start, seed, replicate)
+        self._recorder.start(self._run)
+        self._reason, self.is_over = INTERRUPTED, False
 
-def _dataset(model: Model, space: Space, run: Run, recorder: Recorder, reason: int) -> xr.Dataset:
-    times, density = recorder.densities.collected()
-    variables: dict[str, Any] = {
-        "density": (("time", "species"), density),
-        "extinction_time": ("species", run.extinction_time, GENERATIONS),
-        "duration": ((), run.generation, GENERATIONS),
-        "stop_reason": ((), STOP_REASONS[reason]),
-        "final": (space._dims, run.cells),
-    }
-    coords: dict[str, Any] = {"time": ("time", times, GENERATIONS), "species": list(model.species)}
-    if recorder.keeps_snapshots:
-        times, snapshots = recorder.snapshots.collected()
-        variables["lattice"] = (("snapshot", *space._dims), snapshots.reshape(-1, *space.shape))
-        coords["snapshot"] = ("snapshot", times, GENERATIONS)
-    return xr.Dataset(variables, coords)
+    def advance(self) -> int:
+        """Gives the number of generations done."""
+        before = self._run.generation
+        stride = generations_per_call(self._space.sites)
+        reason = self._recorder.advance(self._run, min(stride, self.span.stop - before), self._rule)
+        if reason != RUNNING or self._run.generation == self.span.stop:
+            self._reason, self.is_over = int(final_reason(reason, self._rule)), True
+        return self._run.generation - before
+
+    def result(self) -> xr.Dataset:
+        model, space, run, recorder = self._model, self._space, self._run, self._recorder
+        recorder.finish(run, hand_over=self.is_over)
+        times, density = recorder.densities.collected()
+        variables: dict[str, Any] = {
+            "density": (("time", "species"), density),
+            "extinction_time": ("species", run.extinction_time, GENERATIONS),
+            "duration": ((), run.generation, GENERATIONS),
+            "stop_reason": ((), STOP_REASONS[self._reason]),
+            "final": (space._dims, run.cells),
+        }
+        coords: dict[str, Any] = {"time": ("time", times, GENERATIONS), "species": list(model.species)}
+        if recorder.keeps_snapshots:
+            times, snapshots = recorder.snapshots.collected()
+            variables["lattice"] = (("snapshot", *space._dims), snapshots.reshape(-1, *space.shape))
+            coords["snapshot"] = ("snapshot", times, GENERATIONS)
+        provenance = describe(
+            "simulate",
+            model=model,
+            space=space,
+            generations=len(self.span) if self.is_over else run.generation - self.span.start,
+            **self._arguments,
+            record_every=recorder.densities.every or None,
+            snapshot_every=recorder.snapshots.every or None,
+        )
+        return xr.Dataset(variables, coords, {"provenance": provenance})

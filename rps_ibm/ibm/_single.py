@@ -23,6 +23,8 @@ from rps_ibm.ibm._stream import BLOCK, stream_key, whole_chance
 _BUCKETS = 256
 _UNSETTLED = 0xFFFF
 
+STEPS_PER_CALL = 2**23  # some 25 ms between chances to see Ctrl-C
+STEPS_TO_COUNT = 16  # the fixed cost of a generation
 _CACHED_SITES = 2**16  # a larger lattice gains from prefetching
 
 Table = NDArray[np.uint16]
@@ -46,6 +48,11 @@ class Records(NamedTuple):
 def new_scratch(species: int) -> Scratch:
     table = np.empty((species + 1) ** 2 * _BUCKETS, dtype=np.uint16)
     return Scratch(new_block(), table, np.zeros(species, dtype=np.int64))
+
+
+def generations_per_call(sites: int, cost: float = 1) -> int:
+    """``cost`` is that of a step, in steps of this kernel."""
+    return max(1, int(STEPS_PER_CALL / cost / (sites + STEPS_TO_COUNT)))
 
 
 def no_records() -> Records:

@@ -1,0 +1,88 @@
+"""Keep workers busy with slices of jobs, on this machine's threads or on a Dask cluster."""
+
+from __future__ import annotations
+
+import concurrent.futures as futures
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+from rps_ibm.sweeps._jobs import Job
+from rps_ibm.sweeps._task import Records
+
+Slice = tuple[Records, Job]
+
+_POLL_SECONDS = 0.2
+_GRACE_SECONDS = 0.4  # for slices under way at Ctrl-C
+
+
+class Workers(Protocol):
+    slice_seconds: float
+
+    @property
+    def count(self) -> int: ...
+
+    def submit(self, job: Job, seconds: float) -> futures.Future[Slice]: ...
+
+    def close(self) -> None: ...
+
+
+class Threads:
+    """The kernels release the GIL, so threads run side by side, with nothing to fork, copy or import."""
+
+    slice_seconds = 0.2
+
+    def __init__(self, count: int | None) -> None:
+        self.count = count or _usable_cores()
+        self._pool = futures.ThreadPoolExecutor(self.count, thread_name_prefix="rps-ibm")
+
+    def submit(self, job: Job, seconds: float) -> futures.Future[Slice]:
+        return self._pool.submit(job.work, seconds)
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def execute(jobs: Iterator[Job], workers: Workers, receive: Callable[[list[Records]], None]) -> None:
+    """Call ``receive`` with newly finished runs several times a second, until all are done."""
+    paused: deque[Job] = deque()
+    under_way: set[futures.Future[Slice]] = set()
+    # Short slices at first, so that results and a fair share for every worker come early.
+    seconds = min(workers.slice_seconds, 0.05)
+    try:
+        while True:
+            for job in _next_jobs(paused, jobs, workers.count - len(under_way)):
+                under_way.add(workers.submit(job, seconds))
+            if not under_way:
+                return
+            ready, _ = futures.wait(under_way, _POLL_SECONDS, futures.FIRST_COMPLETED)
+            slices = [future.result() for future in ready]
+            receive([records for records, _ in slices])
+            under_way -= ready
+            paused.extend(job for _, job in slices if job.runs)
+            seconds = min(workers.slice_seconds, seconds * (1 + len(ready) / workers.count))
+    except KeyboardInterrupt:
+        ready, _ = futures.wait(under_way, _GRACE_SECONDS)
+        receive([f.result()[0] for f in ready if not f.cancelled() and f.exception() is None])
+        raise
+    finally:
+        for future in under_way:
+            future.cancel()
+
+
+def _next_jobs(paused: deque[Job], fresh: Iterator[Job], idle: int) -> list[Job]:
+    """Work for idle workers: paused jobs, then fresh ones, then halves of these."""
+    chosen = [paused.popleft() for _ in range(min(idle, len(paused)))]
+    while len(chosen) < idle and (job := next(fresh, None)):
+        chosen.append(job)
+    while len(chosen) < idle:
+        halves = (job.split() for job in sorted(chosen, key=lambda job: -job.runs))
+        if not (half := next(filter(None, halves), None)):
+            break
+        chosen.append(half)
+    return chosen
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
