@@ -66,9 +66,21 @@ def tabulate(rules: Rules, point: int, table: Table) -> None:
         new_a, new_b, end = 0, 0, 0.0
         for bucket in range(_BUCKETS):
             if bucket / _BUCKETS >= end:
-                new_a, new_b, end = event(rules, point, pair // states, pair % states, bucket / _BUCKETS)
+                new_a, new_b, end = _stretch(rules, point, pair // states, pair % states, bucket / _BUCKETS)
             settled = (bucket + 1) / _BUCKETS <= end
             table[pair * _BUCKETS + bucket] = new_a + 256 * new_b if settled else _UNSETTLED
+
+
+@inlined
+def _stretch(rules: Rules, point: int, a: int, b: int, chance: float) -> tuple[int, int, float]:
+    """`event`, taken on through later events that have the same effect, so that more steps are settled."""
+    new_a, new_b, end = event(rules, point, a, b, chance)
+    while end < math.inf:
+        next_a, next_b, next_end = event(rules, point, a, b, end)
+        if next_a != new_a or next_b != new_b:
+            break
+        end = next_end
+    return new_a, new_b, end
 
 
 @kernel(_nrt=False)
@@ -132,7 +144,7 @@ def _apply(cells: Cells, block: Block, table: Table, states: int, first: int, st
     # Constant arguments give each case a loop of its own.
     if len(cells) > _CACHED_SITES:
         for step in range(first, LOOK_AHEAD):
-            prefetch_pair(cells, block, step)
+            _prefetch_pair(cells, block, step)
         if states == 4:
             return _apply_steps(cells, block, table, 4, first, stop, True)
         return _apply_steps(cells, block, table, states, first, stop, True)
@@ -159,7 +171,7 @@ def _apply_steps(
 @inlined
 def _apply_step(cells: Cells, block: Block, table: Table, states: int, step: int, large: bool) -> bool:
     if large:
-        prefetch_pair(cells, block, step + LOOK_AHEAD)
+        _prefetch_pair(cells, block, step + LOOK_AHEAD)
     site, neighbour = block.site[uint64(step)], block.neighbour[uint64(step)]
     pair = uint64(cells[site]) * uint64(states) + uint64(cells[neighbour])
     new_pair = table[pair * uint64(_BUCKETS) + uint64(block.chance[uint64(step)])]
@@ -170,7 +182,7 @@ def _apply_step(cells: Cells, block: Block, table: Table, states: int, step: int
 
 
 @inlined
-def prefetch_pair(cells: Any, block: Block, step: int) -> None:
+def _prefetch_pair(cells: Any, block: Block, step: int) -> None:
     prefetch(cells, block.site[uint64(step)])
     prefetch(cells, block.neighbour[uint64(step)])
 
@@ -198,7 +210,7 @@ def _count(cells: Cells, state: int) -> int:
             tallies = tallies - equal(octets(load(cells, index)), state)
         pairs = (words(tallies) & 0x00FF00FF00FF00FF) + ((words(tallies) >> 8) & 0x00FF00FF00FF00FF)
         quarters = lane(pairs, 0) + lane(pairs, 1) + lane(pairs, 2) + lane(pairs, 3)
-        count += np.int64((quarters * uint64(0x0001000100010001)) >> uint64(48))  # type: ignore[assignment]
+        count += np.int64((quarters * uint64(0x0001000100010001)) >> uint64(48))
     for index in range(whole, len(cells)):
         count += cells[uint64(index)] == state
     return count
