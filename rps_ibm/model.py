@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rps_ibm import _parameters
+from rps_ibm import _bridge, _parameters
 from rps_ibm._checks import finite_array, number, one_of, species_names
 from rps_ibm._limits import MAX_SPECIES
 from rps_ibm._parameters import Floats, Points
@@ -128,6 +128,23 @@ class Model:
         sigma, epsilon, zeta = (rate / total for rate in rates)
         return cls(cls.cyclic().win if win is None else win, births / total, sigma, epsilon, zeta, species)
 
+    @classmethod
+    def from_community(cls, community: Community, *, epsilon: float = 0.6, rule: str = "auto") -> Model:
+        """A model whose mean field is ``community``, in the units that `rescaling` gives.
+
+        ``epsilon`` of the steps are exchanges, and births and fights share all the rest. Many models have
+        one mean field, and they differ in space. ``rule`` picks the fullest lattice of one kind:
+
+        - ``"killing"``: losers leave their site empty (``zeta = 0``). Every coefficient must be positive.
+        - ``"replacement"``: some winners take over the site. This allows a zero or negative coefficient
+          opposite a positive one, and reads a negative one as predation.
+        - ``"auto"``: killing, or replacement if a coefficient is zero.
+
+        Facilitation, a negative growth rate, or a pair that does not compete at all has no lattice model,
+        and raises a ValueError that says why.
+        """
+        return cls(**_bridge.lattice_rules(community, epsilon, rule))
+
     def replace(self, **parameters: float) -> Model:
         """A copy with other values, named as in a sweep: ``p_ab=0.9``, ``**{"win[A,C]": 0.1}``."""
         if spatial := parameters.keys() & {"mobility", "size"}:
@@ -160,7 +177,17 @@ class Model:
 
         mu, lose = self._point.mu[0], self.win.T
         alpha = 2 * (mu[:, None] + self.sigma * lose + self.zeta * (lose - self.win))
+        # A gain by replacement that cancels the crowding must not pass for a trace of facilitation.
+        alpha[np.abs(alpha) < 1e-13 * (mu[:, None] + self.zeta * self.win)] = 0
         return Community(2 * mu, alpha, self.species)
+
+    def rescaling(self, community: Community) -> _bridge.Rescaling:
+        """The units ``(density, time)`` that turn this model's mean field into ``community``.
+
+        A share ``x_i`` of the sites stands for the density ``N_i = density[i] * x_i``, and one generation
+        for ``time`` units of the community's time.
+        """
+        return _bridge.rescaling(self.community(), community)
 
     @property
     def _point(self) -> Points:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -15,21 +15,64 @@ if TYPE_CHECKING:
 
 _NOBODY = ""
 _DEFAULT_THRESHOLD = 1e-3
+_PHRASES = {
+    "limit_cycle": "limit cycle of",
+    "heteroclinic_cycle": "heteroclinic cycle of",
+    "neutral": "neutral states of",
+    "chaos": "chaos of",
+    "unbounded": "unbounded growth of",
+}
 
 
 @dataclass(frozen=True)
 class Attractor:
-    """One long-run state, and the species that persist in it."""
+    """One long-run state, and the species that persist in it. Equality looks at these two alone.
 
-    kind: Literal["equilibrium", "limit_cycle", "heteroclinic_cycle"]
+    ``kind`` is one of:
+
+    - ``"equilibrium"``, at ``density``, which has an entry for every species of the community;
+    - ``"limit_cycle"``, with its ``period``, its ``floquet_multipliers`` (largest first; one is 1) and
+      in ``density`` a point on it;
+    - ``"heteroclinic_cycle"``: ever slower turns of dominance, in which each species gets ever rarer;
+    - ``"neutral"``: a family of equilibria or cycles, around ``density``, among which the start decides;
+    - ``"chaos"``, with its largest ``lyapunov_exponent`` and in ``density`` a point on it;
+    - ``"unbounded"``: these species grow without limit.
+    """
+
+    kind: Literal["equilibrium", "limit_cycle", "heteroclinic_cycle", "neutral", "chaos", "unbounded"]
     species: tuple[str, ...]
+    density: tuple[float, ...] | None = field(default=None, compare=False)
+    period: float | None = field(default=None, compare=False)
+    floquet_multipliers: tuple[complex, ...] | None = field(default=None, compare=False)
+    lyapunov_exponent: float | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        names = " & ".join(self.species)
+        if self.kind == "equilibrium":
+            return {0: "all die out", 1: f"{names} wins"}.get(len(self.species), f"{names} coexist")
+        return f"{_PHRASES[self.kind]} {names}".strip()
+
+    def __repr__(self) -> str:
+        known = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"Attractor({', '.join(known)})"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The set of attractors of a community."""
+    """The set of attractors of a community. With more than one, the initial densities decide.
+
+    ``str(outcome)`` names it as Ranjan et al. (2024) do: "A wins or B & C coexist". ``caveats`` says in
+    sentences what the analysis could not rule out, and plays no part in equality.
+    """
 
     attractors: tuple[Attractor, ...]
+    caveats: tuple[str, ...] = field(default=(), compare=False)
+
+    def __str__(self) -> str:
+        alone = [each for each in self.attractors if each.kind == "equilibrium" and len(each.species) == 1]
+        winners = [" or ".join(each.species[0] for each in alone) + " wins"] if alone else []
+        others = [str(each) for each in self.attractors if each not in alone]
+        return " or ".join(winners + others) or "undetermined"
 
 
 def classify(result: xr.Dataset, *, threshold: float | None = None) -> xr.Dataset:

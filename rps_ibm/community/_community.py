@@ -9,11 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rps_ibm._checks import finite_array
+from rps_ibm._checks import finite_array, number
 from rps_ibm.community import _pairwise
+from rps_ibm.community._attractors import outcome
 from rps_ibm.community._equilibria import ROUNDING, Equilibrium, equilibria, equilibrium_of, growth_rates
 from rps_ibm.community._labels import Floats, aligned, per_species, positions
+from rps_ibm.community._tangent import lyapunov_exponent
 from rps_ibm.community._trajectory import Trajectory, log_trajectory
+from rps_ibm.outcome import Outcome
 
 PerSpecies: TypeAlias = ArrayLike | Mapping[str, float]
 
@@ -106,10 +109,40 @@ class Community:
         if not time.ndim and time > 0:
             time = np.linspace(0, time, _DEFAULT_RECORDS)
         if time.ndim != 1 or not time.size or time[0] < 0 or (np.diff(time) <= 0).any():
-            raise ValueError("times must be a positive duration, or a list of times that rise from 0 or later")
+            raise ValueError(
+                "times must be a positive duration, or a list of times that rise from 0 or later"
+            )
         late = int(time[0] > 0)
         path = log_trajectory(self.r, self.alpha, start, np.append([0.0] * late, time))[late:]
         return Trajectory(time[: len(path)], path, self.species, unbounded=len(path) < len(time))
+
+    def outcome(self, *, search: bool = True) -> Outcome:
+        """The set of attractors, and in its ``caveats`` what could not be ruled out.
+
+        Stable equilibria, heteroclinic cycles of three monocultures and explosive growth follow from the
+        coefficients. Unless a theorem excludes them, other attractors are then searched for by integration:
+        limit cycles on a return map for three competitors, and otherwise whatever a few seeded trajectories
+        settle on. ``search=False`` skips this, which is quicker in scans; a limit cycle is then reported
+        only where nothing else attracts, as by Ranjan et al. (2024), and without its period.
+        """
+        return outcome(self.r, self.alpha, self.species, search)
+
+    def lyapunov_exponent(
+        self, initial: PerSpecies, duration: float, *, transient: float | None = None
+    ) -> float:
+        """The largest Lyapunov exponent of the trajectory from ``initial``, among the species present in it.
+
+        It is the mean growth rate of a small displacement between the times ``transient`` (by default a
+        fifth of ``duration``) and ``duration``: negative at a stable equilibrium, near 0 on a cycle and
+        positive in chaos, where its error falls as the square root of the duration.
+        """
+        start, end = self._log_start(initial), number("duration", duration, 0)
+        begin = end / 5 if transient is None else number("transient", transient, 0)
+        if begin >= end:
+            raise ValueError(f"duration must be longer than the transient of {begin:g}, not {end:g}")
+        if not (present := start > -np.inf).any():
+            raise ValueError("a Lyapunov exponent needs a positive initial density")
+        return lyapunov_exponent(self.r[present], self.alpha[present][:, present], start[present], begin, end)
 
     def niche_overlap(self) -> Floats:
         """The matrix ``rho_ij = sqrt(alpha_ij alpha_ji / (alpha_ii alpha_jj))``.
@@ -149,7 +182,9 @@ class Community:
         and the signs of invasion rates are kept; the stability of three or more coexisting species may not be.
         """
         if (self.alpha <= 0).any():
-            raise ValueError("recentring needs every coefficient to be positive, or an asymmetry is undefined")
+            raise ValueError(
+                "recentring needs every coefficient to be positive, or an asymmetry is undefined"
+            )
         pace = np.exp(np.log(self.competitive_asymmetry()).mean(axis=1))
         return Community(pace * self.r, pace[:, None] * self.alpha, self.species).nondimensional()
 

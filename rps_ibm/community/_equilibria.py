@@ -127,7 +127,9 @@ def _point_of_continuum(r: Floats, alpha: Floats, members: NDArray[np.intp]) -> 
     for invaders in (absent, absent[:0]):
         best = linprog(
             c=np.append(np.zeros(size), -1),
-            A_ub=np.column_stack([-np.vstack([np.eye(size), effects[invaders]]), np.ones(size + len(invaders))]),
+            A_ub=np.column_stack(
+                [-np.vstack([np.eye(size), effects[invaders]]), np.ones(size + len(invaders))]
+            ),
             b_ub=np.append(np.zeros(size), -rates[invaders]),
             A_eq=np.column_stack([effects[members], np.zeros(size)]),
             b_eq=rates[members],
@@ -151,7 +153,7 @@ def _describe(
         stability = "unstable"
     else:
         if isolated and (marginal := ~present & (growth == 0)).any():
-            stability = _stability_of_origin(_reduced(alpha, present, marginal))
+            stability = stability_of_origin(reduced(alpha, present, marginal))
         if stability == "stable" and not (isolated and internal.real.all()):
             stability = "neutral"
     density.setflags(write=False)
@@ -165,14 +167,14 @@ def _describe(
     )
 
 
-def _reduced(alpha: Floats, residents: NDArray[np.bool_], invaders: NDArray[np.bool_]) -> Floats:
+def reduced(alpha: Floats, residents: NDArray[np.bool_], invaders: NDArray[np.bool_]) -> Floats:
     """The coefficients among rare invaders once the residents have adjusted to them: a Schur complement."""
     direct, felt = alpha[invaders][:, invaders], alpha[invaders][:, residents]
     response = np.linalg.solve(alpha[residents][:, residents], alpha[residents][:, invaders])
     return snapped(direct - felt @ response, np.abs(direct) + np.abs(felt) @ np.abs(response))
 
 
-def _stability_of_origin(alpha: Floats) -> Stability:
+def stability_of_origin(alpha: Floats) -> Stability:
     """For ``dx_i/dt = -x_i (alpha x)_i``, which decays unless some ray of densities grows or rests."""
     count = len(alpha)
     if (np.diag(alpha) < 0).any() or any(points.any() for points, _ in _feasible(-np.ones(count), alpha)):

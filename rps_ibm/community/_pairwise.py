@@ -35,7 +35,9 @@ def coefficients(overlaps: Any, asymmetries: Any, species: tuple[str, ...]) -> F
     if (rho < 0).any() or not np.allclose(rho, rho.T, rtol=1e-5, atol=0):
         raise ValueError("overlap must be at least 0, and the same for i with j as for j with i")
     if (lean <= 0).any() or not np.allclose(lean * lean.T, 1, rtol=1e-5):
-        raise ValueError("asymmetry must be positive, and that of j over i the reciprocal of that of i over j")
+        raise ValueError(
+            "asymmetry must be positive, and that of j over i the reciprocal of that of i over j"
+        )
     return rho / lean
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from rps_ibm.community._labels import Floats
 
 Field = Callable[[float, Floats], Floats]
 
-_RUNAWAY = np.log(1e9)  # this far above every scale of the problem, growth counts as unbounded
-_LOG_CAP = 200.0  # a trial step may overshoot by more than exp can hold
+_RUNAWAY = np.log(1e6)  # this far above every scale of the problem, growth counts as unbounded
+_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Trajectory:
     """Densities through time, with a row for each time and a column for each species.
 
     ``log_density`` stays finite where ``density`` underflows to 0, and is ``-inf`` only for a species
-    that was never there. If a density passes 10⁹ times the largest of the initial densities and the
+    that was never there. If a density passes a million times the largest of the initial densities and the
     ratios ``|r_i / alpha_ij|``, growth counts as ``unbounded`` and the record stops before that time.
     """
 
@@ -36,7 +37,9 @@ class Trajectory:
         return np.exp(self.log_density)
 
 
-def log_trajectory(r: Floats, alpha: Floats, log_start: Floats, times: Floats) -> Floats:
+def log_trajectory(
+    r: Floats, alpha: Floats, log_start: Floats, times: Floats, tolerance: float = _TOLERANCE
+) -> Floats:
     """Log densities at the rising ``times``, from ``log_start`` at the first of them.
 
     Absent species (``-inf``) stay absent. The rows stop short if growth is unbounded.
@@ -46,58 +49,80 @@ def log_trajectory(r: Floats, alpha: Floats, log_start: Floats, times: Floats) -
     if not present.any() or len(times) == 1:
         return path
     r, alpha, start = r[present], alpha[np.ix_(present, present)], log_start[present]
-    field = log_field(r, alpha)
-    if _cannot_run_away(r, alpha):
-        solved = integrate(field, start, times)
-    else:
-        solved = _integrate_below(log_ceiling(r, alpha, start), field, start, times)
+    solved = None
+    if cannot_run_away(r, alpha):  # then nothing need be watched, and the loop can stay in compiled code
+        field, jacobian = _equations(r, alpha, _log_ceiling(r, alpha, start))
+        solved = integrate(field, start, times, tolerance, jacobian)
+    if solved is None:
+        solved = _record(steps(r, alpha, start, times[0], times[-1], tolerance), start, times)
     path = path[: len(solved)]
     path[:, present] = solved
     return path
 
 
-def densities(log_density: Floats) -> Floats:
-    return np.exp(np.minimum(log_density, _LOG_CAP))
-
-
-def log_field(r: Floats, alpha: Floats) -> Field:
-    return lambda _, y: r - alpha.dot(densities(y))
-
-
-def log_ceiling(r: Floats, alpha: Floats, log_start: Floats) -> float:
-    ratios = np.abs(r[:, None] / np.where(alpha == 0, np.inf, alpha))
-    return _RUNAWAY + max(np.log(ratios.max()) if ratios.any() else -np.inf, log_start.max())
-
-
-def integrate(field: Field, start: Floats, times: Floats, tolerance: float = 1e-12) -> Floats:
-    """LSODA, whose implicit steps cross the long pauses of a heteroclinic orbit in a few strides."""
+def integrate(
+    field: Field, start: Floats, times: Floats, tolerance: float, jacobian: Field | None = None
+) -> Floats | None:
+    """By LSODA, whose implicit steps stride over the long pauses of a heteroclinic orbit; None if it fails."""
     from scipy.integrate import ODEintWarning, odeint
 
     with warnings.catch_warnings():
         warnings.simplefilter("error", ODEintWarning)
         try:
             # An absolute error in a logarithm is a relative error in the density.
-            return odeint(field, start, times, tfirst=True, atol=tolerance, rtol=tolerance, mxstep=10**9)
-        except ODEintWarning as failure:
-            raise ValueError(f"the equations could not be solved up to time {times[-1]:g}") from failure
+            return odeint(
+                field, start, times, Dfun=jacobian, tfirst=True, atol=tolerance, rtol=tolerance, mxstep=10**9
+            )
+        except ODEintWarning:
+            return None
 
 
-def _cannot_run_away(r: Floats, alpha: Floats) -> bool:
+def steps(
+    r: Floats, alpha: Floats, start: Floats, begin: float, end: float, tolerance: float
+) -> Iterator[Any]:
+    """The solver after each of its steps, up to time ``end`` or until growth is unbounded."""
+    from scipy.integrate import LSODA
+
+    ceiling = _log_ceiling(r, alpha, start)
+    field, jacobian = _equations(r, alpha, ceiling + 1)
+    while begin < end:
+        solver = LSODA(field, begin, start, end, jac=jacobian, atol=tolerance, rtol=tolerance)
+        while solver.status == "running":
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                if solver.step():
+                    break  # a long stride ran into a sudden turn: start afresh from the last good point
+            if solver.y.max() > ceiling:
+                return
+            yield solver
+        if solver.t == begin:
+            raise ValueError(f"the equations could not be solved beyond time {begin:g}")
+        begin, start = solver.t, solver.y
+
+
+def cannot_run_away(r: Floats, alpha: Floats) -> bool:
     """No encounter adds to the total density, and whatever grows alone limits itself."""
     return bool((alpha + alpha.T >= 0).all() and ((r <= 0) | (np.diag(alpha) > 0)).all())
 
 
-def _integrate_below(ceiling: float, field: Field, start: Floats, times: Floats) -> Floats:
-    from scipy.integrate import LSODA
+def _equations(r: Floats, alpha: Floats, cap: float) -> tuple[Field, Field]:
+    """The field and its Jacobian. ``cap`` keeps a trial step that overshoots from overflowing."""
+    return (
+        lambda _, y: r - alpha.dot(np.exp(np.minimum(y, cap))),
+        lambda _, y: -alpha * np.exp(np.minimum(y, cap)),
+    )
 
-    solver = LSODA(field, times[0], start, times[-1], atol=1e-12, rtol=1e-12)
+
+def _log_ceiling(r: Floats, alpha: Floats, log_start: Floats) -> float:
+    ratios = np.abs(r[:, None] / np.where(alpha == 0, np.inf, alpha))
+    return _RUNAWAY + max(np.log(ratios.max()) if ratios.any() else 0, log_start.max())
+
+
+def _record(solvers: Iterator[Any], start: Floats, times: Floats) -> Floats:
     rows, done = [start[None]], 1
-    while done < len(times) and solver.y.max() < ceiling:
-        if failure := solver.step():
-            raise ValueError(f"the equations could not be solved beyond time {solver.t:g}: {failure}")
+    for solver in solvers:
         if solver.t >= times[done]:
             reached = int(np.searchsorted(times, solver.t, side="right"))
             rows.append(solver.dense_output()(times[done:reached]).T)
             done = reached
-    path = np.concatenate(rows)
-    return path[np.logical_and.accumulate(path.max(axis=1) < ceiling)]
+    return np.concatenate(rows)
