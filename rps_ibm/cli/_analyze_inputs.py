@@ -1,0 +1,131 @@
+"""What ``analyze`` was asked for, and the tables that it reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from rps_ibm.cli._messages import note
+from rps_ibm.community._community import Community
+from rps_ibm.community._labels import positions
+from rps_ibm.community._reductions import RATES, reduce_model
+from rps_ibm.io._cells import fold, listed
+from rps_ibm.io._tables import read_matrix, read_rates
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command's options."""
+
+    coefficients: Path
+    growth: Path | None
+    capacity: Path | None
+    model: str | None
+    rate_columns: list[str] | None
+    growth_sheet: str | None
+    species: list[str] | None
+    size: int | None
+    missing: Literal["skip", "zero"]
+    no_outcome: bool
+    samples: int | None
+    seed: int
+    as_json: bool
+    as_csv: bool
+    output: Path | None
+    plot: Path | None
+    plot_outcomes: Path | None
+    plot_invasions: Path | None
+    palette: str
+    progress: bool | None
+    table: dict[str, Any]
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        return {"seed": self.seed} | ({} if self.samples is None else {"samples": self.samples})
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The coefficients and any rates, with NaN where they are missing."""
+
+    matrix: pd.DataFrame
+    rates: pd.DataFrame | None
+    model: str
+
+    @property
+    def gaps(self) -> int:
+        return int(self.matrix.isna().to_numpy().sum())
+
+    def community(self) -> Community:
+        """With zero for missing coefficients, and for the growth rates if there are none."""
+        if self.rates is None:
+            return Community(0.0, self.matrix.fillna(0))
+        for name, column in self.rates.items():
+            if column.isna().any():
+                lacking = listed(column.index[column.isna()])
+                raise ValueError(
+                    f"{name} is missing for {lacking}: leave them out with --species, or use --scan"
+                )
+        return reduce_model(self.model, self.matrix.fillna(0), self.rates)
+
+
+def read_tables(request: Request) -> Tables:
+    matrix = read_matrix(request.coefficients, **request.table)
+    model, rates = _rates(request, matrix.index)
+    if request.species is not None:
+        kept = positions(request.species, tuple(matrix.index))
+        matrix, rates = matrix.iloc[kept, kept], None if rates is None else rates.iloc[kept]
+    return Tables(matrix, rates, model)
+
+
+def _rates(request: Request, species: pd.Index) -> tuple[str, pd.DataFrame | None]:
+    options = request.table | ({"sheet": request.growth_sheet} if request.growth_sheet else {})
+
+    def read(
+        path: Path, model: str | None, needed: tuple[str, ...] | None = None
+    ) -> tuple[str, pd.DataFrame]:
+        """The model, by default the one that the headings suggest, and its rates or the ``needed`` ones."""
+        asked = request.rate_columns if path == request.growth and needed != ("K",) else None
+        found = read_rates(path, species=species, columns=asked, **options)
+        model = model or ("lotka_volterra" if asked else _model_for(path, list(found)))
+        needed = needed or RATES[model]
+        if asked and len(asked) != len(needed):
+            raise ValueError(
+                f"--rate-columns names {len(asked)} column(s), and the {model} model takes {', '.join(needed)}: "
+                "name as many, or choose another --model"
+            )
+        if not asked and not len(needed) == found.shape[1] == 1:
+            found = read_rates(path, species=species, columns=needed, **options)
+        return model, found.set_axis(list(needed), axis=1)
+
+    if request.capacity is not None:
+        if request.model not in (None, "carrying_capacity"):
+            raise ValueError(f"--capacity belongs to the carrying_capacity model, not to {request.model}")
+        model, rates = read(request.capacity, "carrying_capacity", ("K",))
+        if request.growth is None:
+            note("Note: without --growth, every growth rate is taken as 1.")
+            return model, rates.assign(r=1.0)
+        return model, rates.assign(r=read(request.growth, model, ("r",))[1]["r"])
+    if request.growth is not None:
+        return read(request.growth, request.model)
+    if request.model or request.rate_columns or request.growth_sheet:
+        raise ValueError(
+            "--model, --rate-columns and --growth-sheet describe the rates: give those with --growth"
+        )
+    return "lotka_volterra", None
+
+
+def _model_for(path: Path, headings: list[str]) -> str:
+    given = set(map(fold, headings))
+    fitting = [model for model, needed in RATES.items() if given >= set(map(fold, needed))]
+    if fitting:
+        return max(fitting, key=lambda model: len(RATES[model]))
+    if len(headings) == 1 and not given & {fold(name) for needed in RATES.values() for name in needed}:
+        return "lotka_volterra"
+    raise ValueError(
+        f"{path}: its columns ({listed(headings)}) are not r, or r,K or mu,nu or lambda,s,g. "
+        "Say what they are with --model and --rate-columns"
+    )

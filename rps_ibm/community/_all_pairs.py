@@ -1,0 +1,110 @@
+"""The domain of growth rates in which every pair of species, on its own, is feasible."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+
+import numpy as np
+
+from rps_ibm.community._equilibria import ROUNDING
+from rps_ibm.community._labels import Floats
+from rps_ibm.community._sphere import unit
+
+Normal = tuple[float, float]  # (a, b) for the pair i < j stands for a r_i + b r_j > 0
+
+
+def pair_faces(alpha: Floats) -> Floats:
+    """The inward unit normals of each pair's cone, of shape (pairs, 2, 2), with the pairs (0, 1), (0, 2) …
+
+    They are zero for a singular pair, which no growth rates make feasible.
+    """
+    pairs = np.transpose(np.triu_indices(len(alpha), 1))
+    (a, b), (c, d) = unit(alpha[pairs[:, :, None], pairs[:, None, :]], axis=1).transpose(1, 2, 0)
+    sign = np.sign(a * d - b * c) * (np.abs(a * d - b * c) > ROUNDING * np.abs(a * d))
+    return (sign * np.array([[d, -b], [-c, a]])).transpose(2, 0, 1)
+
+
+def pair_normals(alpha: Floats) -> Floats:
+    """The same normals among all species: rows 2k and 2k + 1 belong to the kth pair."""
+    pairs = np.repeat(np.transpose(np.triu_indices(len(alpha), 1)), 2, axis=0)
+    normals = np.zeros((len(pairs), len(alpha)))
+    np.put_along_axis(normals, pairs, pair_faces(alpha).reshape(-1, 2), axis=1)
+    return normals
+
+
+class AllPairs:
+    """The domain as nested intervals: the bounds on each growth rate, given those before it.
+
+    Fourier–Motzkin elimination keeps every inequality between two species, and two inequalities for each
+    pair. It decides whether the domain is ``empty``, and leaves no interval that is.
+    """
+
+    def __init__(self, alpha: Floats) -> None:
+        # The first rate drawn sets the scale of the rest, so it should be the largest.
+        self._order = np.argsort(-np.abs(unit(alpha, axis=0)).sum(axis=1), kind="stable")
+        faces = pair_faces(alpha[np.ix_(self._order, self._order)])
+        pairs = np.transpose(np.triu_indices(len(alpha), 1)).tolist()
+        self._faces: dict[tuple[int, int], list[Normal]] = {
+            (i, j): [u, v] if _turn(u, v) > 0 else [v, u]
+            for (i, j), (u, v) in zip(pairs, faces.tolist(), strict=True)
+        }
+        self._first_signs: set[float] = set()
+        self.empty = not faces.any(axis=(1, 2)).all() or not all(
+            self._eliminate(last) for last in range(len(alpha) - 1, 0, -1)
+        )
+
+    def sample(self, uniform: Floats) -> tuple[Floats, Floats]:
+        """Points of the domain, as columns, and log weights whose mean weight is its share of the sphere."""
+        from scipy.special import ndtr, ndtri
+
+        r, log_weight = np.empty_like(uniform), np.zeros(uniform.shape[1])
+        for k, u in enumerate(uniform):
+            low = np.full_like(u, 0 if k == 0 and 1 in self._first_signs else -np.inf)
+            high = np.full_like(u, 0 if k == 0 and -1 in self._first_signs else np.inf)
+            for i, a, b in self._bounds(k):
+                if b > 0:
+                    low = np.maximum(low, -a / b * r[i])
+                elif b < 0:
+                    high = np.minimum(high, -a / b * r[i])
+            side = np.where(low > 0, -1, 1)  # the lower tail is the accurate one
+            start, stop = ndtr(side * low), ndtr(side * high)
+            r[k] = np.clip(side * ndtri(start + u * (stop - start)), -40, 40)
+            with np.errstate(divide="ignore"):
+                log_weight += np.log(np.maximum(side * (stop - start), 0))
+        return r[np.argsort(self._order)], log_weight
+
+    def _bounds(self, last: int) -> list[tuple[int, float, float]]:
+        return [(i, a, b) for i in range(last) for a, b in self._faces[i, last]]
+
+    def _eliminate(self, last: int) -> bool:
+        """Require of the earlier rates that the last one has room. False if that cannot be."""
+        bounds = self._bounds(last)
+        implied = [(i, a, i, 0.0) for i, a, b in bounds if b == 0]
+        floors, ceilings = [each for each in bounds if each[2] > 0], [each for each in bounds if each[2] < 0]
+        implied += [(i, -a * d, j, c * b) for (i, a, b), (j, c, d) in product(floors, ceilings)]
+        if last == 1:
+            self._first_signs = {math.copysign(1, a + c) for _, a, _, c in implied}
+            return True
+        return all(self._require(*each) for each in implied)
+
+    def _require(self, i: int, a: float, j: int, b: float) -> bool:
+        """Narrow a pair's cone by ``a r_i + b r_j > 0``. False if nothing is left of it."""
+        if i == j:
+            a, j, b = a + b, int(i == 0), 0.0
+        if not (length := math.hypot(a, b)):
+            return False
+        new = (a / length, b / length) if i < j else (b / length, a / length)
+        faces = self._faces[min(i, j), max(i, j)]
+        after_first, before_second = _turn(faces[0], new), _turn(new, faces[1])
+        if after_first <= 0 and before_second <= 0:
+            return False
+        if after_first < 0 or before_second < 0:
+            faces[before_second < 0] = new
+        return True
+
+
+def _turn(first: Normal, second: Normal) -> float:
+    """Positive if ``second`` lies anticlockwise of ``first``, and zero if they are in line to rounding."""
+    forward, back = first[0] * second[1], first[1] * second[0]
+    return 0.0 if abs(forward - back) <= ROUNDING * abs(forward) else forward - back

@@ -1,0 +1,125 @@
+"""The structural measures of every sub-community of one size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rps_ibm._checks import one_of, whole_number
+from rps_ibm._progress import progress_bar
+from rps_ibm.community._community import Community
+from rps_ibm.community._equilibria import MAX_ENUMERATED
+from rps_ibm.community._labels import Floats, aligned
+from rps_ibm.community._matrix_stability import matrix_stability
+from rps_ibm.community._reductions import RATES, named_rates, reduce_model
+from rps_ibm.community._structural import checked_sampling, is_singular, structural
+
+MAX_SETS = 200_000
+
+_MEASURES = (
+    *("omega", "omega_error", "theta", "feasible", "omega_all", "omega_all_error"),
+    *("differential", "overlap", "overlap_error", "arrangement", "asymmetry"),
+)
+_VERDICTS = ("positive_definite", "volterra_dissipative", "d_stable")
+_NEED_RATES = ("outcome", "outcome_caveats", "theta", "feasible")
+
+
+def scan(
+    community: Community | ArrayLike,
+    size: int,
+    *,
+    rates: Any = None,
+    model: str = "lotka_volterra",
+    missing: Literal["skip", "zero"] = "skip",
+    samples: int = 2**12,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """A table with a row for each sub-community of ``size`` species.
+
+    ``community`` may be a matrix with NaN for missing coefficients, with the ``rates`` and ``model`` of
+    `reduce_model` if there are any. Sets with a missing coefficient are skipped unless ``missing="zero"``,
+    and sets with a missing rate always. The table's ``attrs`` count all ``"sets"`` and those ``"skipped"``.
+
+    The columns are ``species_1`` …, the number of ``gaps`` taken as zero, the ``outcome`` without a search
+    for cycles, the measures of `structural`, and the verdicts of `matrix_stability`. Those that need growth
+    rates are left out without them. A singular set has an omega of 0 and no other measures.
+    """
+    one_of("treatment of missing coefficients", missing, ("skip", "zero"))
+    one_of("model", model, RATES)
+    samples, seed = checked_sampling(samples, seed)
+    whole, gaps, lacks_rates = _without_gaps(community, rates, model)
+    count = len(whole.species)
+    size = whole_number("the size of the sub-communities", size, 1, min(count, MAX_ENUMERATED))
+    if (total := math.comb(count, size)) > MAX_SETS:
+        raise ValueError(
+            f"{count} species form {total:,} sets of {size}, and a scan takes at most {MAX_SETS:,}: "
+            "choose fewer species or another size"
+        )
+
+    sets = np.array(list(combinations(range(count), size)))
+    gap_counts = gaps[sets[:, :, None], sets[:, None, :]].sum(axis=(1, 2))
+    kept = ~lacks_rates[sets].any(axis=1) & ((gap_counts == 0) | (missing == "zero"))
+    has_rates = isinstance(community, Community) or rates is not None
+    rows = []
+    with progress_bar(kept.sum(), "sets", progress) as bar:
+        for members in sets[kept]:
+            rows.append(_row(whole.subset(whole.species[i] for i in members), has_rates, samples, seed))
+            bar.update()
+
+    columns = [*_NEED_RATES[:2], *_MEASURES, *_VERDICTS, "volterra_dissipative_proved", "d_stable_proved"]
+    table = pd.DataFrame(rows, columns=[name for name in columns if has_rates or name not in _NEED_RATES])
+    table.insert(0, "gaps", gap_counts[kept])
+    for place in range(size):
+        table.insert(place, f"species_{place + 1}", [whole.species[i] for i in sets[kept, place]])
+    table.attrs = {"sets": total, "skipped": total - len(table)}
+    return table
+
+
+def _without_gaps(community: Any, rates: Any, model: str) -> tuple[Community, Floats, Floats]:
+    """The community with stand-ins for what is missing, and where the coefficients and the rates were."""
+    if isinstance(community, Community):
+        if rates is not None or model != "lotka_volterra":
+            raise ValueError("a Community has its rates already: give rates and a model with a matrix alone")
+        return community, np.zeros(community.alpha.shape), np.zeros(len(community.species))
+    if rates is None and model != "lotka_volterra":
+        raise ValueError(f"the {model} model needs the rates {', '.join(RATES[model])}")
+    given = named_rates(model, 0.0 if rates is None else rates)
+    matrix, is_gap = _filled("alpha", community, 0.0)
+    vectors = {name: _filled(name, values, 1.0) for name, values in given.items()}  # 1 suits every rate
+    gaps, lacking, _ = aligned("alpha", is_gap, {name: each[1] for name, each in vectors.items()}, None)
+    whole = reduce_model(model, matrix, {name: each[0] for name, each in vectors.items()})
+    return whole, gaps.astype(int), np.sum(lacking, axis=0)
+
+
+def _filled(name: str, values: Any, stand_in: float) -> tuple[Any, Any]:
+    """``values`` with ``stand_in`` for NaN, and where that was, both with any labels kept."""
+    try:
+        if isinstance(values, pd.DataFrame | pd.Series | Mapping):
+            labelled = (pd.Series(values) if isinstance(values, Mapping) else values).astype(float)
+            return labelled.fillna(stand_in), labelled.isna()
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold numbers, with NaN for those that are missing") from None
+    return np.where(np.isnan(array), stand_in, array), np.isnan(array)
+
+
+def _row(community: Community, has_rates: bool, samples: int, seed: int) -> dict[str, Any]:
+    row: dict[str, Any] = {"omega": 0.0, "omega_error": 0.0, "feasible": False}
+    if not is_singular(community.alpha):
+        structure = structural(community, samples=samples, seed=seed)
+        row = {name: getattr(structure, name) for name in _MEASURES} | {"feasible": bool(structure.feasible)}
+    if has_rates:
+        outcome = community.outcome(search=False)
+        row |= {"outcome": str(outcome), "outcome_caveats": " ".join(outcome.caveats)}
+    stability = matrix_stability(community, seed=seed)
+    for name in _VERDICTS:
+        verdict = getattr(stability, name)
+        row |= {name: verdict.holds, f"{name}_proved": verdict.proved}
+    return row

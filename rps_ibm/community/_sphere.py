@@ -1,0 +1,108 @@
+"""Exact solid angles in up to three dimensions, and the random points for estimates in more."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rps_ibm.community._equilibria import ROUNDING
+from rps_ibm.community._labels import Floats
+
+REPLICATES = 16
+_CACHED_NUMBERS = 2**18  # for so few, scrambling costs more than using them
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A share of the sphere as its logarithm, which cannot underflow, and its relative standard error."""
+
+    log: float
+    relative_error: float = 0.0
+
+    @classmethod
+    def exactly(cls, share: float) -> Estimate:
+        return cls(math.log(share) if share > 0 else -math.inf)
+
+    @classmethod
+    def from_weights(cls, log_weights: Floats) -> Estimate:
+        """From importance weights, one row for each replicate."""
+        top = log_weights.max()
+        means = np.exp(log_weights - top).mean(axis=1)
+        return cls(float(top + np.log(means.mean())), standard_error(means) / float(means.mean()))
+
+
+def standard_error(replicates: Floats) -> float:
+    return float(replicates.std(ddof=1) / math.sqrt(len(replicates)))
+
+
+def sobol_batches(dimension: int, samples: int, seed: int) -> Iterable[Floats]:
+    """Independently scrambled Sobol sets, one replicate after another, as columns inside the unit cube."""
+    power = math.ceil(math.log2(samples / REPLICATES))
+    if REPLICATES * dimension << power <= _CACHED_NUMBERS:
+        return [_all_replicates(dimension, power, seed)]
+    return _replicates(dimension, power, seed)
+
+
+def _replicates(dimension: int, power: int, seed: int) -> Iterator[Floats]:
+    from scipy.stats import qmc
+
+    step = min(2**power, _CACHED_NUMBERS // 16)
+    for replicate in range(REPLICATES):
+        engine = qmc.Sobol(dimension, bits=30, seed=np.random.default_rng([seed, replicate]))
+        for _ in range(2**power // step):
+            yield np.ascontiguousarray(engine.random(step).T) + 2.0**-31
+
+
+@lru_cache(maxsize=4)
+def _all_replicates(dimension: int, power: int, seed: int) -> Floats:
+    return np.hstack(list(_replicates(dimension, power, seed)))
+
+
+def unit(vectors: Floats, axis: int = -1) -> Floats:
+    """Scaled to length 1, without overflow. A zero vector stays zero."""
+    largest = np.abs(vectors).max(axis=axis, keepdims=True)
+    scaled = vectors / np.where(largest > 0, largest, 1)
+    return scaled / np.maximum(np.linalg.norm(scaled, axis=axis, keepdims=True), 1)
+
+
+def angle(first: Floats, second: Floats) -> float:
+    """Between two unit vectors. Unlike the arc cosine, this is accurate near 0 and near pi."""
+    return 2 * math.atan2(np.linalg.norm(first - second), np.linalg.norm(first + second))
+
+
+def exact_share(corners: Floats) -> float:
+    """The share of the sphere in the convex cone with these unit vectors as rows, in order round it.
+
+    In three dimensions a triangle has the solid angle ``2 atan(|det| / (1 + a.b + b.c + c.a))``.
+    """
+    dimension = corners.shape[1]
+    if dimension < 3:
+        return angle(*corners) / (2 * math.pi) if dimension == 2 else 0.5
+    total = 0.0
+    for last in range(2, len(corners)):
+        a, b, c = triangle = corners[[0, last - 1, last]]
+        total += 2 * math.atan2(abs(np.linalg.det(triangle)), 1 + a @ b + b @ c + c @ a)
+    return total / (4 * math.pi)
+
+
+def clipped(corners: Floats, normals: Floats) -> Floats:
+    """The corners of the part of a spherical polygon where ``normals @ r > 0``; none if it has no area."""
+    for normal in normals:
+        heights = corners @ normal
+        heights[np.abs(heights) <= ROUNDING * (np.abs(corners) @ np.abs(normal))] = 0
+        if heights.max() <= 0:
+            return corners[:0]
+        if heights.min() < 0:
+            kept = []
+            for here in range(len(corners)):
+                before, now = heights[here - 1], heights[here]
+                if min(before, now) < 0 < max(before, now):
+                    kept.append(abs(now) * corners[here - 1] + abs(before) * corners[here])
+                if now >= 0:
+                    kept.append(corners[here])
+            corners = unit(np.array(kept))
+    return corners
