@@ -90,7 +90,7 @@ class Community:
     def invasion_rates(self, residents: Iterable[str]) -> dict[str, float]:
         """The growth rate when rare, ``r_i - sum_j alpha_ij N_j``, of each species absent from ``residents``.
 
-        ``N`` is the residents' equilibrium, which is also their mean density on any cycle that keeps them all.
+        ``N`` is the residents' equilibrium, which is also their mean density on any cycle of them all.
         """
         members = positions(residents, self.species)
         if (density := equilibrium_of(self.r, self.alpha, members)) is None:
@@ -179,7 +179,7 @@ class Community:
         """The nondimensional community whose asymmetries are purely cyclic (Ranjan et al. 2024, eq. 11).
 
         Each ``r_i`` takes over the geometric mean of its ``A_ij``. Overlaps, fitness ratios, feasibility
-        and the signs of invasion rates are kept; the stability of three or more coexisting species may not be.
+        and the signs of invasion rates are kept; the stability of three or more species may not be.
         """
         if (self.alpha <= 0).any():
             raise ValueError(

@@ -48,7 +48,7 @@ class Equilibrium:
 def equilibria(
     r: Floats, alpha: Floats, species: tuple[str, ...], *, uninvadable: bool = False
 ) -> list[Equilibrium]:
-    """Every feasible equilibrium, smallest first; or those alone that no species invades at a positive rate."""
+    """Every feasible equilibrium, smallest first; or only those with no positive invasion rate."""
     if len(r) > MAX_ENUMERATED:
         raise ValueError(
             f"{len(r)} species have 2^{len(r)} possible equilibria, and at most {MAX_ENUMERATED} species can "
@@ -86,7 +86,7 @@ def _feasible(r: Floats, alpha: Floats) -> Iterator[tuple[Floats, NDArray[np.boo
 
 
 def _solve(r: Floats, alpha: Floats, sets: NDArray[np.intp]) -> tuple[Floats, NDArray[np.bool_]]:
-    """The positive solutions among those of ``alpha N = r`` on each row of ``sets``, and which are isolated."""
+    """The positive solutions of ``alpha N = r`` on each row of ``sets``, and which are isolated."""
     if not sets.size:
         return np.zeros((1, len(r))), np.ones(1, dtype=bool)
     blocks, rates = alpha[sets[:, :, None], sets[:, None, :]], r[sets]

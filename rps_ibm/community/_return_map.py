@@ -94,7 +94,7 @@ def _turn(r: Floats, alpha: Floats, centre: Floats, depth: float) -> _Turn:
 
 
 def _crossing(solver: Any, level: float) -> tuple[float, Floats]:
-    """The time and state, within the solver's last step, at which the first variable rises through ``level``."""
+    """The time and state in the solver's last step at which the first variable rises through ``level``."""
     between = solver.dense_output()
     if between(solver.t_old)[0] >= level:
         return solver.t_old, between(solver.t_old)

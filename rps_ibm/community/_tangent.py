@@ -33,7 +33,7 @@ class Cycle:
 
 
 def close_orbit(r: Floats, alpha: Floats, log_point: Floats, period: float) -> Cycle | None:
-    """The periodic orbit near a guess, by Newton's method on its point and period, unless it clearly repels."""
+    """The periodic orbit near a guess, by Newton's method on point and period, unless it clearly repels."""
     count, guess, miss = len(r), period, np.inf
     path = log_trajectory(r, alpha, log_point, np.linspace(0, period, 200), 1e-8)
     size, cap = np.ptp(path, axis=0).max(), path.max() + _HEADROOM
@@ -79,7 +79,7 @@ def lyapunov_exponent(r: Floats, alpha: Floats, log_start: Floats, begin: float,
     path = log_trajectory(r, alpha, log_start, np.append(0, times), 1e-9)[1:]
     if len(path) < len(times):
         raise ValueError("growth is unbounded from these densities, so there is no Lyapunov exponent")
-    # In log densities a displacement of a dying species never shrinks. Its true exponent is its rate of decline.
+    # In log densities a displacement of a dying species never shrinks. Its exponent is its rate of decline.
     half = len(path) // 2
     dying = path[half:].max(axis=0) < path[:half].max(axis=0) - 1
     exponents = list(((path[-1] - path[0]) / (end - begin))[dying])

@@ -63,7 +63,7 @@ def log_trajectory(
 def integrate(
     field: Field, start: Floats, times: Floats, tolerance: float, jacobian: Field | None = None
 ) -> Floats | None:
-    """By LSODA, whose implicit steps stride over the long pauses of a heteroclinic orbit; None if it fails."""
+    """By LSODA, whose implicit steps stride over the pauses of a heteroclinic orbit; None if it fails."""
     from scipy.integrate import ODEintWarning, odeint
 
     with warnings.catch_warnings():

@@ -59,7 +59,8 @@ def classify_triplets(r: ArrayLike, alpha: ArrayLike, *, species: Iterable[str] 
     """What ``Community.outcome(search=False)`` gives, for millions of three-species communities a second.
 
     ``r`` has shape ``(..., 3)`` and ``alpha`` shape ``(..., 3, 3)``, and the two broadcast. Growth rates and
-    the diagonal of ``alpha`` must be positive. Attractors carry their kind and species alone.
+    the diagonal of ``alpha`` must be positive. Attractors carry their kind and species alone. A community
+    that lies exactly on several bifurcations at once takes about a millisecond.
     """
     rates, matrices, names = finite_array("r", r), finite_array("alpha", alpha), species_names(species, 3)
     if rates.shape[-1:] != (3,) or matrices.shape[-2:] != (3, 3):
@@ -68,7 +69,10 @@ def classify_triplets(r: ArrayLike, alpha: ArrayLike, *, species: Iterable[str] 
         )
     if (rates <= 0).any() or (np.diagonal(matrices, axis1=-2, axis2=-1) <= 0).any():
         raise ValueError("every r and every diagonal entry of alpha must be positive; see Community.outcome")
-    shape = np.broadcast_shapes(rates.shape[:-1], matrices.shape[:-2])
+    try:
+        shape = np.broadcast_shapes(rates.shape[:-1], matrices.shape[:-2])
+    except ValueError:
+        raise ValueError(f"r of shape {rates.shape} does not match alpha of shape {matrices.shape}") from None
     require_memory(np.prod(shape, dtype=float) * 120, "these communities", "classify them in parts")
     rates = np.broadcast_to(rates, (*shape, 3)).reshape(-1, 3)
     matrices = np.broadcast_to(matrices, (*shape, 3, 3)).reshape(-1, 3, 3)
@@ -107,10 +111,16 @@ def outcome_shares(community: Community | ArrayLike, *, points: int = 100_000) -
 
 
 def as_triplet(community: Community | ArrayLike) -> Community:
-    triplet = community if isinstance(community, Community) else Community(1, community)
+    """Three self-limiting species. A matrix alone gets growth rates of zero."""
+    triplet = community if isinstance(community, Community) else Community(0, community)
     if len(triplet.species) != 3:
         raise ValueError(
             f"the simplex of growth rates is that of three species, not {len(triplet.species)}: take a subset"
+        )
+    if (own := np.diag(triplet.alpha)).min() <= 0:
+        raise ValueError(
+            "outcomes over the simplex need every species to limit itself, and "
+            f"{triplet.species[own.argmin()]!r} has a diagonal coefficient of {own.min():g}"
         )
     return triplet
 
@@ -133,7 +143,7 @@ def _difference(plus: Floats, minus: Floats) -> Floats:
 
 
 def _codes(r: Floats, alpha: Floats) -> NDArray[np.intp]:
-    """The bits of `_STATES`, or `_DOUBTFUL` where too much is zero at once. Communities are on the last axis."""
+    """The bits of `_STATES`, or `_DOUBTFUL` where too much is zero at once. The last axis is communities."""
     a = alpha / alpha[_ALL, _ALL]
     r = r / r.max(axis=0)
     # Each triple below runs over the turns (i, j, k).
@@ -156,7 +166,7 @@ def _codes(r: Floats, alpha: Floats) -> NDArray[np.intp]:
         doubtful |= (ahead[i] == 0) | (behind[i] == 0) | twice_zero
         invader = np.where(third[i], third[i], -determinant)
         pairs.append((forward[i] > 0) & (backward[i] > 0) & (minor[i] > 0) & (invader < 0))
-        doubtful |= invader == 0
+        doubtful |= (invader == 0) & (forward[i] * backward[i] >= 0)
 
     feasible = (determinant > 0) & (third[0] > 0) & (third[1] > 0) & (third[2] > 0)
     # Routh–Hurwitz, with each density multiplied by the determinant.
@@ -183,7 +193,7 @@ def _codes(r: Floats, alpha: Floats) -> NDArray[np.intp]:
 def _third_densities(
     r: Floats, a: Floats, minor: list[Floats], forward: list[Floats], backward: list[Floats]
 ) -> list[Floats]:
-    """The density of k among all three times the determinant; over the minor, its rate of invading i and j."""
+    """The determinant times k's density among all three; over the minor, its rate of invading i and j."""
     return [_difference(r[k] * minor[i], a[k, i] * backward[i] + a[k, j] * forward[i]) for i, j, k in _TURNS]
 
 
