@@ -13,6 +13,7 @@ from rps_ibm._jit import kernel
 Array = NDArray[Any]
 
 _CONTOUR = 2 * np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
+_POWERS = 18
 _NEARLY_SUBNORMAL = 1e-290  # arithmetic on subnormal numbers can be a hundred times slower
 
 
@@ -38,7 +39,7 @@ class Etdrk4:
     ) -> None:
         """Write the next state to ``out``.
 
-        ``nonlinear(v)`` overwrites v with N(v), ``forcing`` is N(state), and ``work`` has room for two states.
+        ``nonlinear(v)`` overwrites v with N(v), ``forcing`` is N(state), and ``work`` holds two states.
         """
         at_a, at_b = work[0], work[1]
         _half_step(self._weights, state, forcing, at_a)
@@ -53,13 +54,14 @@ class Etdrk4:
 def _weights(z: Array) -> Array:
     """Q, f1, f2 and f3 for a step of 1.
 
-    Near 0 their formulas cancel, so each is its mean on a circle around z (Kassam and Trefethen 2005).
+    Near 0 their formulas cancel, so there each is a Cauchy integral by the trapezoidal rule (Kassam and
+    Trefethen 2005). One circle serves every z, with its kernel ``1 / (t - z)`` expanded in powers of z.
     """
     weights = np.empty((4, len(z)), dtype=z.dtype)
     small = np.abs(z) < 1
     weights[:, ~small] = _formulas(z[~small])
-    means = _formulas(z[small, None] + _CONTOUR).mean(axis=-1)
-    weights[:, small] = means if np.iscomplexobj(z) else means.real
+    moments = (_formulas(_CONTOUR) @ np.vander(1 / _CONTOUR, _POWERS)).real / len(_CONTOUR)
+    weights[:, small] = moments @ np.vander(z[small], _POWERS).T
     return weights
 
 

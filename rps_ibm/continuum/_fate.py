@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rps_ibm._checks import number
 from rps_ibm._parameters import Floats
 from rps_ibm.community._community import Community
-from rps_ibm.community._equilibria import ROUNDING, _reduced, equilibrium_of, growth_rates
+from rps_ibm.community._equilibria import ROUNDING, reduced, equilibrium_of, growth_rates
 from rps_ibm.community._trajectory import log_trajectory
 from rps_ibm.ibm._rules import FIRST_EXTINCTION, MONOCULTURE, RUNNING
 
@@ -76,5 +76,5 @@ def _can_invade(r: Floats, alpha: Floats, rest: Floats) -> Flags:
     invades = ~residents & (rates > 0)
     marginal = ~residents & (rates == 0)
     if marginal.any() and residents.any() and np.linalg.cond(alpha[residents][:, residents]) < 1 / ROUNDING:
-        invades[marginal] = np.diag(_reduced(alpha, residents, marginal)) < 0
+        invades[marginal] = np.diag(reduced(alpha, residents, marginal)) < 0
     return invades

@@ -87,7 +87,7 @@ class Mesh:
         view = rows if len(self.shape) == 1 else self.shaped(rows)
         for axis in self._axes:
             result = transform(view, axis=axis, overwrite_x=True)
-            if result is not view:  # working in place is allowed, not promised
+            if not np.may_share_memory(result, view):  # working in place is allowed, not promised
                 view[...] = result
         return rows
 
