@@ -181,11 +181,7 @@ class Community:
         Each ``r_i`` takes over the geometric mean of its ``A_ij``. Overlaps, fitness ratios, feasibility
         and the signs of invasion rates are kept; the stability of three or more species may not be.
         """
-        if (self.alpha <= 0).any():
-            raise ValueError(
-                "recentring needs every coefficient to be positive, or an asymmetry is undefined"
-            )
-        pace = np.exp(np.log(self.competitive_asymmetry()).mean(axis=1))
+        pace = _pairwise.recentring(self.alpha)
         return Community(pace * self.r, pace[:, None] * self.alpha, self.species).nondimensional()
 
     def inverse(self) -> Floats:

@@ -28,6 +28,13 @@ def asymmetry(alpha: Floats) -> Floats:
         return np.sqrt(effect.T / effect)
 
 
+def recentring(alpha: Floats) -> Floats:
+    """The factor for each growth rate that leaves the asymmetries purely cyclic."""
+    if (alpha <= 0).any():
+        raise ValueError("recentring needs every coefficient to be positive, or an asymmetry is undefined")
+    return np.exp(np.log(asymmetry(alpha)).mean(axis=1))
+
+
 def coefficients(overlaps: Any, asymmetries: Any, species: tuple[str, ...]) -> Floats:
     """``alpha_ij = rho_ij / A_ij``, with a unit diagonal."""
     rho = _pair_matrix("overlap", overlaps, species)

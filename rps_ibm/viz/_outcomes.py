@@ -10,12 +10,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Polygon
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._checks import species_names, whole_number
 from rps_ibm._parameters import Floats
 from rps_ibm.community._community import Community
 from rps_ibm.community._labels import positions
+from rps_ibm.community._pairwise import recentring
 from rps_ibm.community._triplets import as_triplet, classify_triplets
 from rps_ibm.outcome import Outcome
 from rps_ibm.viz._outcome_patterns import Key
@@ -40,6 +41,7 @@ def plot_outcomes(
     *,
     palette: str = "classic",
     legend: bool = True,
+    recentre: bool = False,
     resolution: int = 800,
 ) -> Axes:
     """Colour the simplex ``r_1 + r_2 + r_3 = 1`` of three species by the outcome of their competition.
@@ -50,7 +52,8 @@ def plot_outcomes(
 
     ``community`` may be a bare 3 × 3 matrix; otherwise a star marks its growth rates. ``palette`` is
     ``"classic"`` or ``"colourblind"``. Each of the ``resolution`` pixels along a side is classified by
-    `classify_triplets`.
+    `classify_triplets`. ``recentre`` draws the same dynamics over the growth rates of `Community.recentred`.
+    To draw on top, note that the corners are at (0, 0), (1, 0) and (1/2, √3/2).
     """
     triplet = as_triplet(community)
     key = Key(triplet.species, palette)
@@ -59,7 +62,8 @@ def plot_outcomes(
     x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows * _HEIGHT)
     r = from_plane(x, y)
     inside = (r > 0).all(axis=-1)
-    found = classify_triplets(r[inside], triplet.alpha, species=triplet.species)
+    pace = recentring(triplet.alpha) if recentre else np.ones(3)
+    found = classify_triplets(r[inside] / pace, triplet.alpha, species=triplet.species)
 
     is_own_figure, ax = ax is None, axes(ax, _FIGURE)
     side = _side_in_points(ax)
@@ -69,8 +73,9 @@ def plot_outcomes(
         colours[here, :3] = key.paint(outcome, across[here], up[here])
     image = np.zeros((rows, columns, 4), dtype=np.uint8)
     image[inside] = np.rint(255 * colours)
+    image[_borders(found.index, inside), :3] //= 3
     ax.imshow(image, extent=(0, 1, 0, _HEIGHT), origin="lower")
-    star = _frame(ax, triplet, grid=False)
+    star = _frame(ax, triplet.species, triplet.r * pace, grid=False, symbol="r′" if recentre else "r")
     if legend:
         options = key.legend_options(dict(found.shares()))
         side_legend(ax, options.pop("handles") + star, **options)
@@ -124,7 +129,7 @@ def plot_feasibility(
             ax.add_patch(Polygon(in_turn(to_plane(vertices)), zorder=layer, label=name, **_REGIONS[name]))
             shown.add(name)
     handles = [Patch(label=name, **style) for name, style in _REGIONS.items() if name in shown]
-    handles += _frame(ax, triplet, grid=True)
+    handles += _frame(ax, triplet.species, triplet.r, grid=True)
     if legend and handles:
         side_legend(ax, handles)
     return ax
@@ -146,13 +151,21 @@ def _regions(triplet: Community) -> Iterator[tuple[str, Floats]]:
         yield intransitive, direction * np.vstack([invades, -invaded])
 
 
-def _frame(ax: Axes, triplet: Community, *, grid: bool) -> list[Any]:
+def _borders(index: NDArray[np.intp], inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The pixels whose outcome is not that of the pixel before, across or up."""
+    outcome = np.full(inside.shape, np.nan)
+    outcome[inside] = index
+    across, up = (np.abs(np.diff(outcome, axis=axis, prepend=np.nan)) > 0 for axis in (1, 0))
+    return across | up
+
+
+def _frame(ax: Axes, species: tuple[str, ...], r: Floats, *, grid: bool, symbol: str = "r") -> list[Any]:
     """Draw the triangle, and return the legend's entry for the community's own growth rates, if any."""
-    draw_simplex(ax, [f"r({label(name)}) = 1" for name in triplet.species], grid=grid)
-    if not triplet.r.any():
+    draw_simplex(ax, [f"{symbol}({label(name)}) = 1" for name in species], grid=grid)
+    if not r.any():
         return []
-    is_seen = (triplet.r >= 0).all()
-    x, y = to_plane(triplet.r)[:, None] if is_seen else ([], [])
+    is_seen = (r >= 0).all()
+    x, y = to_plane(r)[:, None] if is_seen else ([], [])
     name = "growth rates" if is_seen else "growth rates: off the simplex"
     return ax.plot(x, y, "*", markersize=12, color="white", markeredgecolor="black", zorder=6, label=name)
 
