@@ -1,0 +1,95 @@
+"""Statistics over the replicates of each point of a sweep."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from rps_ibm._checks import finite_array, one_of
+from rps_ibm.analysis._ensemble import finished, per_run, wilson
+from rps_ibm.analysis._kaplan_meier import KaplanMeier
+
+_GENERATIONS = {"units": "generations"}
+
+
+def coexistence_statistics(runs: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
+    """The mean and median time to the first extinction, at each point of a sweep.
+
+    Both come from the Kaplan–Meier curve S(t), in which a run that hit its cap counts for as long as it
+    lasted. Without such runs they are the plain mean and median. Returns, over the sweep's parameters:
+
+    - ``mean``: the area under S(t). ``mean_low`` and ``mean_high`` are Student's interval on a log scale.
+    - ``mean_is_lower_bound``: S(t) had not reached 0 by the cap. The area then stops there, the true mean
+      is larger, and ``mean_high`` is infinite.
+    - ``median``: where S(t) crosses one half; NaN if it did not. ``median_low`` to ``median_high`` are the
+      times at which the interval of S(t) holds one half.
+    - ``runs``, ``censored``: the number of finished runs, and of those that saw no extinction.
+
+    Write ``statistics["mean"]``, since ``statistics.mean`` is xarray's method.
+    """
+    curves, points, censored = _curves(runs, confidence)
+    statistics = xr.Dataset()
+    for name, estimate in (("mean", curves.mean()), ("median", curves.median())):
+        for suffix, values in zip(("", "_low", "_high"), estimate, strict=True):
+            statistics[name + suffix] = _over(points, values).assign_attrs(_GENERATIONS)
+        if name == "mean":
+            statistics["mean_is_lower_bound"] = _over(points, curves.is_open)
+    return statistics.assign(runs=_over(points, curves.count), censored=_over(points, censored))
+
+
+def extinction_probability(runs: xr.Dataset, by: ArrayLike, *, confidence: float = 0.95) -> xr.Dataset:
+    """The probability that a species has died out ``by`` a generation, at each point of a sweep.
+
+    Returns the Kaplan–Meier estimate ``probability``, and Wilson's interval ``low`` to ``high``. A list of
+    generations adds the dimension ``time``. Past the cap of a censored run the probability is unknown: it
+    is NaN, ``low`` is that of the cap, and ``high`` is 1.
+    """
+    times = finite_array("by", by)
+    if times.ndim > 1 or not times.size or (times < 0).any():
+        raise ValueError(f"by must be a generation or a list of them, none negative, not {by!r:.80}")
+    curves, points, _ = _curves(runs, confidence)
+    survival, lowest, highest = curves.at(np.atleast_1d(times))
+    points = points.expand_dims(time=np.atleast_1d(times), axis=-1)
+    estimate = {"probability": survival, "low": highest, "high": lowest}
+    result = xr.Dataset({name: _over(points, 1 - values) for name, values in estimate.items()})
+    result["time"].attrs.update(_GENERATIONS)
+    return result if times.ndim else result.isel(time=0)
+
+
+def survivor_frequencies(runs: xr.Dataset, *, of: str = "survivor", confidence: float = 0.95) -> xr.Dataset:
+    """How often each species was the sole survivor, at each point of a sweep run until ``"monoculture"``.
+
+    With ``of="first_extinct"``, how often it was the first to die out; a tie is shared equally.
+
+    Returns ``frequency(…, species)``, as a share of all finished ``runs``, with Wilson's interval ``low``
+    to ``high``. ``undecided`` is the share of runs that name no species because they stopped too early or
+    in a stalemate, so that it and the frequencies sum to 1.
+    """
+    if one_of("outcome (of)", of, ("survivor", "first_extinct")) == "survivor":
+        votes = per_run(runs, "survivor") == runs["species"]
+    else:
+        first = per_run(runs, "coexistence_time") == per_run(runs, "extinction_time")
+        votes = first / first.sum("species").clip(min=1)
+    done = finished(runs)
+    count = done.sum("replicate")
+    frequency = (votes.where(done, 0).sum("replicate") / count.where(count > 0)).transpose(..., "species")
+    low, high = wilson(frequency, count.broadcast_like(frequency).transpose(*frequency.dims), confidence)
+    undecided = (done & ~votes.any("species")).sum("replicate") / count.where(count > 0)
+    intervals = {"low": _over(frequency, low), "high": _over(frequency, high)}
+    return xr.Dataset({"frequency": frequency, **intervals, "undecided": undecided, "runs": count})
+
+
+def _curves(runs: xr.Dataset, confidence: float) -> tuple[KaplanMeier, xr.DataArray, NDArray[np.intp]]:
+    """The curves, an array with the labels of their points, and the number of censored runs in each."""
+    times, done = per_run(runs, "coexistence_time"), finished(runs)
+    censored = times.isnull() & done
+    observed = times.fillna(per_run(runs, "duration")).where(done)
+    rows = (-1, times.sizes["replicate"])
+    flags = censored.values.reshape(rows)
+    curves = KaplanMeier(observed.values.reshape(rows).astype(float), flags, confidence)
+    return curves, times.isel(replicate=0, drop=True), flags.sum(axis=1)
+
+
+def _over(points: xr.DataArray, values: NDArray[np.generic]) -> xr.DataArray:
+    return xr.DataArray(values.reshape(points.shape), points.coords, points.dims)
