@@ -94,8 +94,8 @@ def _rates(request: Request, species: pd.Index) -> tuple[str, pd.DataFrame | Non
         needed = needed or RATES[model]
         if asked and len(asked) != len(needed):
             raise ValueError(
-                f"--rate-columns names {len(asked)} column(s), and the {model} model takes {', '.join(needed)}: "
-                "name as many, or choose another --model"
+                f"--rate-columns names {len(asked)} column(s), and the {model} model takes "
+                f"{', '.join(needed)}: name as many, or choose another --model"
             )
         if not asked and not len(needed) == found.shape[1] == 1:
             found = read_rates(path, species=species, columns=needed, **options)

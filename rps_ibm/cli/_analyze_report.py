@@ -6,11 +6,13 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rps_ibm._version import __version__
 from rps_ibm.cli._analyze_inputs import Tables
 from rps_ibm.cli._summary import aligned
 from rps_ibm.community._community import Community
@@ -47,6 +49,7 @@ _MEANINGS = {
 }
 _SCAN_COLUMNS = ("omega", "theta", "differential", "overlap", "feasible", "d_stable", "outcome")
 _ROWS_SHOWN = 20
+_FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Report:
     table: pd.DataFrame
 
     def json(self) -> str:
-        return json.dumps(_plain(self.record), indent=2, allow_nan=False)
+        return json.dumps({"format": _FORMAT, "version": __version__} | _plain(self.record), indent=2)
 
 
 def community_report(
@@ -95,6 +98,9 @@ def community_report(
         facts = {name: getattr(invasions, name) for name in ("acyclic", "cycle", "uninvadable", "reason")}
         record["invasion_graph"] = facts | {"nodes": len(invasions.graph), "edges": invasions.graph.size()}
         lines.append(f"Permanence: {invasions}")
+
+    record["pairs"], pair_lines = _pairs(community, has_rates)
+    lines += pair_lines
 
     left_out = set() if has_rates else {"theta", "feasible"}
     if len(community.species) > MAX_ENUMERATED:  # it takes one more omega for each species
@@ -153,6 +159,24 @@ def _heading(tables: Tables) -> tuple[dict[str, Any], list[str]]:
     record = {"species": list(tables.matrix.index), "model": model, "gaps": tables.gaps, "caveats": caveats}
     title = _MODELS[model] if model else "no growth rates (--growth adds the outcome and theta)"
     return record, [f"{len(tables.matrix)} species; {title}", *caveats]
+
+
+def _pairs(community: Community, has_rates: bool) -> tuple[dict[str, Any], list[str]]:
+    """The matrices of the pairwise measures, and their table if it is short."""
+    measures = {
+        "niche_overlap": community.niche_overlap(),
+        "competitive_asymmetry": community.competitive_asymmetry(),
+    }
+    if has_rates:
+        measures["fitness_ratio"] = community.fitness_ratio()
+    if not 0 < math.comb(len(community.species), 2) <= _ROWS_SHOWN:
+        return measures, []
+    rows = []
+    for i, j in combinations(range(len(community.species)), 2):
+        names = community.species[i], community.species[j]
+        alone = [community.subset(names).outcome(search=False)] if has_rates else []
+        rows.append((", ".join(names), *(matrix[i, j] for matrix in measures.values()), *alone))
+    return measures, ["", *_table(["pair", *measures, *["alone"] * has_rates], rows)]
 
 
 def _details(outcome: Outcome, species: tuple[str, ...]) -> list[str]:

@@ -33,8 +33,16 @@ def carry_out(request: Request) -> None:
     elif tables.gaps and size is None:
         size = _size_around_gaps(request, tables)
     report, drawings = _whole(request, tables) if size is None else _scanned(request, tables, size)
+    report.record["sampling"] = request.sampling
 
     # The files come first, since a closed pipe ends the command.
+    for path, draw in drawings.items():
+        if path is not None:
+            from rps_ibm import viz
+            from rps_ibm.viz._style import save_figure
+
+            save_figure(draw(viz), path)
+            note(f"Saved {path}")
     if request.output is not None:
         if request.output.suffix.lower() == ".csv":
             write_csv(report.table, request.output)
@@ -48,13 +56,6 @@ def carry_out(request: Request) -> None:
         say(*csv_safe(report.table).to_csv(index=False, lineterminator="\n").split("\n")[:-1])
     else:
         say(*report.lines)
-    for path, draw in drawings.items():
-        if path is not None:
-            from rps_ibm import viz
-            from rps_ibm.viz._style import save_figure
-
-            save_figure(draw(viz), path)
-            note(f"Saved {path}")
 
 
 def _check_outputs(request: Request) -> None:
@@ -92,8 +93,8 @@ def _whole(request: Request, tables: Tables) -> tuple[Report, Drawings]:
     has_outcome = tables.rates is not None and not request.no_outcome
     if has_outcome and count > MAX_ENUMERATED:
         raise ValueError(
-            f"{count} species have 2^{count} possible equilibria, and at most {MAX_ENUMERATED} species can be "
-            "enumerated: choose --species, --scan smaller sets, or give --no-outcome for the measures alone"
+            f"{count} species have 2^{count} possible equilibria, and at most {MAX_ENUMERATED} species can "
+            "be enumerated: choose --species, --scan smaller sets, or give --no-outcome for the rest"
         )
     if request.plot and not 2 <= count <= 4:
         raise ValueError(f"--plot draws 2 to 4 species, not {count}: choose --species, or --scan")

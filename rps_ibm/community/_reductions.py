@@ -35,11 +35,12 @@ def reduce_model(
     - ``"saturating"`` (mu, nu): ``dN_i/dt = N_i (nu_i / (1 + C_i) - mu_i)``; ``r = nu - mu`` and
       ``alpha_ij = mu_i a_ij``.
     - ``"discrete"`` (r): ``N_i' = N_i exp(r_i - C_i)``, with r and alpha as they are.
-    - ``"annual_plant"`` (lambda, s, g): ``N_i' = N_i ((1 - g_i) s_i + g_i lambda_i / (1 + sum_j a_ij g_j N_j))``
-      for fecundity lambda, seed survival s and germination g; ``r = g lambda / (1 - (1 - g) s) - 1`` and
-      ``alpha_ij = a_ij g_j``.
+    - ``"annual_plant"`` (lambda, s, g), for fecundity, seed survival and germination:
+      ``N_i' = N_i ((1 - g_i) s_i + g_i lambda_i / (1 + sum_j a_ij g_j N_j))``;
+      ``r = g lambda / (1 - (1 - g) s) - 1`` and ``alpha_ij = a_ij g_j``.
 
-    The last three have other dynamics than the community: they share its feasibility, not always its stability.
+    The last three have dynamics of their own: they share the community's feasibility, but not always its
+    stability. See Appendix S4 of Saavedra et al. (2017).
     """
     matrix, values, names = aligned("alpha", alpha, named_rates(model, rates), species)
 
@@ -47,9 +48,8 @@ def reduce_model(
         name: str, vector: Floats, low: float, high: float = math.inf, *, strict: bool = False
     ) -> None:
         if len(wrong := np.flatnonzero((vector < low) | (vector > high) | (strict & (vector == low)))):
-            bounds = f"{'above' if strict else 'at least'} {low:g}" + f" and at most {high:g}" * (
-                high < math.inf
-            )
+            bounds = f"{'above' if strict else 'at least'} {low:g}"
+            bounds += f" and at most {high:g}" if high < math.inf else ""
             raise ValueError(f"{name} must be {bounds}, but is {vector[wrong[0]]:g} for {names[wrong[0]]!r}")
 
     if model == "carrying_capacity":
@@ -70,7 +70,7 @@ def reduce_model(
 
 
 def named_rates(model: str, rates: Any) -> dict[str, Any]:
-    """The rates that ``model`` needs, in its order. A model with r alone also takes that vector bare."""
+    """The rates that ``model`` needs, in its order. A model with r alone also takes one vector or column."""
     needed = RATES[one_of("model", model, RATES)]
     has_names = isinstance(rates, Mapping) or hasattr(rates, "columns")
     given = {str(name).casefold(): rates[name] for name in rates} if has_names else {}
@@ -78,5 +78,7 @@ def named_rates(model: str, rates: Any) -> dict[str, Any]:
         return {name: given[name.casefold()] for name in needed}
     if len(needed) == 1 and not hasattr(rates, "columns"):
         return {needed[0]: rates}
+    if len(needed) == len(given) == 1:
+        return {needed[0]: rates.iloc[:, 0]}
     found = f", not {', '.join(map(str, rates))}" if given else ", as a mapping or the columns of a DataFrame"
     raise ValueError(f"the {model} model needs the rates {', '.join(needed)}{found}")

@@ -18,7 +18,7 @@ from rps_ibm.community._equilibria import MAX_ENUMERATED
 from rps_ibm.community._labels import Floats, aligned
 from rps_ibm.community._matrix_stability import matrix_stability
 from rps_ibm.community._reductions import RATES, named_rates, reduce_model
-from rps_ibm.community._structural import checked_sampling, is_singular, structural
+from rps_ibm.community._structural import checked_sampling, is_feasible, is_singular, structural
 
 MAX_SETS = 200_000
 
@@ -49,7 +49,7 @@ def scan(
 
     The columns are ``species_1`` …, the number of ``gaps`` taken as zero, the ``outcome`` without a search
     for cycles, the measures of `structural`, and the verdicts of `matrix_stability`. Those that need growth
-    rates are left out without them. A singular set has an omega of 0 and no other measures.
+    rates are left out without them. A singular set has an omega of 0, and NaN for its shape.
     """
     one_of("treatment of missing coefficients", missing, ("skip", "zero"))
     one_of("model", model, RATES)
@@ -111,13 +111,14 @@ def _filled(name: str, values: Any, stand_in: float) -> tuple[Any, Any]:
 
 
 def _row(community: Community, has_rates: bool, samples: int, seed: int) -> dict[str, Any]:
-    row: dict[str, Any] = {"omega": 0.0, "omega_error": 0.0, "feasible": False}
+    row: dict[str, Any] = {"omega": 0.0, "omega_error": 0.0}
     if not is_singular(community.alpha):
         structure = structural(community, samples=samples, seed=seed)
-        row = {name: getattr(structure, name) for name in _MEASURES} | {"feasible": bool(structure.feasible)}
+        row = {name: getattr(structure, name) for name in _MEASURES}
     if has_rates:
         outcome = community.outcome(search=False)
         row |= {"outcome": str(outcome), "outcome_caveats": " ".join(outcome.caveats)}
+        row["feasible"] = is_feasible(community)
     stability = matrix_stability(community, seed=seed)
     for name in _VERDICTS:
         verdict = getattr(stability, name)

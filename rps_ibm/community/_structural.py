@@ -119,7 +119,6 @@ def structural(community: Community | ArrayLike, *, samples: int = 2**16, seed: 
     share = _share(columns, *sampling)
     pairs, overlap, overlap_error, arrangement = _against_pairs(columns, faces, share, *sampling)
     omega, omega_all, has_rates = _scaled(share, count), _scaled(pairs, count), community.r.any()
-    everyone = list(range(count))
     return Structure(
         species=community.species,
         omega=omega,
@@ -128,7 +127,7 @@ def structural(community: Community | ArrayLike, *, samples: int = 2**16, seed: 
         centroid=centroid,
         theta=math.degrees(angle(unit(community.r), unit(centroid))) if has_rates else math.nan,
         safe_theta=math.degrees(math.asin(np.clip((faces @ unit(centroid)).min(), 0, 1))),
-        feasible=equilibrium_of(community.r, community.alpha, everyone) is not None if has_rates else None,
+        feasible=is_feasible(community) if has_rates else None,
         omega_all=omega_all,
         omega_all_error=omega_all * pairs.relative_error,
         overlap=overlap,
@@ -146,6 +145,10 @@ def as_community(community: Community | ArrayLike) -> Community:
 
 def checked_sampling(samples: int, seed: int) -> tuple[int, int]:
     return whole_number("samples", samples, _MIN_SAMPLES, _MAX_SAMPLES), whole_number("seed", seed)
+
+
+def is_feasible(community: Community) -> bool:
+    return equilibrium_of(community.r, community.alpha, list(range(len(community.species)))) is not None
 
 
 def is_singular(alpha: Floats) -> bool:

@@ -18,7 +18,7 @@ from rps_ibm.community._community import Community
 from rps_ibm.community._labels import Floats, positions
 from rps_ibm.community._sphere import unit
 from rps_ibm.community._structural import as_community, regular_columns, structural
-from rps_ibm.viz._simplex import CORNERS, draw_simplex
+from rps_ibm.viz._simplex import CORNERS, TOUCHING, draw_simplex, in_turn, vertices_within
 from rps_ibm.viz._style import axes, label
 
 # The paper's green, orange and brown, in shades that colour-blind readers can tell from the blue.
@@ -28,7 +28,6 @@ _CORNERS = {
     3: CORNERS,
     4: np.array([[0, 0, 0], [1, 0, 0], [0.5, 0.75**0.5, 0], [0.5, 12**-0.5, (2 / 3) ** 0.5]]),
 }
-_TOUCHING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,9 @@ def plot_domain(
     structure = structural(community, samples=2**12)
     regions = _pair_regions(community, pairs) if count > 2 else []
     if full:
-        regions.append(_Region("feasible", unit(np.linalg.inv(regular_columns(community))), DOMAIN, 0.5))
+        regions.append(
+            _Region("community feasible", unit(np.linalg.inv(regular_columns(community))), DOMAIN, 0.5)
+        )
     points = [("centroid", structure.centroid, _CENTROID, "o")] * full
     points += [("growth rates", community.r, _RATES, "*")] * bool(community.r.any())
     names = [label(name) for name in community.species]
@@ -142,7 +143,7 @@ def _on_the_simplex(ax: Any, names: list[str], regions: list[_Region], points: l
     {2: _draw_line, 3: draw_simplex, 4: _draw_tetrahedron}[len(names)](ax, names)  # type: ignore[operator]
     handles: list[Any] = []
     for region in regions:
-        vertices = _vertices(region.normals)
+        vertices = vertices_within(region.normals)
         if is_seen := len(vertices) > 0:
             _draw_region(ax, region, vertices)
         if region.name:
@@ -155,39 +156,22 @@ def _on_the_simplex(ax: Any, names: list[str], regions: list[_Region], points: l
     return handles
 
 
-def _vertices(normals: Floats) -> Floats:
-    """The corners of the part of the simplex with ``normals @ r > 0``; none if that has no interior."""
-    count = normals.shape[1]
-    faces = np.vstack([normals, np.eye(count)])
-    meeting = faces[np.array(list(combinations(range(len(faces)), count - 1)))]
-    systems = np.concatenate([meeting, np.ones((len(meeting), 1, count))], axis=1)
-    found = np.linalg.inv(systems[np.abs(np.linalg.det(systems)) > _TOUCHING**2])[:, :, -1]
-    found = np.unique(found[(found @ faces.T >= -_TOUCHING).all(axis=1)].round(12), axis=0)
-    return found if len(found) and (faces @ found.mean(axis=0) > _TOUCHING).all() else found[:0]
-
-
 def _draw_region(ax: Any, region: _Region, vertices: Floats) -> None:
     count = vertices.shape[1]
     places = vertices @ _CORNERS[count]
     if count == 2:
         ax.plot(*places.T, "o-", color=region.colour, linewidth=4)
     elif count == 3:
-        ax.add_patch(Polygon(_in_turn(places), **region.style))
+        ax.add_patch(Polygon(in_turn(places), **region.style))
     else:
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        on_face = np.abs(np.vstack([region.normals, np.eye(count)]) @ vertices.T) <= _TOUCHING
-        sides = [_in_turn(places[which]) for which in np.unique(on_face, axis=0) if which.sum() >= 3]
+        on_face = np.abs(np.vstack([region.normals, np.eye(count)]) @ vertices.T) <= TOUCHING
+        sides = [in_turn(places[which]) for which in np.unique(on_face, axis=0) if which.sum() >= 3]
         fill = to_rgba(region.colour, region.opacity / 2)  # the eye passes through two sides
         ax.add_collection3d(
             Poly3DCollection(sides, facecolors=fill, edgecolors=region.colour, linewidths=0.8)
         )
-
-
-def _in_turn(places: Floats) -> Floats:
-    """The corners of a flat convex polygon, in order round it."""
-    across, up = np.linalg.svd(places - places.mean(axis=0))[0].T[:2]
-    return places[np.argsort(np.arctan2(up, across))]
 
 
 def _draw_line(ax: Axes, names: list[str]) -> None:
@@ -202,10 +186,11 @@ def _draw_tetrahedron(ax: Any, names: list[str]) -> None:
     corners = _CORNERS[4]
     for edge in combinations(corners, 2):
         ax.plot(*np.transpose(edge), color="0.4", linewidth=0.9)
-    for name, corner in zip(names, corners, strict=True):
-        ax.text(*corner + 0.13 * (corner - corners.mean(axis=0)), name, ha="center", va="center")
-    ax.set(xlim=(0, 1), ylim=(-0.1, 0.9), zlim=(-0.05, 0.95))
+    for name, corner, side in zip(names, corners, ("right", "center", "left", "center"), strict=True):
+        gap = 0.13 if side == "center" else 0.03
+        ax.text(*corner + gap * (corner - corners.mean(axis=0)), name, ha=side, va="center")
+    ax.set(xlim=(0, 1), ylim=(-0.15, 0.85), zlim=(-0.18, 0.82))
     ax.set_proj_type("ortho")
-    ax.set_box_aspect((1, 1, 1), zoom=1.45)
-    ax.view_init(elev=22, azim=-72)
+    ax.set_box_aspect((1, 1, 1), zoom=1.3)
+    ax.view_init(elev=20, azim=-46)
     ax.set_axis_off()

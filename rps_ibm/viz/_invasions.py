@@ -19,6 +19,8 @@ _FILLS = {"can be invaded": "white", "−i community": "#f0e442", "uninvadable":
 
 def plot_invasion_graph(invasions: InvasionGraph, *, ax: Axes | None = None) -> Axes:
     """Draw an `invasion_graph` of up to 150 sub-communities, with the richest at the top."""
+    if not isinstance(invasions, InvasionGraph):
+        raise ValueError(f"draw the result of invasion_graph(community), not a {type(invasions).__name__}")
     graph = invasions.graph
     if len(graph) > MAX_DRAWN:
         raise ValueError(
@@ -40,6 +42,7 @@ def plot_invasion_graph(invasions: InvasionGraph, *, ax: Axes | None = None) -> 
             position = ((place + 0.5) / len(nodes), richness)
             boxes[node] = ax.text(*position, text, ha="center", va="center", size="x-small", bbox=box)
 
+    bend = 0.25 * min(1, 6 / widest)  # or long arcs within a row would leave the picture
     loop = set(zip(invasions.cycle, invasions.cycle[1:] + invasions.cycle[:1], strict=True))
     drawn = set()
     for source, target in graph.edges:
@@ -52,7 +55,7 @@ def plot_invasion_graph(invasions: InvasionGraph, *, ax: Axes | None = None) -> 
             patchA=boxes[source].get_bbox_patch(),
             patchB=boxes[target].get_bbox_patch(),
             arrowstyle="-|>",
-            connectionstyle=f"arc3,rad={0.25 if len(source) == len(target) else 0.04}",
+            connectionstyle=f"arc3,rad={bend if len(source) == len(target) else 0.04}",
             mutation_scale=10,
             color=colour,
             linewidth=width,

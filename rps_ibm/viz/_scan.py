@@ -26,6 +26,8 @@ def plot_scan(
 ) -> Axes:
     """A histogram of one ``measure`` in the table of a `scan`, or in several tables by name."""
     named = scans if isinstance(scans, Mapping) else {"sub-communities": scans}
+    if not named or not all(isinstance(each, pd.DataFrame) for each in named.values()):
+        raise ValueError("draw the table that scan returns, or a mapping of names to such tables")
     one_of("measure", measure, [name for name in _MEASURES if all(name in each for each in named.values())])
     columns = {name: table[measure].dropna().to_numpy(float) for name, table in named.items()}
     if not any(map(len, columns.values())):
@@ -42,5 +44,6 @@ def plot_scan(
         rwidth=0.9,
     )
     ax.set(xlabel=_MEASURES[measure], ylabel="share of sub-communities")
+    ax.margins(y=0.08 + 0.1 * len(columns))  # room for the legend
     ax.legend(frameon=False)
     return ax
