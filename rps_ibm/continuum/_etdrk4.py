@@ -31,7 +31,7 @@ class Etdrk4:
 
     def __init__(self, linear: Array, length: float) -> None:
         z, position = np.unique(length * linear, return_inverse=True)
-        weights = np.vstack([np.exp(z / 2), length * _weights(z)])
+        weights = np.vstack([np.exp(z / 2), length * unit_weights(z)])
         self._weights = np.ascontiguousarray(weights[:, position])
 
     def step(
@@ -51,7 +51,7 @@ class Etdrk4:
         _combine(self._weights, state, forcing, at_a, at_b, out)
 
 
-def _weights(z: Array) -> Array:
+def unit_weights(z: Array) -> Array:
     """Q, f1, f2 and f3 for a step of 1.
 
     Near 0 their formulas cancel, so there each is a Cauchy integral by the trapezoidal rule (Kassam and

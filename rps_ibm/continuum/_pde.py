@@ -19,6 +19,7 @@ from rps_ibm.community._community import Community
 from rps_ibm.continuum import _fate, _result
 from rps_ibm.continuum._march import March
 from rps_ibm.continuum._mesh import Mesh
+from rps_ibm.continuum._schemes import scheme_for
 from rps_ibm.continuum._start import initial_field, resolve_field
 from rps_ibm.ibm._rules import INTERRUPTED, NEVER, RUNNING, stop_rule
 from rps_ibm.ibm._simulate import GENERATIONS
@@ -28,12 +29,10 @@ from rps_ibm.io._provenance import describe
 from rps_ibm.model import Model, _check_model
 from rps_ibm.space import Lattice, _check_space
 
-_DEFAULT_STEP, _STABLE_STEP = (
-    0.5,
-    2.78,
-)  # in units of the fastest rate's time; the second is Runge–Kutta's limit
+_DEFAULT_STEP = 0.5  # in units of the fastest rate's time
+_STABLE_STEP = 2.78  # Runge–Kutta's limit, in the same units
 _LONGEST_STEP = 1000
-_POINT_STEPS_PER_UPDATE = 2**19
+_POINT_STEPS_PER_UPDATE = 2**21
 _NEGLIGIBLE = 1e-150
 
 
@@ -104,7 +103,7 @@ def solve_pde(
 
     field = initial_field(start, species, mesh, seed, replicate)
     present = field.reshape(species, -1).any(axis=1)
-    march = March(community, mesh, field, spread, step, spectral)
+    march = March(scheme_for(community, mesh, field, spread, step, spectral), field, step)
     stride = math.ceil(step * max(1, _POINT_STEPS_PER_UPDATE // (mesh.points + 1000)))
     elapsed, next_check, reason = 0, 0, RUNNING
     try:
@@ -210,7 +209,7 @@ def _require_room(
     mesh: Mesh, species: int, generations: int, step: float, record_every: int | None, snapshots: _Snapshots
 ) -> None:
     field = 8 * species * mesh.points
-    working = 14 * field + 8 * (40 * mesh.points + 2 * mesh.space.sites)
+    working = 16 * field + 8 * (40 * mesh.points + 2 * mesh.space.sites)
     require_memory(working, f"a grid of {mesh.points:,} points", "choose a coarser grid or a smaller lattice")
     count = generations // snapshots.every if snapshots.kept and snapshots.every else 0
     require_memory(working + 2 * count * field, f"keeping {count:,} snapshots", "raise snapshot_every")

@@ -1,0 +1,207 @@
+"""The reaction terms, and the two ways to step them together with diffusion: by stencil and by transform.
+
+A scheme's ``state`` holds the densities and their reaction terms, in a form of its own. Its ``step`` carries
+a state on in place. It takes a step for each row of ``means``, in which it writes the mean densities and
+their derivatives, and says whether the densities stayed between 0 and 1.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from rps_ibm._jit import kernel, subroutine
+from rps_ibm._parameters import Floats
+from rps_ibm.community._community import Community
+from rps_ibm.continuum._etdrk4 import Etdrk4
+from rps_ibm.continuum._mesh import Mesh
+from rps_ibm.continuum._stencil import STAGES, Border, Series, Stencil, series, take_stage
+
+_STIFFEST_STENCIL = 40  # exchanges with neighbouring points in a step; past this, transforms are quicker
+_STEPPERS_KEPT = 4
+_VISIBLE = 1 / 255
+_ROUNDING_NOISE = 1e-13  # what the transforms may leave anywhere, relative to a species' r.m.s. density
+_RAREST = 1e-120  # a species about to underflow is held, so that it can return
+_BLOCK = 1024
+
+
+def scheme_for(
+    community: Community, mesh: Mesh, field: Floats, diffusion: Floats, step: float, spectral: bool
+) -> ByStencil | ByTransform:
+    rates = diffusion / mesh.spacing**2
+    if spectral or 2 * rates.sum() * step > _STIFFEST_STENCIL:
+        smooth_from = _time_to_smooth(mesh, field, diffusion) if spectral else math.inf
+        return ByTransform(community, mesh, diffusion, smooth_from)
+    return ByStencil(community, Border(mesh.shape, rates, mesh.space.boundary == "periodic"))
+
+
+class ByStencil:
+    spectral_from = math.inf
+
+    def __init__(self, community: Community, border: Border) -> None:
+        self._terms, self._border = (np.array(community.r), np.array(community.alpha, order="C")), border
+        self._series = functools.lru_cache(64)(functools.partial(series, border.stencil.rho))
+
+    def state(self, field: Floats, means: Floats) -> Floats:
+        rows = self._border.added(field)
+        self._stages, self._work = np.zeros((2, STAGES, *rows.shape)), np.zeros((5, rows.shape[1]))
+        state = np.array([rows, rows])
+        _settle(self._border.stencil, *self._terms, state[0], state[1], means)
+        return state
+
+    def field(self, state: Floats) -> Floats:
+        return self._border.removed(state[0])
+
+    def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
+        stages, weights = self._stages, self._series(length)
+        stages[:, 0] = state
+        within = _stencil_steps(self._border.stencil, weights, *self._terms, stages, self._work, means)
+        state[...] = stages[:, 0]
+        return within
+
+
+class ByTransform:
+    """The Laplacian is one of second differences until the time ``spectral_from``."""
+
+    def __init__(self, community: Community, mesh: Mesh, diffusion: Floats, spectral_from: float) -> None:
+        self._terms, self._mesh = (np.array(community.r), np.array(community.alpha, order="C")), mesh
+        self.spectral_from = spectral_from
+        self._stepper = functools.lru_cache(_STEPPERS_KEPT)(
+            lambda length, spectral: Etdrk4(mesh.diffusion_rates(diffusion, spectral=spectral), length)
+        )
+
+    def state(self, field: Floats, means: Floats) -> Floats:
+        modes = self._mesh.to_modes(self._mesh.laid_out(field))
+        self._work = np.zeros((3, *modes.shape))
+        state = np.array([modes, modes])
+        self._settle(state, means)
+        return state
+
+    def field(self, state: Floats) -> Floats:
+        return self._mesh.shaped(self._mesh.to_points(state[0].copy()))
+
+    def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
+        for number, row in enumerate(means):
+            stepper = self._stepper(length, time + (number + 1e-6) * length >= self.spectral_from)
+            stepper.step(state[0], state[1], self._react, self._work, self._work[2])
+            state[...] = self._work[2]
+            if not self._settle(state, row):
+                return False
+        return True
+
+    def _settle(self, state: Floats, means: Floats) -> bool:
+        within = self._react(state[1])
+        means[...] = state[:, :, 0] * self._mesh.mean_per_first_mode
+        return within
+
+    def _react(self, modes: Floats) -> bool:
+        within = _react_above_noise(self._mesh.to_points(modes), *self._terms)
+        self._mesh.to_modes(modes)
+        return within
+
+
+def _time_to_smooth(mesh: Mesh, field: Floats, diffusion: Floats) -> float:
+    """A Fourier series rings at a sharp edge, so second differences take such a start until it is smooth."""
+    spreading = diffusion > 0
+    if not spreading.any():
+        return 0.0
+    crossing = (mesh.spacing[spreading] ** 2 / diffusion[spreading]).max()
+    decay = np.exp(0.1 * crossing * mesh.diffusion_rates(diffusion, spectral=True))
+    smoothed = mesh.to_points(mesh.to_modes(mesh.laid_out(field)) * decay)
+    return 2 * crossing if smoothed.min() < -_VISIBLE / 10 else 0.0
+
+
+@kernel
+def _stencil_steps(
+    stencil: Stencil, weights: Series, r: Floats, alpha: Floats, stages: Floats, work: Floats, means: Floats
+) -> bool:
+    states, forcings = stages[0], stages[1]
+    no_noise, held = np.zeros(len(r)), np.empty(len(r), dtype=np.bool_)
+    for number in range(len(means)):
+        for i in range(len(r)):
+            held[i] = _total(stencil, states[0, i]) < _RAREST
+        for stage in range(STAGES):
+            take_stage(stage, stencil, weights, states, forcings, work)
+            if stage + 1 < STAGES:
+                _reaction(states[stage + 1], r, alpha, no_noise, held, forcings[stage + 1])
+        if not _settle(stencil, r, alpha, states[0], forcings[0], means[number]):
+            return False
+    return True
+
+
+@kernel
+def _settle(stencil: Stencil, r: Floats, alpha: Floats, field: Floats, forcing: Floats, means: Floats) -> bool:
+    """Write the reaction terms and the means at the end of a step."""
+    points, held = field.shape[1] - len(stencil.ghosts), np.empty(len(r), dtype=np.bool_)
+    for i in range(len(r)):
+        total = _total(stencil, field[i])
+        means[0, i], held[i] = total / points, total < _RAREST
+    _reaction(field, r, alpha, np.zeros(len(r)), held, forcing)
+    for i in range(len(r)):
+        means[1, i] = _total(stencil, forcing[i]) / points
+    return _is_physical(field)
+
+
+@kernel(fastmath={"reassoc"})
+def _total(stencil: Stencil, row: Floats) -> float:
+    total = 0.0
+    for k in range(len(row)):
+        total += row[k]
+    for ghost in stencil.ghosts:
+        total -= row[ghost]
+    return total
+
+
+@kernel(fastmath={"reassoc"})
+def _root_mean_square(row: Floats) -> float:
+    squares = 0.0
+    for k in range(len(row)):
+        squares += row[k] * row[k]
+    return math.sqrt(squares / len(row))
+
+
+@kernel
+def _react_above_noise(field: Floats, r: Floats, alpha: Floats) -> bool:
+    """Overwrite the densities with their reaction terms, and say whether they were physical."""
+    noise, held = np.empty(len(r)), np.empty(len(r), dtype=np.bool_)
+    for i in range(len(r)):
+        size = _root_mean_square(field[i])
+        noise[i], held[i] = _ROUNDING_NOISE * size, size < _RAREST
+    densities = field.copy()
+    _reaction(densities, r, alpha, noise, held, field)
+    return _is_physical(densities)
+
+
+@subroutine
+def _is_physical(field: Floats) -> bool:
+    outside = 0
+    for i in range(field.shape[0]):
+        for k in range(field.shape[1]):
+            outside += not ((field[i, k] >= -_VISIBLE) & (field[i, k] <= 1 + _VISIBLE))
+    return outside == 0
+
+
+@subroutine
+def _reaction(field: Floats, r: Floats, alpha: Floats, noise: Floats, held: Floats, out: Floats) -> None:
+    """``u_i (r_i - sum_j alpha_ij u_j)``, but that a ``held`` species does not decline.
+
+    A density no larger than its species' ``noise`` fades where it would have grown, or else rounding
+    would seed a species, or a negative density, wherever it can invade.
+    """
+    for start in range(0, field.shape[1], _BLOCK):
+        for i in range(len(r)):
+            rates, own = out[i, start : start + _BLOCK], field[i, start : start + _BLOCK]
+            birth, crowding = r[i], alpha[i, i]
+            for k in range(len(rates)):
+                rates[k] = birth - crowding * own[k]
+            for j in range(len(r)):
+                if j != i:
+                    effect, other = alpha[i, j], field[j, start : start + _BLOCK]
+                    for k in range(len(rates)):
+                        rates[k] -= effect * other[k]
+            floor, slowest = noise[i], 0.0 if held[i] else -math.inf
+            for k in range(len(rates)):
+                rate = rates[k] if own[k] > floor else -abs(rates[k])
+                rates[k] = own[k] * (rate if rate > slowest else slowest)
