@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rps_ibm.cli._command import flag, section
+from rps_ibm.cli._command import Decorator, flag, section
 from rps_ibm.cli._options import progress_option, until_option
 from rps_ibm.cli._types import NUMBER, SIZE, WHOLE
 
@@ -20,12 +20,33 @@ if TYPE_CHECKING:
 _FUNCTIONS = {"ibm": "simulate", "ode": "mean_field", "pde": "solve_pde"}
 _DEFAULT_GENERATIONS = 2000
 _DEFAULT_CAP = 10**6
-_COMMON = ("until", "record_every")
+_STOP_RULES = ("first_extinction", "monoculture", "none")
+_SPATIAL = ("record_every", "replicate", "snapshot_every")
 _OWN = {
-    "ibm": (*_COMMON, "replicate", "snapshot_every"),
-    "ode": (*_COMMON, "threshold"),
-    "pde": (*_COMMON, "replicate", "snapshot_every", "threshold", "grid", "step", "diffusion", "laplacian"),
+    "ibm": _SPATIAL,
+    "ode": ("record_every", "threshold"),
+    "pde": (*_SPATIAL, "threshold", "grid", "step", "diffusion", "laplacian"),
 }
+
+
+def length_options(until: str) -> Decorator:
+    """Add the options that `stopping` takes. ``until`` is the default that the help names."""
+    length = f"The length or, with a stop rule, the cap.  [default: {_DEFAULT_GENERATIONS}, or a cap of 1e6]"
+    return lambda command: click.option("--generations", "-g", type=WHOLE, help=length)(
+        until_option(until)(command)
+    )
+
+
+def stopping(setup: Setup, generations: int | None, until: str | None, default: str) -> dict[str, Any]:
+    """The arguments ``generations`` and ``until``."""
+    from rps_ibm._checks import one_of
+
+    rule = one_of("stop rule", setup.setting("until", until, default) or "none", _STOP_RULES)
+    length = setup.setting(
+        "generations", generations, _DEFAULT_GENERATIONS if rule == "none" else _DEFAULT_CAP
+    )
+    return {"generations": length, "until": None if rule == "none" else rule}
+
 
 _run = section(
     "Running",
@@ -34,13 +55,7 @@ _run = section(
         type=click.Choice(list(_FUNCTIONS), case_sensitive=False),
         help="Individuals, the mean field, or the reaction-diffusion equation.  [default: ibm]",
     ),
-    click.option(
-        "--generations",
-        "-g",
-        type=WHOLE,
-        help=f"The length or, with --until, the cap.  [default: {_DEFAULT_GENERATIONS}, or a cap of 1e6]",
-    ),
-    until_option("none"),
+    length_options("none"),
     click.option("--replicate", type=WHOLE, help="Which of the seed's streams, as in a sweep.  [default: 0]"),
     click.option("--record-every", type=WHOLE, help="Generations between recorded densities.  [default: 1]"),
     progress_option,
@@ -73,7 +88,12 @@ class Job:
 
 
 def plan(
-    setup: Setup, engine: str | None, generations: int | None, progress: bool | None, **given: Any
+    setup: Setup,
+    engine: str | None,
+    generations: int | None,
+    until: str | None,
+    progress: bool | None,
+    **given: Any,
 ) -> Job:
     """The call that the options describe."""
     from rps_ibm.cli._saved import check_repeatable, made_by
@@ -88,15 +108,8 @@ def plan(
         given["grid"] = given["grid"][0]
 
     arguments = {name: setup.recorded[name] for name in _OWN[engine] if name in setup.recorded} | given
-    if arguments.get("until") == "none":
-        del arguments["until"]
-    length = _DEFAULT_CAP if arguments.get("until") else _DEFAULT_GENERATIONS
-    arguments |= {
-        "model": setup.model,
-        "generations": setup.setting("generations", generations, length),
-        "initial": setup.initial,
-        "progress": progress,
-    }
+    arguments |= stopping(setup, generations, until, "none")
+    arguments |= {"model": setup.model, "initial": setup.initial, "progress": progress}
     return Job(
         engine, arguments if engine == "ode" else arguments | {"space": setup.space, "seed": setup.seed}
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from rps_ibm.io._atomic import check_writable
@@ -19,8 +20,8 @@ _OTHER_KINDS = {
 }
 
 
-def check_outputs(result: Path | None, *others: Path | None) -> None:
-    """``result`` is to be a NetCDF file."""
+def check_outputs(result: Path | None, *others: Path | None, keep: Path | None = None) -> None:
+    """``result`` is to be a NetCDF file, and ``keep`` is an input that no output may replace."""
     if result is not None and (advice := _OTHER_KINDS.get(result.suffix.lower())):
         raise ValueError(
             f"cannot write {result}: a result is a NetCDF file, such as {result.stem}.nc; {advice}"
@@ -28,6 +29,12 @@ def check_outputs(result: Path | None, *others: Path | None) -> None:
     paths = [check_writable(path).resolve() for path in (result, *others) if path is not None]
     if repeated := [path for path in paths if paths.count(path) > 1]:
         raise ValueError(f"two outputs are both named {repeated[0].name}")
+    if keep is not None and keep.expanduser().resolve() in paths:
+        raise ValueError(f"cannot write {keep}: it is the result that is being read")
+
+
+def density_table(run: xr.Dataset) -> pd.DataFrame:
+    return run["density"].transpose("time", "species").to_pandas().reset_index(allow_duplicates=True)
 
 
 def keep_run(run: xr.Dataset, output: Path | None, csv: Path | None = None) -> list[str]:
@@ -39,7 +46,6 @@ def keep_run(run: xr.Dataset, output: Path | None, csv: Path | None = None) -> l
         save(run, output := place(output.expanduser()))
         lines.append(f"Saved {output}" + (f"; go on from it with --initial {output}" if is_part else ""))
     if csv is not None:
-        densities = run["density"].to_pandas().reset_index(allow_duplicates=True)
-        write_csv(densities, csv := place(csv.expanduser()))
+        write_csv(density_table(run), csv := place(csv.expanduser()))
         lines.append(f"Saved {csv}")
     return lines

@@ -4,13 +4,57 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from rps_ibm._checks import unknown
+from rps_ibm._grid import Grid
 from rps_ibm.io import _provenance
 
 
-def recorded_arguments(saved: xr.Dataset | None, at: dict[str, float]) -> dict[str, Any]:
-    return {} if saved is None else _provenance.arguments(saved)
+def recorded_arguments(saved: xr.Dataset | None, at: dict[str, float] | None) -> dict[str, Any]:
+    """The arguments that made ``saved``. With ``at``, even an empty one, those of one of its points."""
+    recorded = {} if saved is None else _provenance.arguments(saved)
+    if at and not recorded.get("over"):
+        raise ValueError("--at picks a point of a saved sweep, and there is none to pick from")
+    if saved is None or at is None or not recorded.get("over"):
+        return recorded
+    grid = Grid(recorded["model"], recorded["space"], recorded.pop("over"))
+    numbers = xr.Dataset({"number": (grid.dims, np.arange(grid.count).reshape(grid.shape))}, grid.coords)
+    left = selected(numbers, at)
+    if left["number"].size > 1:
+        example = " ".join(f"--at {dim}={left[dim].values[0]:g}" for dim, n in left.sizes.items() if n > 1)
+        raise ValueError(
+            f"this leaves {left['number'].size:,} points of the sweep: pick one, as in {example}"
+        )
+    number = left["number"].item()
+    recorded["model"], recorded["space"] = grid.at(number)
+    if "seed" in saved:  # independent points have one each
+        recorded["seed"] = int(saved["seed"].transpose(*grid.dims).values.flat[number])
+    return recorded
+
+
+def selected(result: xr.Dataset, at: dict[str, float]) -> xr.Dataset:
+    """The part of a sweep in which the parameters have these values."""
+    names = [
+        name for name, values in result.coords.items() if values.dtype.kind in "iuf" and values.ndim == 1
+    ]
+    for name, value in at.items():
+        if name not in names:
+            raise unknown("swept parameter", name, names)
+        (dim,) = result[name].dims
+        matches = _positions(name, result[name].values, value)
+        result = result.isel({dim: matches[0] if dim == name and dim != "point" else matches})
+    return result
+
+
+def _positions(name: str, values: NDArray[Any], value: float) -> NDArray[np.intp]:
+    distance = np.abs(values - value)
+    if distance.min() > 1e-5 * abs(value) + 1e-12:  # a value is printed with six digits
+        nearest = values[distance.argmin()]
+        raise ValueError(f"the sweep has no point with {name}={value:g}: the nearest has {nearest:g}")
+    return np.flatnonzero(distance == distance.min())
 
 
 def made_by(result: object) -> str | None:

@@ -41,7 +41,7 @@ class Setup:
 
 def build_setup(options: dict[str, Any], default_size: tuple[int, ...]) -> Setup:
     saved = load(options["saved"]) if options.get("saved") else None
-    recorded = recorded_arguments(saved, dict(options.get("at", ())))
+    recorded = recorded_arguments(saved, dict(options["at"]) if "at" in options else None)
     initial, earlier = options["initial"], recorded
     if isinstance(initial, Path) and _is_result(initial):
         initial = load(initial)

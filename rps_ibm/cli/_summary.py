@@ -18,7 +18,7 @@ _ENGINES = {"simulate": "Individuals", "mean_field": "Mean field", "solve_pde": 
 _ENDINGS = {
     "completed": "Ran to generation {}",
     "cap": "Reached the cap at generation {}",
-    "first_extinction": "Stopped at the first extinction, in generation {}",
+    "first_extinction": "Stopped in generation {}",
     "monoculture": "Stopped with at most one species left, in generation {}",
     "stalemate": "Stopped in generation {}: the survivors never fight",
     "interrupted": "Interrupted in generation {}",
@@ -42,6 +42,9 @@ def run_summary(run: xr.Dataset) -> list[str]:
     ending = _ENDINGS[run["stop_reason"].item()].format(_generation(run["duration"].item()))
     if outcome["censored"]:
         verdict = "No species died out."
+        rare = run["density"].values[-1] < _provenance.read(run).get("threshold", 0)
+        if rare.any():
+            verdict += f" Below the threshold, but not for good: {', '.join(run['species'].values[rare])}."
     else:
         first = _generation(outcome["coexistence_time"].item())
         verdict = f"First extinction: {outcome['first_extinct'].item()}, in generation {first}."

@@ -48,7 +48,7 @@ def plot_density(
         ax.set_yscale("log", nonpositive="mask")
     ax.autoscale()
     if not log:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, max(1.05 * ax.dataLim.y1, 1e-3))
     ax.set(xlabel="time (generations)", ylabel="density")
     if legend:
         side_legend(ax, lines)

@@ -53,7 +53,8 @@ class Mp4:
             "-vf scale=out_color_matrix=bt709:flags=neighbor+accurate_rnd -colorspace bt709 "
             f"-color_primaries bt709 -color_trc bt709 -pix_fmt {'yuv420p' if in_blocks else 'yuv444p'}"
         )
-        codec = "-c:v libx264 -preset veryfast -tune zerolatency -crf 20 -movflags +faststart -f mp4"
+        # Cells flicker at random, so a search for motion costs much and gains nothing.
+        codec = "-c:v libx264 -preset superfast -crf 26 -movflags +faststart -f mp4"
         arguments = f"-y -loglevel error {source} {colours} {codec}".split()
         # Ctrl-C goes to the terminal's whole process group, and ffmpeg should hear of it from us alone.
         apart: dict[str, Any] = {"start_new_session": True}

@@ -5,8 +5,11 @@ from __future__ import annotations
 import functools
 import math
 import os
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,13 +58,29 @@ def watch(
         view = View(figure, LiveRun(model, space, start, seed), palette)
         timer = figure.canvas.new_timer(interval=_FRAME_MILLISECONDS, callbacks=[(view.tick, (), {})])
         figure.canvas.mpl_connect("close_event", lambda _: (timer.stop(), figure.canvas.stop_event_loop()))
-        figure.show()
-        timer.start()
-        while plt.fignum_exists(figure.number):
-            figure.canvas.start_event_loop(0.2)  # short spells, between which Ctrl-C is seen
+        with _interrupts_put_off() as interrupts:
+            figure.show()
+            timer.start()
+            while plt.fignum_exists(figure.number) and not interrupts:
+                figure.canvas.start_event_loop(0.2)  # short spells, between which Ctrl-C is seen
     finally:
         plt.close(figure)
     return view.live.model
+
+
+@contextmanager
+def _interrupts_put_off() -> Iterator[list[int]]:
+    """Collect Ctrl-C and raise it after the block: inside a callback, a toolkit prints it and carries on."""
+    received: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    with ExitStack() as handlers:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if is_main and signal.getsignal(number) is signal.default_int_handler:
+                earlier = signal.signal(number, lambda number, _: received.append(number))
+                handlers.callback(signal.signal, number, earlier)
+        yield received
+    if received:
+        raise KeyboardInterrupt
 
 
 def _open_window() -> Figure:
@@ -164,9 +183,10 @@ class View:
         """``values`` are the lowest, the highest and the first."""
         from matplotlib.widgets import Slider
 
-        ax = self.figure.add_axes((0.71, top - 0.04 * len(self.sliders), 0.18, 0.03))
+        ax = self.figure.add_axes((0.71, top - 0.04 * len(self.sliders), 0.16, 0.03))
         slider = Slider(ax, name, values[0], values[1], valinit=values[2], valstep=step, initcolor="none")
         slider.valtext.set_text(reading(values[2]))
+        slider.valtext.set_x(1.06)  # clear of the handle
         slider.on_changed(change)
         slider.on_changed(lambda value: slider.valtext.set_text(reading(value)))
         self.sliders[name if name not in self.sliders else f"{name} {len(self.sliders)}"] = slider
@@ -182,7 +202,7 @@ class View:
         species = list(self.live.model.species)
         densities = self.figure.add_axes((0.6, bottom, 0.375, 0.91 - bottom))
         self._lines = density_lines(densities, [_shortened(name) for name in species], self._palette)
-        densities.set(xlim=(REMEMBERED, 0), ylim=(0, 1), xlabel="generations ago", ylabel="density")
+        densities.set(xlim=(REMEMBERED, 0), ylim=(0, 1.02), xlabel="generations ago", ylabel="density")
         if len(species) <= 10:
             place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderpad": 0}
             densities.legend(

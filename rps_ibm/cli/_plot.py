@@ -1,0 +1,91 @@
+"""``rps-ibm plot``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rps_ibm.cli._command import Command, flag, section
+from rps_ibm.cli._messages import say
+from rps_ibm.cli._options import layer_option, palette_option
+from rps_ibm.cli._types import ASSIGNMENT, FILE, NUMBER
+
+
+@click.command(cls=Command)
+@click.argument("source", metavar="RESULT.nc", type=FILE)
+@click.option(
+    "--output", "-o", type=FILE, metavar="FILE", help="A .png, .pdf, .svg or .csv.  [default: RESULT.png]"
+)
+@click.option(
+    "--csv",
+    type=FILE,
+    metavar="FILE",
+    help="Write a table: a run's densities, or a sweep's statistics. Without -o, nothing is drawn.",
+)
+@click.option("--log/--linear", default=None, help="The scale of densities or coexistence times.")
+@palette_option
+@section(
+    "Runs, ODE and PDE",
+    click.option(
+        "--kind",
+        type=click.Choice(["density", "snapshot", "space-time"]),
+        help="One picture alone.  [default: the state beside the densities]",
+    ),
+    click.option("--generation", type=NUMBER, help="The snapshot nearest to this.  [default: the last]"),
+    layer_option,
+)
+@section(
+    "Sweeps",
+    click.option("--at", type=ASSIGNMENT, multiple=True, help="Keep a slice: p_ca=1. Repeatable."),
+    click.option("--statistic", type=click.Choice(["mean", "median"]), help="[default: mean]"),
+    click.option(
+        "--x", metavar="NAME", help="The parameter along the horizontal axis.  [default: the first]"
+    ),
+    click.option(
+        "--curves", metavar="NAME", help="Draw a curve for each value of this parameter, not a map."
+    ),
+    click.option(
+        "--per", type=click.Choice(["point", "run"]), help="What a row of the table is.  [default: point]"
+    ),
+)
+def plot(source: Path, output: Path | None, csv: Path | None, palette: str, **options: Any) -> None:
+    """Draw any saved result, or export it as a table.
+
+    \b
+      rps-ibm plot run.nc                      # the last state and the densities, in run.png
+      rps-ibm plot ring.nc --kind space-time
+      rps-ibm plot sweep.nc --at p_ca=1 -o slice.pdf
+      rps-ibm plot sweep.nc --csv sweep.csv
+    """
+    from rps_ibm.cli._outputs import check_outputs
+    from rps_ibm.cli._saved import made_by, selected
+    from rps_ibm.cli._views import VIEWS
+    from rps_ibm.io._netcdf import load
+    from rps_ibm.io._text import write_csv
+    from rps_ibm.viz._style import check_figure_path, save_figure
+
+    if csv is None and output is not None and output.suffix.lower() == ".csv":
+        output, csv = None, output
+    result = load(source)
+    if output is None and csv is None:
+        output = source.with_suffix(".png")
+    check_outputs(None, output and check_figure_path(output), csv, keep=source)
+    if (view := VIEWS.get(str(made_by(result)))) is None:
+        raise ValueError(f"cannot plot {source}: it is a result of {made_by(result)!r}")
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    if foreign := [name for name in given if name not in (*view.drawing, *view.tabling, *view.selecting)]:
+        raise ValueError(f"{flag(foreign[0])} has no meaning for {source}, which is {view.name}")
+    if csv is None and "per" in given:
+        raise ValueError("--per shapes a table: add --csv FILE")
+
+    result = selected(result, dict(options["at"]))
+    figure = output and view.draw(
+        result, palette=palette, **{k: given[k] for k in view.drawing if k in given}
+    )
+    if csv is not None:
+        write_csv(view.table(result, **{k: given[k] for k in view.tabling if k in given}), csv)
+    if output is not None:
+        save_figure(figure, output)
+    say(*(f"Saved {path}" for path in (output, csv) if path is not None))

@@ -1,0 +1,90 @@
+"""``rps-ibm sweep``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rps_ibm.cli._command import Command
+from rps_ibm.cli._engines import length_options, stopping
+from rps_ibm.cli._ensemble import cluster, ensemble_options
+from rps_ibm.cli._messages import INTERRUPTED, say
+from rps_ibm.cli._options import progress_option, setup_options
+from rps_ibm.cli._types import FILE
+
+if TYPE_CHECKING:
+    from rps_ibm.cli._setup import Setup
+
+_REPLICATES = 10
+_UNTIL = "monoculture"
+
+
+@click.command(cls=Command)
+@click.option(
+    "--output",
+    "-o",
+    type=FILE,
+    metavar="FILE.nc",
+    default="sweep.nc",
+    help="The result.  [default: sweep.nc]",
+)
+@click.option(
+    "--store", type=FILE, metavar="FILE", help="Where runs are kept as they finish.  [default: OUTPUT.store]"
+)
+@click.option("--csv", type=FILE, metavar="FILE", help="Also write a table of each point's statistics.")
+@length_options(_UNTIL)
+@progress_option
+@ensemble_options(_REPLICATES)
+@setup_options(over=True, saved=True)
+def sweep(setup: Setup, output: Path, store: Path | None, csv: Path | None, **options: Any) -> None:
+    """Run many replicates at each of many parameter points.
+
+    \b
+      rps-ibm sweep --size 600 --initial domains --over p_ab=0:1:0.05 --replicates 50 --seed 1 -o sweep.nc
+      rps-ibm sweep --well-mixed 1000 --points points.csv -o points.nc
+
+    After Ctrl-C or a crash the same command resumes, and with more --replicates it runs only the new ones.
+    A saved RESULT.nc supplies every setting that is not given.
+    """
+    import rps_ibm as rps
+    from rps_ibm.cli._outputs import check_outputs
+    from rps_ibm.cli._saved import check_repeatable
+    from rps_ibm.cli._sweep_summary import sweep_summary
+    from rps_ibm.io._text import write_csv
+
+    check_repeatable(setup.saved)
+    output = output.expanduser()
+    store = store or output.parent / f"{output.name}.store"
+    check_outputs(output, store, csv)
+    was_begun = store.expanduser().exists()
+    try:
+        with cluster(options["scheduler"]) as executor:
+            runs = rps.sweep(
+                setup.model,
+                setup.space,
+                **stopping(setup, options["generations"], options["until"], _UNTIL),
+                over=setup.over,
+                replicates=setup.setting("replicates", options["replicates"], _REPLICATES),
+                initial=setup.initial,
+                seed=setup.seed,
+                independent=setup.setting("independent", options["independent"], False),
+                workers=None if executor else options["workers"],
+                store=store,
+                executor=executor,
+                progress=options["progress"],
+            )
+    except rps.Interrupted as interruption:
+        # No result is written: the runs that finish first are the short ones, so its means would be low.
+        done = interruption.result["stop_reason"].values != "interrupted"
+        say(f"Interrupted. {done.sum():,} of {done.size:,} runs are in {store}: the same command resumes.")
+        click.get_current_context().exit(INTERRUPTED)
+    rps.save(runs, output)
+    saved = [f"Saved {output}; `rps-ibm plot {output}` draws it"]
+    if was_begun:
+        saved.insert(0, f"Runs that {store} already held were not repeated.")
+    if csv is not None:
+        write_csv(rps.analysis.sweep_table(runs), csv)
+        saved.append(f"Saved {csv}")
+    say(*sweep_summary(runs), *saved)

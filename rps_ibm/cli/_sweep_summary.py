@@ -1,0 +1,68 @@
+"""What a sweep found, in a few lines or as a table."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from rps_ibm.analysis import coexistence_statistics
+from rps_ibm.cli._summary import aligned, setting_lines
+from rps_ibm.io import _provenance
+
+_MOST_ROWS = 25
+
+
+def sweep_summary(runs: xr.Dataset) -> list[str]:
+    record = _provenance.read(runs)
+    over = record["over"] or {}
+    swept = list(over[0] if isinstance(over, list) else over)
+    replicates, total = runs.sizes["replicate"], runs["duration"].size
+    heading, rules = setting_lines(runs)
+    lines = [
+        heading,
+        rules + (f"; varying {', '.join(swept)}" if swept else ""),
+        f"{total:,} runs: {replicates:,} at each of {total // replicates:,} points."
+        if total > replicates
+        else f"{total:,} runs at one point.",
+    ]
+    if censored := int(runs["censored"].sum()):
+        lines.append(f"{censored:,} are censored: no species had died out when they stopped.")
+    if capped := int(((runs["stop_reason"] == "cap") & ~runs["censored"]).sum()):
+        lines.append(f"{capped:,} lost a species, but reached the cap before one species was left.")
+    if total // replicates <= _MOST_ROWS:
+        lines += ["", *_table(runs, swept)]
+    return [*lines, ""]
+
+
+def _table(runs: xr.Dataset, swept: list[str]) -> list[str]:
+    statistics = coexistence_statistics(runs)
+    who = "first_extinct" if _provenance.read(runs)["until"] == "first_extinction" else "survivor"
+    dims = [dim for dim in runs["duration"].dims if dim != "replicate"]
+    rows = []
+    for position in np.ndindex(*(runs.sizes[dim] for dim in dims)):
+        at = dict(zip(dims, position, strict=True))
+        point = statistics.isel(at)
+        values = [f"{runs[name].isel(at, missing_dims='ignore').item():g}" for name in swept]
+        rows.append([*values, *_mean(point), _tally(runs[who].isel(at))])
+    header = [*swept, "mean coexistence time", "95% interval", who.replace("_", " ")]
+    return aligned(header, rows)
+
+
+def _mean(point: xr.Dataset) -> tuple[str, str]:
+    mean, low, high = (point[name].item() for name in ("mean", "mean_low", "mean_high"))
+    if point["mean_is_lower_bound"]:
+        return f"over {_time(mean)}", "-"
+    return _time(mean), f"{_time(low)} to {_time(high)}" if math.isfinite(low + high) else "-"
+
+
+def _time(generations: float) -> str:
+    return f"{generations:,.0f}" if generations >= 100 else f"{generations:.3g}"
+
+
+def _tally(names: xr.DataArray) -> str:
+    """The commonest names first, with their counts."""
+    counts = names.to_series().value_counts()
+    shown = [f"{name or 'none'} {count:,}" for name, count in counts.items()]
+    return ", ".join(shown if len(shown) <= 5 else [*shown[:4], "..."])
