@@ -23,11 +23,11 @@ from rps_ibm.viz._parameter_axes import (
     varying,
     without_fixed,
 )
-from rps_ibm.viz._style import axes
+from rps_ibm.viz._style import axes, side_legend
 
 LOWER_BOUND: dict[str, Any] = {"marker": "^", "markerfacecolor": "white", "linestyle": "", "zorder": 3}
 _LOWER_BOUND_LABEL = "lower bound: runs hit the cap"
-_WIDEST_LINEAR_RANGE = 20
+_WIDEST_LINEAR_RANGE = 12
 _CURVE_POINTS = 2000
 
 
@@ -118,10 +118,13 @@ def _curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend: boo
             bars.set_label(setting_label(curves, float(value)))  # type: ignore[arg-type]
             handles.append(bars)
     if times["is_bound"].any():
-        handles.append(Line2D([], [], **LOWER_BOUND, color="0.2", markersize=8, label=_LOWER_BOUND_LABEL))
+        name = _LOWER_BOUND_LABEL.replace(": ", ":\n")
+        handles.append(Line2D([], [], **LOWER_BOUND, color="0.2", markersize=8, label=name))
     set_axis(ax, "x", times[x])
-    if legend and handles:
-        ax.legend(handles=handles, frameon=False, fontsize="small", ncols=-(-len(handles) // 12))
+    if legend and curves:
+        side_legend(ax, handles)
+    elif legend and handles:
+        ax.legend(handles=handles, frameon=False)
 
 
 def _survival_curve(

@@ -26,12 +26,15 @@ def plot_sweep(
     """A figure of `plot_coexistence_time` beside `plot_survivors`, whose options these are.
 
     If the runs stopped at their first extinction, or none has a sole survivor, it shows who died first. Of a
-    third parameter it shows up to five evenly spread values, on one colour scale.
+    third parameter it shows up to five evenly spread values, on one colour scale. Any further parameter is
+    held at its last value, which the title gives.
     """
     import matplotlib.pyplot as plt
 
     names = varying(runs, x, curves)
-    check_fits(names, 1 if curves else 3)
+    if curves:
+        check_fits(names, 1)
+    runs = runs.isel(dict.fromkeys(names[3:], -1))
     times = shown_times(runs, statistic)
     species_colours(1, palette)  # a wrong name should not leave an empty figure behind
     has_survivors = (runs["survivor"] != "").any() and not (runs["stop_reason"] == "first_extinction").any()
@@ -39,6 +42,7 @@ def plot_sweep(
 
     if len(names) < 3:
         figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4.4), layout="constrained")
+        figure.set_layout_engine("constrained", wspace=0.06)
         plot_coexistence_time(runs, left, statistic=statistic, x=x, curves=curves, log=log)
         plot_survivors(
             runs, right, of=of, x=names[0] if curves and "point" not in runs.dims else x, palette=palette
@@ -51,6 +55,7 @@ def plot_sweep(
     figure, panels = plt.subplots(
         2, len(values), figsize=size, layout="constrained", sharex=True, sharey=True
     )
+    figure.suptitle(", ".join(setting_label(name, runs[name].item()) for name in names[3:]))
     limits = time_range(times.sel({names[2]: values}))
     for value, (top, bottom) in zip(values, panels.T, strict=True):
         part, is_last = runs.sel({names[2]: value}), value == values[-1]

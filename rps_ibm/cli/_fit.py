@@ -1,0 +1,106 @@
+"""``rps-ibm fit``."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rps_ibm.cli._command import Command
+from rps_ibm.cli._messages import say
+from rps_ibm.cli._types import ASSIGNMENT, FILE, NUMBER, WHOLE
+
+if TYPE_CHECKING:
+    from rps_ibm.analysis._power_law import PowerLaw
+
+_SIGNIFICANT = 0.05
+_MOST_NAMED = 8
+
+
+@click.command(cls=Command)
+@click.argument("source", metavar="SWEEP.nc", type=FILE)
+@click.option(
+    "--output", "-o", type=FILE, metavar="FILE", help="Draw the log-log plot: a .png, .pdf or .svg."
+)
+@click.option("--csv", type=FILE, metavar="FILE", help="Write every point, and whether it was fitted.")
+@click.option("--at", type=ASSIGNMENT, multiple=True, help="Hold another parameter: p_bc=1. Repeatable.")
+@click.option("--x", "parameter", metavar="NAME", help="The parameter to fit against, if there is a choice.")
+@click.option(
+    "--reference",
+    type=NUMBER,
+    help="Fit against the parameter's distance from this.  [default: 1 for a winning probability, else 0]",
+)
+@click.option("--between", type=NUMBER, nargs=2, metavar="LOW HIGH", help="The parameter's range to fit.")
+@click.option(
+    "--censored",
+    type=click.Choice(["exclude", "include"]),
+    help="Points whose mean is only a lower bound, since runs hit the cap.  [default: exclude]",
+)
+@click.option("--of", metavar="NAME", help="The variable to average.  [default: coexistence_time]")
+@click.option("--confidence", type=NUMBER, help="The level of the intervals.  [default: 0.95]")
+@click.option("--resamples", type=WHOLE, help="Of whole replicates, for the intervals.  [default: 2000]")
+@click.option("--seed", type=WHOLE, help="Of the resampling.  [default: 0]")
+def fit(
+    source: Path, output: Path | None, csv: Path | None, at: tuple[tuple[str, float], ...], **options: Any
+) -> None:
+    """Fit a power law to the mean coexistence times of a sweep.
+
+    \b
+      rps-ibm fit sweep.nc                       # against 1 - p_ab, for a sweep over p_ab
+      rps-ibm fit sweep.nc --between 0.5 0.95 -o fit.png
+      rps-ibm fit grid.nc --at p_bc=1
+    """
+    from rps_ibm.analysis._ensemble import parameters_of
+    from rps_ibm.analysis._power_law import fit_power_law
+    from rps_ibm.cli._outputs import check_outputs
+    from rps_ibm.cli._saved import made_by, selected
+    from rps_ibm.io._netcdf import load
+    from rps_ibm.io._text import write_csv
+    from rps_ibm.viz._style import check_figure_path, save_figure
+
+    check_outputs(None, output and check_figure_path(output), csv, keep=source)
+    runs = load(source)
+    if "replicate" not in runs.dims:
+        raise ValueError(
+            f"{source} is a result of {made_by(runs)}: a fit needs one of `rps-ibm sweep --over`"
+        )
+    runs = selected(runs, dict(at))
+    if len(names := parameters_of(runs)) > 1 and "point" not in runs.dims:
+        free = options["parameter"] if options["parameter"] in names else names[0]
+        example = " ".join(f"--at {name}={runs[name].values[-1]:g}" for name in names if name != free)
+        raise ValueError(f"a power law is fitted along one parameter: hold the rest, as in {example}")
+    law = fit_power_law(runs, **{name: value for name, value in options.items() if value is not None})
+
+    if csv is not None:
+        write_csv(law.points.rename(columns={"value": law.parameter}), csv)
+    if output is not None:
+        from rps_ibm.viz._power_law import plot_power_law
+
+        save_figure(plot_power_law(law), output)
+    say(*_report(law), *(f"Saved {path}" for path in (output, csv) if path is not None))
+
+
+def _report(law: PowerLaw) -> list[str]:
+    from rps_ibm.analysis._power_law import USED, USED_AS_BOUND
+    from rps_ibm.cli._summary import aligned
+
+    rows = [
+        ("exponent", f"{law.exponent:.3f}", "{:.3f} to {:.3f}".format(*law.exponent_interval)),
+        ("prefactor", f"{law.prefactor:.4g}", "{:.4g} to {:.4g}".format(*law.prefactor_interval)),
+    ]
+    lines = [str(law), "", *aligned(("", "estimate", f"{100 * law.confidence:g}% interval"), rows), ""]
+    lines.append(f"The intervals are from resampling {law.replicates:,} whole replicates.")
+    if math.isnan(law.p_value):
+        lines.append("Two points always lie on a line, so the fit is untested.")
+    else:
+        lines.append(f"R² = {law.r_squared:.4f} on logarithms; lack of fit p = {law.p_value:.2g}.")
+    if law.p_value < _SIGNIFICANT:
+        lines.append("The points stray further than chance explains, so the exponent depends on the range.")
+    for status, points in law.points[law.points["status"] != USED].groupby("status", sort=False):
+        values = ", ".join(f"{value:g}" for value in points["value"][:_MOST_NAMED])
+        more = f" and {len(points) - _MOST_NAMED:,} more" * (len(points) > _MOST_NAMED)
+        what = "Fitted, though only a lower bound" if status == USED_AS_BOUND else f"Left out ({status})"
+        lines.append(f"{what}: {law.parameter} = {values}{more}")
+    return lines
