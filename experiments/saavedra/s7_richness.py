@@ -52,7 +52,7 @@ def run(lab: Lab) -> None:
     lab.save_figure(figure, "s7_richness")
     lab.note(
         f"{matrices[3]:,} and {matrices[10]:,} random niche matrices, each with {RATES_PER_MATRIX} "
-        "vectors r between its centroid and a random positive direction. The paper gives neither distribution."
+        "vectors r between its centroid and a random positive direction. The paper gives no distributions."
     )
 
 

@@ -79,7 +79,7 @@ def community_report(
         "alpha": community.alpha,
         "centroid": structure.centroid,
     }
-    columns = {"r": community.r} if has_rates else {}
+    columns: dict[str, Any] = {"r": community.r} if has_rates else {}
     columns["centroid"] = structure.centroid
     if structure.feasible:
         columns["equilibrium"] = record["equilibrium"] = np.linalg.solve(community.alpha, community.r)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rps_ibm.community._community import Community
 from rps_ibm.community._equilibria import MAX_ENUMERATED, _feasible, growth_rates, stability_of_origin
@@ -97,7 +98,7 @@ def invasion_graph(community: Community) -> InvasionGraph:
     return InvasionGraph(graph, cycle, uninvadable, minus_i, *verdict)
 
 
-def _boundary_equilibria(community: Community) -> tuple[Floats, Floats]:
+def _boundary_equilibria(community: Community) -> tuple[Floats, NDArray[np.bool_]]:
     """The densities at each feasible equilibrium that lacks a species, and whether each is isolated."""
     if (count := len(community.species)) > MAX_ENUMERATED:
         raise ValueError(
@@ -131,7 +132,9 @@ def _verdict(
 
 def _is_always_bounded(alpha: Floats) -> bool:
     """At high densities r is negligible, so orbits are bounded if without r they all decay."""
-    return bool((np.diag(alpha) > 0).all()) and ((alpha >= 0).all() or stability_of_origin(alpha) == "stable")
+    if (np.diag(alpha) <= 0).any():
+        return False
+    return bool((alpha >= 0).all()) or stability_of_origin(alpha) == "stable"
 
 
 def braced(members: Members) -> str:

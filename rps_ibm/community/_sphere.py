@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rps_ibm.community._equilibria import ROUNDING
 from rps_ibm.community._labels import Floats
@@ -62,7 +63,7 @@ def _all_replicates(dimension: int, power: int, seed: int) -> Floats:
     return np.hstack(list(_replicates(dimension, power, seed)))
 
 
-def unit(vectors: Floats, axis: int = -1) -> Floats:
+def unit(vectors: NDArray[np.floating], axis: int = -1) -> Floats:
     """Scaled to length 1, without overflow. A zero vector stays zero."""
     largest = np.abs(vectors).max(axis=axis, keepdims=True)
     scaled = vectors / np.where(largest > 0, largest, 1)

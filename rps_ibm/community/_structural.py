@@ -10,7 +10,7 @@ from itertools import product
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._checks import whole_number
 from rps_ibm.community._all_pairs import AllPairs, pair_normals
@@ -225,8 +225,8 @@ def _against_pairs(
     return pairs, min(ratio * part, 1.0), ratio * error, "partial"
 
 
-def _draw(sample: Sampler, normals: Floats, samples: int, seed: int) -> tuple[Floats, Floats]:
-    """Log weights, and 1 for the points that have ``normals @ r > 0``, with a row for each replicate."""
+def _draw(sample: Sampler, normals: Floats, samples: int, seed: int) -> tuple[Floats, NDArray[np.bool_]]:
+    """Log weights, and which points have ``normals @ r > 0``, with a row for each replicate."""
     step = max(_BATCH // max(normals.shape), 256)
     log_weights, hits = [], []
     for uniform in sobol_batches(normals.shape[1], samples, seed):

@@ -24,7 +24,7 @@ class TiltedCone:
 
     def __init__(self, columns: Floats) -> None:
         self._columns = columns[:, _tightest_first(columns)]
-        lower = np.linalg.qr(self._columns[:, ::-1], mode="r")[::-1, ::-1]
+        lower = np.linalg.qr(self._columns[:, ::-1])[1][::-1, ::-1]
         self._lower = lower * np.sign(np.diag(lower))[:, None]
         self._tilt = _minimax_tilt(self._lower)
 

@@ -95,7 +95,7 @@ def plot_domain(
         fontsize="small",
     )
     if full:
-        theta = f", θ = {structure.theta:.3g}°" if community.r.any() else ""
+        theta = f", θ = {structure.theta:.1f}°" if community.r.any() else ""
         ax.set_title(f"Ω = {structure.omega:.3g}{theta}")
     return ax
 
@@ -187,8 +187,9 @@ def _draw_tetrahedron(ax: Any, names: list[str]) -> None:
     for edge in combinations(corners, 2):
         ax.plot(*np.transpose(edge), color="0.4", linewidth=0.9)
     for name, corner, side in zip(names, corners, ("right", "center", "left", "center"), strict=True):
-        gap = 0.13 if side == "center" else 0.03
-        ax.text(*corner + gap * (corner - corners.mean(axis=0)), name, ha=side, va="center")
+        place = corner + (0.13 if side == "center" else 0.03) * (corner - corners.mean(axis=0))
+        upright = side != "center" and len(name) > 5  # there is little room at the sides
+        ax.text(*place, name, zdir="z" if upright else None, ha=side, va="center")
     ax.set(xlim=(0, 1), ylim=(-0.15, 0.85), zlim=(-0.18, 0.82))
     ax.set_proj_type("ortho")
     ax.set_box_aspect((1, 1, 1), zoom=1.3)
