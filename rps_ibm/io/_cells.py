@@ -36,7 +36,7 @@ class Kind(Enum):
 
 def clean(cell: str) -> str:
     """Without stray spaces, or the apostrophe that keeps a spreadsheet from evaluating a name."""
-    cell = unicodedata.normalize("NFC", cell.replace("\u200b", "")).strip()
+    cell = re.sub(r"[ \xa0\u202f]+", " ", unicodedata.normalize("NFC", cell.replace("\u200b", ""))).strip()
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 

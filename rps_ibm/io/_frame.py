@@ -106,6 +106,12 @@ class Frame:
         self.name_columns = [column for column in self.name_columns if column not in dropped]
         self.value_columns = [column for column in self.value_columns if column not in dropped]
 
+    def drop_totals(self, label: int, species: set[str]) -> None:
+        """Drop rows of sums or means, unless one of the folded ``species`` has such a name."""
+        self.rows = [row for row in self.rows if fold(row.at(label)) not in TOTALS - species]
+        if not self.rows:
+            raise ValueError("it holds totals and nothing else")
+
     def take_header(self) -> None:
         """Make the first row the header, although it holds numbers."""
         first, *self.rows = self.rows

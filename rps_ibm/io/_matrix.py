@@ -58,8 +58,23 @@ def find_matrix(frame: Frame, *, is_contest: bool) -> Matrix:
         frame.value_columns = [value]
         rows = [row for row in frame.rows if (row.at(first) and row.at(second)) or not _is_total(row.cells)]
         entries = [(frame.name(row, first), frame.name(row, second), (row, value)) for row in rows]
+        if not is_contest:  # in a list of contests, the best species is never a loser
+            _check_both_sides(frame, entries)
         return _assemble(frame, entries, "species")
     return _wide(frame)
+
+
+def _check_both_sides(frame: Frame, entries: Entries) -> None:
+    """A mistyped name would otherwise become one more species, and leave a gap where it belongs."""
+    firsts, seconds = ({fold(name) for name in side} for side in list(zip(*entries, strict=True))[:2])
+    if firsts == seconds or frame.options.drop_unmatched:
+        return
+    lone = firsts ^ seconds
+    name, row = next((name, cell[0]) for *pair, cell in entries for name in pair if fold(name) in lone)
+    raise ValueError(
+        f"{name!r} (line {row.line}) appears in only one of the two columns of species. Correct the name, "
+        f"add its effect on itself, or keep the species that appear in both with {option('drop_unmatched')}"
+    )
 
 
 def _is_total(cells: list[str]) -> bool:
@@ -132,7 +147,7 @@ def _wide(frame: Frame) -> Matrix:
     frame.value_columns = sorted(frame.value_columns + mistyped)
     frame.drop_columns([c for c in frame.value_columns if _is_aside(frame, c, in_rows)])
     if label is not None:
-        frame.rows = [row for row in frame.rows if fold(row.at(label)) not in TOTALS - headings]
+        frame.drop_totals(label, headings)
 
     if frame.options.labels in ("columns", "none"):
         label = None

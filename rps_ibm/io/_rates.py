@@ -9,7 +9,7 @@ import pandas as pd
 
 from rps_ibm._checks import species_names
 from rps_ibm.io._cells import counts_up, find, fold, listed
-from rps_ibm.io._frame import GROUP_HEADINGS, NAME_HEADINGS, TOTALS, Cell, Frame
+from rps_ibm.io._frame import GROUP_HEADINGS, NAME_HEADINGS, Cell, Frame
 from rps_ibm.io._table_options import option
 
 _QUANTITY_HEADINGS = {"parameter", "param", "variable", "quantity", "rate", "trait", "key", "measure", "name"}
@@ -64,7 +64,7 @@ def _entries(frame: Frame, species: set[str], wanted: set[str]) -> tuple[Entries
     in_header = {fold(frame.header[column]) for column in frame.value_columns} - {""}
     in_rows = set() if label is None else set(map(fold, frame.column(label)))
     if label is not None:
-        frame.rows = [row for row in frame.rows if fold(row.at(label)) not in TOTALS - species]
+        frame.drop_totals(label, species)
     is_across = (
         len(in_header & species) > len(in_rows & species)
         or len(in_rows & wanted) > len(in_header & wanted)
@@ -135,10 +135,13 @@ def _measured(frame: Frame) -> list[int]:
 
 def _quantity_column(frame: Frame, label: int, wanted: set[str]) -> int | None:
     """In long form, the column that says which quantity a row holds."""
-    if len(_measured(frame)) != 1 or len(set(frame.column(label))) == len(frame.rows):
+    if len(_measured(frame)) != 1:
         return None
+    species_recur = len(set(frame.column(label))) < len(frame.rows)
     for column in frame.name_columns:
         is_headed = fold(frame.header[column]) in _QUANTITY_HEADINGS or not any(frame.header)
-        if column != label and (is_headed or wanted & set(map(fold, frame.column(column)))):
+        if column != label and (
+            (is_headed and species_recur) or wanted & set(map(fold, frame.column(column)))
+        ):
             return column
     return None

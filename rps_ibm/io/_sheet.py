@@ -139,6 +139,8 @@ def _comma_or_space(words: list[list[str]], options: Options, may_be_one_column:
     """Commas that all stand within numbers may be decimal commas."""
     with_numbers = [line for line in words if any(map(readings, line))]
     marked = [word for line in words for word in line if "," in word]
+    if any(word.startswith(",") for line in with_numbers for word in line):  # a space before each comma
+        return ","
     if any(sum("," in word and "," in readings(word) for word in line) > 1 for line in with_numbers):
         return "," if any(word.endswith(",") for line in with_numbers for word in line) else " "
     if not all("," in readings(word) and re.search(r"\d,\d", word) for word in marked):

@@ -53,15 +53,15 @@ def check(table, values, names=None):
 
 def test_old_mac_files_with_gaps():
     alpha = rps.read_matrix(TABLES / "plants_alpha.csv")
-    check(alpha, [[0.47, 2.2, NAN], [0.03, 0.51, 0.8], [NAN, 1.1, 0.25]], ["AVFA", "BRHO", "CLAM"])
+    check(alpha, [[0.9, 3.4, NAN], [0.03, 0.51, 0.8], [NAN, 1.1, 0.25]], ["AVFA", "BRHO", "CLAM"])
     rates = rps.read_rates(TABLES / "plants_rates.csv", species=["clam", "AVFA"], columns=["G", "lambda"])
-    check(rates, [[0.05, 290], [0.08, 765.5]], ["clam", "AVFA"])
+    check(rates, [[0.9, 64], [0.3, 120.5]], ["clam", "AVFA"])
 
 
 def test_tables_from_r():
     alpha = rps.read_matrix(TABLES / "bacteria_matrix.txt")
-    check(alpha, [[1, 0.69, 1.5], [-0.2, 1, 2.4], [-0.1, -12.75, 1]], ["Ab", "Cd", "Ef"])
-    check(rps.read_rates(TABLES / "bacteria_r.txt", species=alpha.index), [[0.45], [0.5], [0.2]])
+    check(alpha, [[1, 0.37, 1.9], [-0.6, 1, 3.1], [-0.04, -8.5, 1]], ["Ab", "Cd", "Ef"])
+    check(rps.read_rates(TABLES / "bacteria_r.txt", species=alpha.index), [[0.72], [0.3], [0.9]])
 
 
 def test_what_a_star_means_is_the_users_choice():
@@ -105,11 +105,13 @@ def test_long_form_with_years_and_plots():
         (",7,9\n7,1,0.5\n9,1.25,2", "79"),
         ("0,1\n1,0.5\n1.25,2", "AB"),
         ("a,b\n1,0.5\n1.25,2", "ab"),
+        ("a ,1e0 ,5e-1 \nb ,1.25 ,2 ", "ab"),
         ("a,1,0.5\nb,1.25,2", "ab"),
         ("My matrix\n1,0.5\n1.25,2", "AB"),
         ("# a b\n1.0e+00 5.0e-01\n1.25e+00 2.0e+00", "ab"),
         ("# fitted on 3 May\n1 0.5\n1.25 2", "AB"),
         ("1 0,5\n1,25 2,0", "AB"),
+        (",a b,c d\na\xa0b,1,0.5\nc  d,1.25,2", ["a b", "c d"]),
         (",a,A\na,1,0.5\nA,1.25,2", "aA"),
         (",NA,b\nNA,1,0.5\nb,1.25,2", ["NA", "b"]),
         (",#1,#2\n#1,1,0.5\n#2,1.25,2", ["#1", "#2"]),
@@ -154,6 +156,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(saved, text, message
     [
         ("", "it is empty"),
         (",a,b", "no table of numbers"),
+        ("Total,1", "totals and nothing else"),
         (",a,b\na,1,0.5\nb,1.2", "line 3 has 2 cells"),
         (",a,b\na,1,0,5\nb,1,25,2", "header on line 1 has 3 cells"),
         ("a b c\na 0 1\nb 1 0\nc 0 1", "no column for 'a'"),
@@ -164,6 +167,10 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(saved, text, message
         (",a,b\na,1,1_0\nb,1,2", "line 2, column 3"),
         (";a;b\na;0,5;1.250\nb;1;2", "line 2, column 3 .*--decimal"),
         (',a,b\na,1,"0.5\nb,1,2', "line 2 opens a quotation mark"),
+        (
+            "i,j,value\na,a,1\na,bb,0.5\nb,a,1\nb,b,2",
+            r"'bb' \(line 3\) appears in only one.*--drop-unmatched",
+        ),
         (",a,a\na,1,0.5\na,1,2", "two values|different values"),
         (",a,b\n,1,0.5\nb,1,2\nc,3,4", "line 2, column 1 is blank"),
         (",a,b\na,1,\x1b[2J\nb,1,2", r"\\x1b"),
@@ -311,6 +318,10 @@ def test_faulty_rates_are_refused(saved, text, message):
         rps.read_rates(saved(text), species=["a", "b"])
 
 
+def test_long_form_with_one_quantity(saved):
+    check(rps.read_rates(saved("species,parameter,value\na,K,1\nb,K,2"), columns=["k"]), [[1], [2]], "ab")
+
+
 def test_rates_go_by_position_only_beside_a_matrix_without_names(saved):
     unnamed, named = (rps.read_matrix(saved(text)).index for text in ("1,2\n3,4", "A,B\n1,2\n3,4"))
     check(rps.read_rates(saved("oak,1\nash,2"), species=unnamed), [[1], [2]], "AB")
@@ -400,7 +411,7 @@ def test_the_published_files_load_as_they_are(field_data):
     assert rps.read_win(field_data / "gilpin1986_figure_2.2c.csv", symbols={"*": 0.5}).shape == (20, 20)
     path = field_data / "caracoles_alpha_heterogeneous_time.csv"
     means = pd.read_csv(path, sep=";", decimal=",").groupby(["year", "focal", "neighbour"]).magnitude.mean()
-    for year, species in (2018, 8), (2016, 15):
+    for year, species in (2018, 8), (2016, 15), (2015, 18):
         alpha = rps.read_matrix(path, where={"year": year}, average=True, drop_unmatched=True)
         assert len(alpha) == species
         np.testing.assert_allclose(alpha, means[year].unstack().loc[alpha.index, alpha.columns])

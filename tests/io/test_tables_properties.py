@@ -54,7 +54,7 @@ def save(data, path, rows):
         book = openpyxl.Workbook()
         for row in rows:
             book.active.append(
-                [f"'{c}" if c == "=cmd" else repr(c) if isinstance(c, float) else c for c in row]
+                [f"'{c}" if str(c).startswith("=") else repr(c) if isinstance(c, float) else c for c in row]
             )
         book.save(path)
         return
