@@ -1,9 +1,10 @@
 """Does space rescue a heteroclinic cycle? The communities of Ranjan et al.'s Fig. 3f, as individuals.
 
 Each small triangle is a community, coloured by the share of runs that still hold all three species at the
-end. The red line surrounds the heteroclinic cycles of the mean field. Many lattice models share one mean
-field, so both rules of `Model.from_community` are run, each with 60% exchanges. Every species starts at a
-third of its carrying capacity, at random sites. The last panel follows Fig. 4a's community over sizes.
+end. In the mean field all three are present inside the grey line, and on a heteroclinic cycle inside the
+red one. Many lattice models share one mean field, so both rules of `Model.from_community` are run, each with
+60% exchanges. Every species starts at a third of its carrying capacity, at random sites. The last panel
+follows one heteroclinic community over sizes.
 """
 
 from itertools import product
@@ -20,6 +21,7 @@ from rps_ibm.community import classify_triplets
 ALPHA = rps.Community.from_niche_overlaps([1, 1, 1], overlap=0.5, asymmetry=4).alpha
 FIG_4A = [1 / 3, 0.4, 4 / 15]
 CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
+HETEROCLINIC, COEXISTENCE = "heteroclinic cycle of A & B & C", "A & B & C coexist"
 RULES = ("killing", "replacement")
 SPACES = {
     "well mixed": lambda side: rps.WellMixed(side**2),
@@ -28,47 +30,56 @@ SPACES = {
 
 
 def run(lab: Lab) -> None:
-    halvings, side, duration, runs = lab.scaled(quick=(3, 64, 1000, 1), paper=(4, 100, 2000, 4))
-    sides, runs_at_4a = lab.scaled(quick=([24, 48, 72], 6), paper=([25, 35, 50, 70, 100, 140], 20))
-    lab.note(f"{side}² sites and {runs} run(s) a community, up to time {duration} in units of 1 / sum(r).")
+    duration = lab.scaled(quick=1000, paper=2000)
+    figure = lab.figure(12, 7.5)
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2.2, 1]).flat
+    over_the_simplex(lab, left, duration)
+    over_sizes(lab, right.add_subplot(box_aspect=1.2), duration)
+    lab.save_figure(figure, "rescue")
+
+
+def over_the_simplex(lab: Lab, figure: Any, duration: float) -> None:
+    halvings, side, runs = lab.scaled(quick=(3, 64, 1), paper=(4, 100, 4))
+    lab.note(f"Maps: {side}² sites, {runs} run(s) a community, up to time {duration} in units of 1 / sum(r).")
     cells = subdivided(halvings)
     r = growth_rates(cells)[cells.triangles].mean(axis=1)
-    outcomes = classify_triplets(r, ALPHA)
-    table = pd.DataFrame(r, columns=["r_A", "r_B", "r_C"]).assign(
-        mean_field=[str(outcomes[k]) for k in range(len(r))]
-    )
-
-    figure = lab.figure(12, 7.5)
-    grid = figure.add_gridspec(2, 3)
-    for (row, rule), (column, name) in product(enumerate(RULES), enumerate(SPACES)):
-        kept = [
-            survivals(rates, rule, SPACES[name](side), duration, runs, seed) for seed, rates in enumerate(r)
-        ]
-        table[f"{rule}, {name}"] = shares = np.array(kept) / runs
-        colours = draw_map(figure.add_subplot(grid[row, column], title=f"{name}, {rule}"), cells, shares)
-        for outcome in ("heteroclinic cycle of A & B & C", "A & B & C coexist"):
-            among = np.array(kept)[table["mean_field"] == outcome]
+    table = pd.DataFrame(r, columns=["r_A", "r_B", "r_C"]).assign(mean_field=mean_field(r))
+    for (rule, name), ax in zip(product(RULES, SPACES), figure.subplots(2, 2).flat, strict=True):
+        space, title = SPACES[name](side), f"{name}, {rule}"
+        kept = np.array([survivals(rates, rule, space, duration, runs, seed) for seed, rates in enumerate(r)])
+        table[title] = kept / runs
+        colours = draw_map(ax, cells, kept / runs)
+        ax.set_title(title)
+        for outcome in (HETEROCLINIC, COEXISTENCE):
+            among = kept[table["mean_field"] == outcome]
             lab.result(
-                f"Runs that keep all three where the mean field says “{outcome}”: {name}, {rule}",
+                f"Runs that keep all three where the mean field says “{outcome}”: {title}",
                 ours=among.mean() / runs,
                 interval=share_interval(among.sum(), len(among) * runs),
             )
     figure.colorbar(colours, ax=figure.axes, label="share of runs that keep all three", shrink=0.6)
     lab.save_data(table, "map")
 
-    ax, rows = figure.add_subplot(grid[:, 2], box_aspect=1.2), []
-    for (shade, rule), (style, name) in product(enumerate(RULES), zip(("o:", "s-"), SPACES, strict=True)):
-        kept = [survivals(FIG_4A, rule, SPACES[name](each), duration, runs_at_4a, each) for each in sides]
-        shares, bounds = np.array(kept) / runs_at_4a, np.array([share_interval(k, runs_at_4a) for k in kept])
-        ax.plot(sides, shares, style, color=f"C{shade}", label=f"{name}, {rule}")
-        ax.fill_between(sides, *bounds.T, color=f"C{shade}", alpha=0.1, linewidth=0)
-        rows += [(rule, name, each**2, count, runs_at_4a) for each, count in zip(sides, kept, strict=True)]
-    ax.set(
-        xlabel="√sites", ylabel="share of runs that keep all three (95% band)", title="Fig. 4a's community"
-    )
+
+def over_sizes(lab: Lab, ax: Any, duration: float) -> None:
+    sides, runs = lab.scaled(quick=([24, 48, 96], 5), paper=([25, 35, 50, 70, 100, 140], 20))
+    rows = []
+    for rule, name in product(RULES, SPACES):
+        kept = np.array([survivals(FIG_4A, rule, SPACES[name](side), duration, runs, side) for side in sides])
+        errors = np.abs(np.transpose([share_interval(count, runs) for count in kept]) - kept / runs)
+        style, colour = "s-" if name == "lattice" else "o:", f"C{RULES.index(rule)}"
+        label = f"{name}, {rule}"
+        ax.errorbar(sides, kept / runs, errors, fmt=style, color=colour, elinewidth=0.6, label=label)
+        rows += [(rule, name, side**2, count, runs) for side, count in zip(sides, kept, strict=True)]
+    ax.set(xlabel="square root of the number of sites", ylabel="share that keep all three, with 95% interval")
+    ax.set_title(f"Fig. 4a's community, {runs} runs")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), frameon=False)
     lab.save_data(pd.DataFrame(rows, columns=["rule", "space", "sites", "kept", "runs"]), "sizes")
-    lab.save_figure(figure, "rescue")
+
+
+def mean_field(r: np.ndarray) -> np.ndarray:
+    found = classify_triplets(r, ALPHA)
+    return np.array([str(outcome) for outcome in found.outcomes])[found.index]
 
 
 def survivals(r: Any, rule: str, space: Any, duration: float, runs: int, seed: int) -> int:
@@ -93,9 +104,9 @@ def growth_rates(mesh: Triangulation) -> np.ndarray:
 def draw_map(ax: Any, cells: Triangulation, shares: np.ndarray) -> Any:
     colours = ax.tripcolor(cells, facecolors=shares, cmap="Blues", vmin=0, vmax=1, edgecolors="0.75")
     fine = subdivided(7)
-    found = classify_triplets(growth_rates(fine).clip(1e-6), ALPHA)
-    cycling = np.array([str(outcome).startswith("heteroclinic") for outcome in found.outcomes])[found.index]
-    ax.tricontour(fine, cycling.astype(float), [0.5], colors="red")
+    outcomes = mean_field(growth_rates(fine).clip(1e-6))
+    ax.tricontour(fine, 1.0 * (outcomes == HETEROCLINIC), [0.5], colors="red")
+    ax.tricontour(fine, 1.0 * (np.char.find(outcomes, "A & B & C") >= 0), [0.5], colors="0.4", linewidths=0.8)
     for name, (x, y), side in zip("ABC", CORNERS, ("left", "right", "center"), strict=True):
         ax.text(x, y + 0.02 if y else -0.07, f"r({name}) = 1", ha=side)
     ax.set(aspect="equal", xlim=(0, 1), ylim=(-0.1, 0.97))

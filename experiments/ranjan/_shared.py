@@ -53,13 +53,13 @@ def side_by_side(lab: Lab, cases: Mapping[str, np.ndarray]) -> dict[str, dict[rp
     shares = {title: outcome_shares(alpha) for title, alpha in cases.items()}
     figure = lab.figure(11, 7.6)
     grid = figure.add_gridspec(3, len(cases), height_ratios=[3, 3, 1.5])
-    entries = {}
+    entries: dict[object, Any] = {}
     for column, (title, alpha) in enumerate(cases.items()):
         top = viz.plot_feasibility(alpha, figure.add_subplot(grid[0, column]), legend=False)
         top.set_title(title)
-        entries.update(zip(*top.get_legend_handles_labels()[::-1], strict=True))
+        entries |= {handle.get_label(): handle for handle in top.get_legend_handles_labels()[0]}
         viz.plot_outcomes(alpha, figure.add_subplot(grid[1, column]), legend=False, resolution=500)
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(handles=list(entries.values()), loc="outside upper center", ncols=4, frameon=False)
     add_key(figure.add_subplot(grid[2, :]), shares, 4)
     lab.save_figure(figure, "feasibility_and_outcomes")
     save_shares(lab, shares, ["case"])
@@ -71,7 +71,7 @@ def atlas(lab: Lab, third_overlap_power: int) -> dict[tuple[float, float], dict[
     overlaps = 2 ** (np.array(lab.scaled(quick=[-4, -1, 0, 1, 4], paper=list(range(-4, 5)))) / 4)
     asymmetries = lab.scaled(quick=[8, 2, 2**0.25, 1], paper=[8, 4, 2, 2**0.5, 2**0.25, 1])
     figure = lab.figure(11, 9.5)
-    panels, key = figure.subfigures(2, 1, height_ratios=[4, 1])
+    panels, key = figure.subfigures(2, 1, squeeze=False, height_ratios=[6, 1]).flat
     axes, shares = panels.subplots(len(asymmetries), len(overlaps)), {}
     for (row, column), ax in np.ndenumerate(axes):
         overlap, asymmetry = overlaps[column], asymmetries[row]

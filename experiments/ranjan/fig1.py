@@ -56,7 +56,7 @@ def run(lab: Lab) -> None:
         ours="; ".join(str(each) for each in shares if each not in named) or "none",
     )
 
-    figure = lab.figure(10, 3.2)
+    figure = lab.figure(9, 2.1)
     viz.plot_outcome_key(shares, figure.subplots(), columns=3)
     lab.save_figure(figure, "key")
     rows = [(str(outcome), share, outcome in named) for outcome, share in shares.items()]

@@ -1,6 +1,7 @@
 """Fig. 4: a heteroclinic cycle, a limit cycle and a stable equilibrium, from the map of Fig. 3f.
 
-The paper gives no initial densities. Here they are 0.2, 0.1 and 0.05.
+The paper gives no initial densities. Here they are 0.2, 0.1 and 0.05, but (b) starts on its cycle,
+which attracts very slowly.
 """
 
 import pandas as pd
@@ -22,7 +23,10 @@ def run(lab: Lab) -> None:
     figure, tables = lab.figure(11, 7), {}
     for (panel, (r, name, leading)), (left, right) in zip(PANELS.items(), figure.subplots(3, 2), strict=True):
         community = rps.Community(r, matrix(0.5, 4))
-        outcome, path = community.outcome(), community.trajectory([0.2, 0.1, 0.05], range(4001))
+        outcome = community.outcome()
+        (attractor,) = outcome.attractors
+        start = attractor.density if attractor.period and attractor.density else [0.2, 0.1, 0.05]
+        path = community.trajectory(start, range(2001))
         viz.plot_trajectory(path, left, legend=False).set_title(f"({panel}) {outcome}", loc="left")
         viz.plot_trajectory(path, right, log=True)
         tables[panel] = pd.DataFrame(path.density, pd.Index(path.time, name="time"), list(path.species))
@@ -34,9 +38,8 @@ def run(lab: Lab) -> None:
             tolerance=1e-7,  # the growth rates are printed to six places
             ours=community.equilibria()[-1].eigenvalues[0].real,
         )
-        for cycle in outcome.attractors:
-            if cycle.period and cycle.floquet_multipliers:
-                lab.result(f"({panel}) Period", ours=cycle.period)
-                lab.result(f"({panel}) Second Floquet multiplier", ours=abs(cycle.floquet_multipliers[1]))
+        if attractor.floquet_multipliers:
+            lab.result(f"({panel}) Period", ours=attractor.period)
+            lab.result(f"({panel}) Second Floquet multiplier", ours=abs(attractor.floquet_multipliers[1]))
     lab.save_figure(figure, "dynamics")
     lab.save_data(pd.concat(tables, names=["panel"]), "densities")

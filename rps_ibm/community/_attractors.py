@@ -11,10 +11,12 @@ import numpy as np
 from rps_ibm.community._equilibria import (
     Equilibrium,
     equilibria,
+    equilibrium,
     growth_rates,
     reduced,
     snapped,
     stability_of_origin,
+    uninvadable_members,
 )
 from rps_ibm.community._labels import Floats
 from rps_ibm.community._probes import PROBES, Search, limit_cycle
@@ -37,6 +39,9 @@ def outcome(r: Floats, alpha: Floats, species: tuple[str, ...], search: bool) ->
     if competing and (viable := r > 0).any() and not viable.all():
         names = tuple(species[i] for i in np.flatnonzero(viable))
         return _widened(outcome(r[viable], alpha[viable][:, viable], names, search), names, r, alpha, species)
+
+    if len(r) > 3 and (only := _sole_attractor(r, alpha, species)):
+        return Outcome((only,))
 
     candidates = equilibria(r, alpha, species, uninvadable=True)
     found = [_resting(each) for each in candidates if each.stable or _spans_neutral_states(each, candidates)]
@@ -76,35 +81,44 @@ def in_order(attractors: list[Attractor], species: tuple[str, ...], caveats: lis
     return Outcome(tuple(sorted(attractors, key=rank)), tuple(caveats))
 
 
+def _sole_attractor(r: Floats, alpha: Floats, species: tuple[str, ...]) -> Attractor | None:
+    """Two kinds of community need no list of equilibria: the globally stable, and equivalent species."""
+    if _globally_stable(alpha) and (only := equilibrium(r, alpha, species, uninvadable_members(r, alpha))):
+        return _resting(replace(only, stability="stable"))
+    if (r > 0).all() and (alpha > 0).all() and all(map(_alike, alpha.T / r)):
+        return Attractor("neutral", species, tuple((r / np.diag(alpha) / len(r)).tolist()))
+    return None
+
+
 def _sorted(members: tuple[int, ...], species: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(species[i] for i in sorted(members))
 
 
-def _resting(equilibrium: Equilibrium) -> Attractor:
-    density = tuple(equilibrium.density.tolist())
-    return Attractor("equilibrium" if equilibrium.stable else "neutral", equilibrium.species, density)
+def _resting(point: Equilibrium) -> Attractor:
+    density = tuple(point.density.tolist())
+    return Attractor("equilibrium" if point.stable else "neutral", point.species, density)
 
 
-def _spans_neutral_states(equilibrium: Equilibrium, others: list[Equilibrium]) -> bool:
+def _spans_neutral_states(point: Equilibrium, others: list[Equilibrium]) -> bool:
     """It is neutral, and not merely the edge of a neutral family with more species."""
-    members = set(equilibrium.species)
-    return equilibrium.stability == "neutral" and not any(
+    members = set(point.species)
+    return point.stability == "neutral" and not any(
         other.stability == "neutral" and not other.isolated and members < set(other.species)
         for other in reversed(others)
     )
 
 
-def _attracts_one_side(equilibrium: Equilibrium, r: Floats, alpha: Floats) -> bool:
+def _attracts_one_side(point: Equilibrium, r: Floats, alpha: Floats) -> bool:
     """Among several invaders at rate zero one grows if alone, yet some fade and take the rest with them.
 
     Their densities times t obey Lotka–Volterra equations in log t, with r = 1 and the reduced coefficients.
     """
-    if equilibrium.stability != "unstable" or equilibrium.eigenvalues[0].real or not equilibrium.isolated:
+    if point.stability != "unstable" or point.eigenvalues[0].real or not point.isolated:
         return False
-    present = equilibrium.density > 0
-    marginal = ~present & (growth_rates(r, alpha, equilibrium.density) == 0)
+    present = point.density > 0
+    marginal = ~present & (growth_rates(r, alpha, point.density) == 0)
     count = int(marginal.sum())
-    if count < 2 or (equilibrium.eigenvalues.real == 0).sum() > count:
+    if count < 2 or (point.eigenvalues.real == 0).sum() > count:
         return False
     fading = equilibria(np.ones(count), reduced(alpha, present, marginal), ("",) * count, uninvadable=True)
     return any(each.eigenvalues[0].real < 0 for each in fading)

@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike
 from rps_ibm._checks import finite_array, number
 from rps_ibm.community import _pairwise
 from rps_ibm.community._attractors import outcome
-from rps_ibm.community._equilibria import ROUNDING, Equilibrium, equilibria, equilibrium_of, growth_rates
+from rps_ibm.community._equilibria import (
+    ROUNDING,
+    Equilibrium,
+    equilibria,
+    equilibrium,
+    equilibrium_of,
+    growth_rates,
+)
 from rps_ibm.community._labels import Floats, aligned, per_species, positions
 from rps_ibm.community._tangent import lyapunov_exponent
 from rps_ibm.community._trajectory import Trajectory, log_trajectory
@@ -87,6 +94,14 @@ class Community:
         """The feasible equilibria, from the empty one up to the fullest, for up to 20 species."""
         return equilibria(self.r, self.alpha, self.species)
 
+    def equilibrium(self, species: Iterable[str] | None = None) -> Equilibrium | None:
+        """The equilibrium of exactly these ``species``, by default all; None if it is not feasible.
+
+        Unlike `equilibria`, this takes a community of any size.
+        """
+        members = positions(self.species if species is None else species, self.species)
+        return equilibrium(self.r, self.alpha, self.species, members)
+
     def invasion_rates(self, residents: Iterable[str]) -> dict[str, float]:
         """The growth rate when rare, ``r_i - sum_j alpha_ij N_j``, of each species absent from ``residents``.
 
@@ -124,6 +139,8 @@ class Community:
         limit cycles on a return map for three competitors, and otherwise whatever a few seeded trajectories
         settle on. ``search=False`` skips this, which is quicker in scans; a limit cycle is then reported
         only where nothing else attracts, as by Ranjan et al. (2024), and without its period.
+
+        Up to 20 species are accepted, and any number if a simple test proves them globally stable.
         """
         return outcome(self.r, self.alpha, self.species, search)
 
@@ -189,7 +206,7 @@ class Community:
         columns = np.abs(self.alpha).max(axis=0)
         if not columns.all() or np.linalg.cond(self.alpha / columns) > 1 / ROUNDING:
             raise ValueError("alpha is singular: some species' effects are a combination of the others'")
-        return np.linalg.inv(self.alpha)
+        return np.asarray(np.linalg.inv(self.alpha), dtype=float)
 
     def _log_start(self, initial: PerSpecies) -> Floats:
         if isinstance(initial, Mapping):

@@ -16,6 +16,7 @@ Stability = Literal["stable", "unstable", "neutral"]
 
 MAX_ENUMERATED = 20
 ROUNDING = 1e-12  # a difference this small, relative to its terms, is an exact zero
+_MAX_RESOLVED = 12  # invaders at rate zero, whose every subset must be tried
 _BATCH = 4096
 
 
@@ -28,7 +29,7 @@ class Equilibrium:
     - ``invasion_rates``: the growth rate when rare of each absent species.
     - ``stability``: ``"stable"``, ``"unstable"`` or ``"neutral"``. An invasion rate of exactly zero is
       resolved by the next order, in which the invader grows or fades algebraically. ``"neutral"`` is left
-      for a centre, a Hopf point, or a continuum of equilibria.
+      for a centre, a Hopf point, a continuum of equilibria, or more than 12 such invaders at once.
     - ``isolated``: False if this is one point of such a continuum, all with the same species.
     """
 
@@ -52,7 +53,7 @@ def equilibria(
     if len(r) > MAX_ENUMERATED:
         raise ValueError(
             f"{len(r)} species have 2^{len(r)} possible equilibria, and at most {MAX_ENUMERATED} species can "
-            "be enumerated: take a subset, or follow a trajectory"
+            "be enumerated: take a subset, ask for one equilibrium, or follow a trajectory"
         )
     found = []
     for points, isolated in _feasible(r, alpha):
@@ -63,15 +64,36 @@ def equilibria(
     return found
 
 
+def equilibrium(r: Floats, alpha: Floats, species: tuple[str, ...], members: list[int]) -> Equilibrium | None:
+    points, isolated = _solve(r, alpha, np.array([members], dtype=np.intp))
+    return _describe(r, alpha, species, points[0], bool(isolated[0])) if len(points) else None
+
+
 def equilibrium_of(r: Floats, alpha: Floats, members: list[int]) -> Floats | None:
     """The densities at which exactly ``members`` coexist, if there are any."""
     points, _ = _solve(r, alpha, np.array([members], dtype=np.intp))
     return points[0] if len(points) else None
 
 
+def uninvadable_members(r: Floats, alpha: Floats) -> list[int]:
+    """The species of the one equilibrium that none can invade, if every principal minor is positive.
+
+    By Murty's rule, the first species that is infeasible leaves, or the first that can invade enters.
+    """
+    present = np.ones(len(r), dtype=bool)
+    while True:
+        density = np.zeros(len(r))
+        density[present] = np.linalg.solve(alpha[present][:, present], r[present])
+        density = snapped(density, np.abs(r / np.diag(alpha)))
+        wrong = np.where(present, density < 0, growth_rates(r, alpha, density) > 0)
+        if not wrong.any():
+            return np.flatnonzero(density).tolist()
+        present[wrong.argmax()] ^= True
+
+
 def growth_rates(r: Floats, alpha: Floats, density: Floats) -> Floats:
     """``r - alpha N``, exactly zero where it is zero but for rounding."""
-    return snapped(r - density @ alpha.T, np.abs(r) + density @ np.abs(alpha.T))
+    return snapped(r - density @ alpha.T, np.abs(r) + np.abs(density) @ np.abs(alpha.T))
 
 
 def snapped(value: Floats, scale: Floats | float) -> Floats:
@@ -152,7 +174,10 @@ def _describe(
     if eigenvalues[0].real > 0:
         stability = "unstable"
     else:
-        if isolated and (marginal := ~present & (growth == 0)).any():
+        marginal = ~present & (growth == 0)
+        if marginal.sum() > _MAX_RESOLVED:
+            stability = "neutral"
+        elif isolated and marginal.any():
             stability = stability_of_origin(reduced(alpha, present, marginal))
         if stability == "stable" and not (isolated and internal.real.all()):
             stability = "neutral"

@@ -26,6 +26,7 @@ from rps_ibm.viz._style import axes, label, side_legend
 _FIGURE = (8.0, 4.6)
 _HEIGHT = CORNERS[2, 1]
 _MAX_RESOLUTION = 3000
+_SMALLEST_SIDE = 130  # in points; on a smaller triangle the patterns shrink too
 # Orange, lavender and grey differ in hue and lightness for colour-blind readers too.
 _REGIONS: dict[str, dict[str, Any]] = {
     "a pair coexists": {"facecolor": to_rgba("#e69f00", 0.4), "edgecolor": "#b87400"},
@@ -61,7 +62,7 @@ def plot_outcomes(
     rows = round(columns * _HEIGHT)
     x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows * _HEIGHT)
     r = from_plane(x, y)
-    inside = (r > 0).all(axis=-1)
+    inside = r.min(axis=-1) > 0
     pace = recentring(triplet.alpha) if recentre else np.ones(3)
     found = classify_triplets(r[inside] / pace, triplet.alpha, species=triplet.species)
 
@@ -179,4 +180,4 @@ def _make_room_for_legend(ax: Any) -> None:
 def _side_in_points(ax: Axes) -> float:
     """About how long a side of the triangle will be, so that patterns have one size in any panel."""
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)  # type: ignore[union-attr]
-    return min(box.width, box.height) * 72 / ax.figure.dpi
+    return max(_SMALLEST_SIDE, min(box.width, box.height) * 72 / ax.figure.dpi)
