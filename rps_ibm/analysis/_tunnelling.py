@@ -46,7 +46,7 @@ def _events(result: xr.Dataset, min_size: int, since: float) -> Iterator[tuple[i
         found, shape = strings.domains(min_size), (len(part), len(states.species))
         held, present = _counts(found, shape), _counts(_without_mingling(strings, min_size), shape)
         seen = 0
-        for snapshot in np.flatnonzero((np.diff(held, axis=0) > 0).any(axis=1)) + 1:
+        for snapshot in (np.flatnonzero((np.diff(held, axis=0) > 0).any(axis=1)) + 1).tolist():
             fewest, seen = np.minimum(fewest, present[seen:snapshot].min(axis=0)), snapshot
             for species in np.flatnonzero(held[snapshot] > fewest):
                 fewest[species] = held[snapshot, species]

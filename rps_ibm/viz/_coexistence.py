@@ -68,7 +68,7 @@ def plot_coexistence_time(
     elif len(names) == 1:
         _curves(ax, times, names[0], curves, legend)
         ax.set(ylabel=title, yscale="log" if log else "linear")
-        ax.set_ylim(limits or (None if log else 0, None))
+        ax.set_ylim(*limits or (None if log else 0, None))
     else:
         norm = LogNorm(max(lowest, 1), max(highest, 1)) if log else Normalize(lowest, highest)
         cells = draw_map(ax, times["value"], *names, norm=norm)
@@ -139,6 +139,6 @@ def _survival_curve(
     ax.fill_between(times, low, high, step="post", color="C0", alpha=0.25, lw=0, label="95% interval")
     ax.set(xlabel="time (generations)", ylabel="share of runs with every species alive", ylim=(0, 1.02))
     ax.set_xscale("log" if log else "linear")
-    ax.set_xlim(limits or (None if log else 0, None))
+    ax.set_xlim(*limits or (None if log else 0, None))
     if legend:
         ax.legend(frameon=False)

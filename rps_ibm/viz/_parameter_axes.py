@@ -86,8 +86,14 @@ def draw_intervals(ax: Axes, x: Any, value: Any, low: Any, high: Any, **style: A
     """Points with error bars. A bar with no upper end is drawn downwards only."""
     value, low, high = (np.asarray(part, dtype=float) for part in (value, low, high))
     bars = np.nan_to_num([value - low, high - value], posinf=0).clip(min=0)
-    style = {"marker": "o", "markersize": 4, "linewidth": 1.2, "elinewidth": 0.8, "capsize": 2} | style
-    return ax.errorbar(np.asarray(x), value, bars, **style)
+    usual: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 4,
+        "linewidth": 1.2,
+        "elinewidth": 0.8,
+        "capsize": 2,
+    }
+    return ax.errorbar(np.asarray(x), value, bars, **usual | style)
 
 
 def _is_logarithmic(parameter: xr.DataArray) -> bool:

@@ -42,6 +42,6 @@ def plot_power_law(law: PowerLaw, ax: Axes | None = None, *, legend: bool = True
     quantity = "coexistence time (generations)" if law.of == "coexistence_time" else label(law.of)
     ax.set(xscale="log", yscale="log", xlabel=across.strip("()"), ylabel=f"mean {quantity}")
     if legend:
-        corner = "upper right" if law.exponent < 0 else "upper left"
+        corner: Any = "upper right" if law.exponent < 0 else "upper left"
         ax.legend(handles=handles, frameon=False, fontsize="small", loc=corner)
     return ax
