@@ -54,7 +54,7 @@ def run(lab: Lab) -> None:
 def _scan_and_draw(
     lab: Lab, alpha: pd.DataFrame, missing: Literal["skip", "zero"]
 ) -> dict[str, pd.DataFrame]:
-    samples = lab.scaled(quick=2**10, paper=2**14)
+    samples = lab.scaled(quick=2**10, paper=2**12)
     tables = {
         name: rps.community.scan(alpha, n, missing=missing, samples=samples) for name, n in SIZES.items()
     }

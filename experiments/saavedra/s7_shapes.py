@@ -13,7 +13,7 @@ OMEGA = 0.2
 
 def run(lab: Lab) -> None:
     rng = np.random.default_rng(8)
-    matrices = [_matrix_of_given_size(rng) for _ in range(lab.scaled(quick=60, paper=2000))]
+    matrices = [_matrix_of_given_size(rng) for _ in range(lab.scaled(quick=60, paper=500))]
     structures = [rps.structural(alpha) for alpha in matrices]
     names = ("omega", "asymmetry", "safe_theta")
     table = pd.DataFrame({name: [getattr(each, name) for each in structures] for name in names})
