@@ -27,7 +27,7 @@ def run(lab: Lab) -> None:
 
     rng = np.random.default_rng(1)
     rows = []
-    for a12, a21 in rng.uniform(0, 2, (lab.scaled(quick=40, paper=2000), 2)):
+    for a12, a21 in rng.uniform(0, 2, (lab.scaled(quick=40, paper=500), 2)):
         pair = rps.Community(1, [[1, a12], [a21, 1]])
         left = {
             "a12": a12,

@@ -25,7 +25,7 @@ def ramp(coefficients: list[list[float]], capacities: NDArray[np.float64]) -> ND
 
 
 def run(lab: Lab) -> None:
-    step = lab.scaled(quick=0.02, paper=0.002)
+    step = lab.scaled(quick=0.02, paper=0.005)
     capacities = np.arange(0.2 + step / 2, 1, step)
     figure = lab.figure(8, 7)
     for ax, (name, effects) in zip(

@@ -39,7 +39,7 @@ def invasions(lab: Lab) -> None:
 
 
 def random_starts(lab: Lab) -> None:
-    starts = 10 ** np.random.default_rng(1).uniform(-2.5, 0, (lab.scaled(quick=10, paper=300), 4))
+    starts = 10 ** np.random.default_rng(1).uniform(-2.5, 0, (lab.scaled(quick=10, paper=200), 4))
     ends = [
         islands(JOINED["A"], 200, initial=start, arrivals=[], records=1).density[-1, 0] for start in starts
     ]
@@ -52,7 +52,7 @@ def random_starts(lab: Lab) -> None:
 
 def unequal_coefficients(lab: Lab) -> None:
     rng, tried, found = np.random.default_rng(1), 0, []
-    while tried < lab.scaled(quick=300, paper=10_000):
+    while tried < lab.scaled(quick=300, paper=3000):
         beats = tournament(JOINED[rng.choice(list(JOINED))]).beats
         community = rps.Community(
             1, coefficients(beats, rng.uniform(1, 2, (4, 4)), rng.uniform(0, 1, (4, 4)))

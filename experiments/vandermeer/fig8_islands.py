@@ -20,7 +20,7 @@ POOL = add_species(add_species(LOOP, "B", **STABLE), "A", **STABLE).subset(list(
 def random_metacommunities(lab: Lab) -> None:
     """Pools of seven species, with the winner of each pair chosen by a coin."""
     rng, rows = np.random.default_rng(1), []
-    for seed in range(lab.scaled(quick=10, paper=300)):
+    for seed in range(lab.scaled(quick=10, paper=150)):
         community = rps.Community(1, coefficients(random_winners(rng, 7), **STABLE))
         contests = tournament(community)
         shares = islands(community, 400, patches=100, feedback=1, records=1, seed=seed).pool[-1]
@@ -38,7 +38,7 @@ def random_metacommunities(lab: Lab) -> None:
 
 
 def run(lab: Lab) -> None:
-    patches = lab.scaled(quick=100, paper=2000)
+    patches = lab.scaled(quick=100, paper=1000)
     apart, joined = (islands(POOL, 1000, patches=patches, feedback=share, seed=1) for share in (0, 1))
     figure = lab.figure(9, 6.5)
     top, bottom = figure.subplots(2)

@@ -22,7 +22,7 @@ def random_pool(rng: np.random.Generator) -> rps.Community:
 
 def run(lab: Lab) -> None:
     rng = np.random.default_rng(1)
-    pools = [tournament(random_pool(rng)) for _ in range(lab.scaled(quick=1000, paper=50_000))]
+    pools = [tournament(random_pool(rng)) for _ in range(lab.scaled(quick=1000, paper=20_000))]
     counts = pd.Series([len(pool.loops) for pool in pools], name="loops")
     shares = [pool.intransitive_share for pool in pools]
     lab.claim(

@@ -74,7 +74,7 @@ def kind(cell: str, symbols: Mapping[str, float]) -> Kind:
     return Kind.MARK if cell.casefold() in MISSING or _MARK.fullmatch(cell) else Kind.TEXT
 
 
-@lru_cache(maxsize=2**16)
+@lru_cache(maxsize=2**17)
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it."""
     text = cell if cell.isascii() else cell.translate(_PLAIN)

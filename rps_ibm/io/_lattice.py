@@ -46,7 +46,7 @@ class LatticeReader:
                 value = self.options.gap
             elif value is None and key in _EMPTY:
                 return 0
-        return int(value) if value in range(self.largest + 1) else _NO_STATE
+        return int(value) if value is not None and value in range(self.largest + 1) else _NO_STATE
 
     def _states(self, row: Row, columns: range) -> list[int]:
         if len(row.cells) < columns.stop:

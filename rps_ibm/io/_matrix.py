@@ -227,17 +227,18 @@ def _are_same_numbers(top: list[str], side: list[str]) -> bool:
 
 
 def _check_square(frame: Frame) -> None:
+    if len(frame.rows) == len(frame.value_columns):
+        return
     for row in frame.rows:  # a stray line or a short one says more than the shape does
         for column in frame.value_columns:
             if row.at(column) not in _DIAGONAL_FILLERS:
                 frame.value(row, column)
-    if len(frame.rows) != len(frame.value_columns):
-        raise ValueError(
-            f"a matrix is square, but lines {frame.rows[0].line} to {frame.rows[-1].line} hold "
-            f"{len(frame.rows)} rows of {len(frame.value_columns)} values. If some are names, say which, as "
-            f"in {option('labels', 'both')}; for a table with a pair on each row, use "
-            f"{option('long_columns', '1,2,3')}"
-        )
+    raise ValueError(
+        f"a matrix is square, but lines {frame.rows[0].line} to {frame.rows[-1].line} hold "
+        f"{len(frame.rows)} rows of {len(frame.value_columns)} values. If some are names, say which, as "
+        f"in {option('labels', 'both')}; for a table with a pair on each row, use "
+        f"{option('long_columns', '1,2,3')}"
+    )
 
 
 def _check_matched(frame: Frame, row_names: list[str], column_names: list[str]) -> None:

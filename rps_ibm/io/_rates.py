@@ -21,7 +21,8 @@ def find_rates(frame: Frame, species: Sequence[str], columns: Sequence[str], any
     """With ``any_names``, ``species`` are placeholders, which the file's names need not match."""
     frame.select_rows(must_apply=False)
     entries, has_names, has_quantities = _entries(frame, set(map(fold, species)), set(map(fold, columns)))
-    names, quantities = (list(dict.fromkeys(entry[side] for entry in entries)) for side in (0, 1))
+    names = list(dict.fromkeys(name for name, _, _ in entries))
+    quantities = list(dict.fromkeys(quantity for _, quantity, _ in entries))
     if species and all(find(name, names) is None for name in species) and (any_names or counts_up(names)):
         has_names = False
     species_at = _match("species", species, names, has_names)

@@ -24,7 +24,7 @@ def plot_tournament(tournament: Tournament, ax: Axes | None = None, *, legend: b
     beats, count = tournament.beats, len(tournament.species)
     if count > MAX_DRAWN:
         raise ValueError(f"{count} species are too many to draw (at most {MAX_DRAWN}): take a subset")
-    ax = axes(ax, (4.5 + 0.17 * count,) * 2)
+    ax = axes(ax, (4.5 + 0.17 * count, 5 + 0.17 * count))
     rank = np.argsort(np.argsort(-beats.sum(axis=1), kind="stable"))
     places = np.column_stack([np.sin(2 * np.pi * rank / count), np.cos(2 * np.pi * rank / count)])
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "0.3"}

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import click
@@ -415,3 +417,13 @@ def test_the_published_files_load_as_they_are(field_data):
         alpha = rps.read_matrix(path, where={"year": year}, average=True, drop_unmatched=True)
         assert len(alpha) == species
         np.testing.assert_allclose(alpha, means[year].unstack().loc[alpha.index, alpha.columns])
+
+
+def test_the_twenty_fruit_flies_run_from_the_command_line(field_data, tmp_path):
+    table, output = field_data / "gilpin1986_figure_2.2c.csv", tmp_path / "flies.nc"
+    options = shlex.split("--symbol *=0.5 --size 50x50 --generations 300 --seed 1")
+    command = [sys.executable, "-m", "rps_ibm", "run", "--win", table, *options, "-o", output]
+    subprocess.run(command, check=True, capture_output=True)
+    density = rps.load(output)["density"]
+    assert density.sizes["species"] == 20
+    assert density.sel(species="Psd")[0] > density.sel(species="Psd")[-1] == 0  # it wins no contest
