@@ -55,7 +55,7 @@ def gone_for_good(community: Community, log_states: Iterable[Floats], rare: Flag
         if (key := tuple(rest > 0)) in visited:
             continue
         visited.add(key)
-        for invader in np.flatnonzero(present & _can_invade(r, alpha, rest)):
+        for invader in np.flatnonzero(present & can_invade(r, alpha, rest)):
             gone[invader] = False
             invaded = np.where(np.arange(len(r)) == invader, _INVADER, rest)
             with np.errstate(divide="ignore"):
@@ -71,7 +71,7 @@ def _resting_point(community: Community, path: Floats, level: float) -> Floats:
     return rest
 
 
-def _can_invade(r: Floats, alpha: Floats, rest: Floats) -> Flags:
+def can_invade(r: Floats, alpha: Floats, rest: Floats) -> Flags:
     residents, rates = rest > 0, growth_rates(r, alpha, rest)
     invades = ~residents & (rates > 0)
     marginal = ~residents & (rates == 0)

@@ -15,7 +15,7 @@ from rps_ibm._checks import whole_number
 from rps_ibm._parameters import Floats
 from rps_ibm.space import Lattice
 
-_CACHE_LINE = 8  # float64 numbers
+CACHE_LINE = 8  # float64 numbers
 
 
 class Mesh:
@@ -30,7 +30,7 @@ class Mesh:
         self.shape = space.shape if grid is None else _checked_shape(grid, space)
         self.spacing = np.divide(space.shape, self.shape)
         self.points = math.prod(self.shape)
-        padding = _CACHE_LINE if len(self.shape) > 1 and self.shape[-1] % 16 == 0 else 0
+        padding = CACHE_LINE if len(self.shape) > 1 and self.shape[-1] % 16 == 0 else 0
         self._padded = (*self.shape[:-1], self.shape[-1] + padding)
         self._axes = [axis + 1 for axis, points in enumerate(self.shape) if points > 1]
         # Unlike scipy.fft.rfftn, these work in place on real numbers, which makes them several times faster.

@@ -12,14 +12,23 @@ import math
 
 import numpy as np
 
-from rps_ibm._jit import kernel, subroutine
+from rps_ibm._jit import inlined, kernel, subroutine
 from rps_ibm._parameters import Floats
 from rps_ibm.community._community import Community
 from rps_ibm.continuum._etdrk4 import Etdrk4
+from rps_ibm.continuum._fate import Flags, pace
 from rps_ibm.continuum._mesh import Mesh
-from rps_ibm.continuum._stencil import STAGES, Border, Series, Stencil, series, take_stage
+from rps_ibm.continuum._stencil import (
+    STAGES,
+    STIFFEST,
+    WORK_ROWS,
+    Border,
+    Series,
+    Stencil,
+    series,
+    take_stage,
+)
 
-_STIFFEST_STENCIL = 40  # exchanges with neighbouring points in a step; past this, transforms are quicker
 _STEPPERS_KEPT = 4
 _VISIBLE = 1 / 255
 _ROUNDING_NOISE = 1e-13  # what the transforms may leave anywhere, relative to a species' r.m.s. density
@@ -31,7 +40,7 @@ def scheme_for(
     community: Community, mesh: Mesh, field: Floats, diffusion: Floats, step: float, spectral: bool
 ) -> ByStencil | ByTransform:
     rates = diffusion / mesh.spacing**2
-    if spectral or 2 * rates.sum() * step > _STIFFEST_STENCIL:
+    if spectral or 2 * rates.sum() * step > STIFFEST:
         smooth_from = _time_to_smooth(mesh, field, diffusion) if spectral else math.inf
         return ByTransform(community, mesh, diffusion, smooth_from)
     return ByStencil(community, Border(mesh.shape, rates, mesh.space.boundary == "periodic"))
@@ -42,13 +51,18 @@ class ByStencil:
 
     def __init__(self, community: Community, border: Border) -> None:
         self._terms, self._border = (np.array(community.r), np.array(community.alpha, order="C")), border
-        self._series = functools.lru_cache(64)(functools.partial(series, border.stencil.rho))
+        rho, fastest = border.stencil.rho, pace(community)
+        # Far below the scheme's own error, and like it of fourth order in the step.
+        self._series = functools.lru_cache(64)(
+            lambda length: series(rho, length, np.clip(1e-4 * (fastest * length) ** 4, 1e-13, 1e-5))
+        )
 
     def state(self, field: Floats, means: Floats) -> Floats:
         rows = self._border.added(field)
-        self._stages, self._work = np.zeros((2, STAGES, *rows.shape)), np.zeros((5, rows.shape[1]))
+        self._stages, self._work = self._border.zeros(2, STAGES, len(rows)), self._border.zeros(WORK_ROWS)
         state = np.array([rows, rows])
-        _settle(self._border.stencil, *self._terms, state[0], state[1], means)
+        no_noise, held = np.zeros(len(rows)), np.empty(len(rows), dtype=bool)
+        _settle(self._border.stencil, *self._terms, no_noise, held, state[0], state[1], means)
         return state
 
     def field(self, state: Floats) -> Floats:
@@ -118,40 +132,48 @@ def _stencil_steps(
     stencil: Stencil, weights: Series, r: Floats, alpha: Floats, stages: Floats, work: Floats, means: Floats
 ) -> bool:
     states, forcings = stages[0], stages[1]
-    no_noise, held = np.zeros(len(r)), np.empty(len(r), dtype=np.bool_)
+    field, forcing, no_noise, held = states[0], forcings[0], np.zeros(len(r)), np.empty(len(r), np.bool_)
+    for i in range(len(r)):
+        held[i] = _mean(stencil, field[i]) < _RAREST
     for number in range(len(means)):
-        for i in range(len(r)):
-            held[i] = _total(stencil, states[0, i]) < _RAREST
         for stage in range(STAGES):
             take_stage(stage, stencil, weights, states, forcings, work)
             if stage + 1 < STAGES:
                 _reaction(states[stage + 1], r, alpha, no_noise, held, forcings[stage + 1])
-        if not _settle(stencil, r, alpha, states[0], forcings[0], means[number]):
+        if not _settle(stencil, r, alpha, no_noise, held, field, forcing, means[number]):
             return False
     return True
 
 
-@kernel
-def _settle(stencil: Stencil, r: Floats, alpha: Floats, field: Floats, forcing: Floats, means: Floats) -> bool:
-    """Write the reaction terms and the means at the end of a step."""
-    points, held = field.shape[1] - len(stencil.ghosts), np.empty(len(r), dtype=np.bool_)
+@kernel(_nrt=False)
+def _settle(
+    stencil: Stencil,
+    r: Floats,
+    alpha: Floats,
+    noise: Floats,
+    held: Flags,
+    field: Floats,
+    forcing: Floats,
+    means: Floats,
+) -> bool:
+    """Write who is ``held``, the reaction terms and the means, at the end of a step."""
     for i in range(len(r)):
-        total = _total(stencil, field[i])
-        means[0, i], held[i] = total / points, total < _RAREST
-    _reaction(field, r, alpha, np.zeros(len(r)), held, forcing)
+        means[0, i] = _mean(stencil, field[i])
+        held[i] = means[0, i] < _RAREST
+    _reaction(field, r, alpha, noise, held, forcing)
     for i in range(len(r)):
-        means[1, i] = _total(stencil, forcing[i]) / points
+        means[1, i] = _mean(stencil, forcing[i])
     return _is_physical(field)
 
 
-@kernel(fastmath={"reassoc"})
-def _total(stencil: Stencil, row: Floats) -> float:
+@kernel(fastmath={"reassoc"}, _nrt=False)
+def _mean(stencil: Stencil, row: Floats) -> float:
     total = 0.0
     for k in range(len(row)):
         total += row[k]
     for ghost in stencil.ghosts:
         total -= row[ghost]
-    return total
+    return total / (len(row) - len(stencil.ghosts))
 
 
 @kernel(fastmath={"reassoc"})
@@ -184,12 +206,20 @@ def _is_physical(field: Floats) -> bool:
 
 
 @subroutine
-def _reaction(field: Floats, r: Floats, alpha: Floats, noise: Floats, held: Floats, out: Floats) -> None:
+def _reaction(field: Floats, r: Floats, alpha: Floats, noise: Floats, held: Flags, out: Floats) -> None:
     """``u_i (r_i - sum_j alpha_ij u_j)``, but that a ``held`` species does not decline.
 
     A density no larger than its species' ``noise`` fades where it would have grown, or else rounding
     would seed a species, or a negative density, wherever it can invade.
     """
+    if len(r) == 3:  # the usual game, in one pass
+        a, b, c = field[0], field[1], field[2]
+        for i in range(3):
+            own, rates, floor, is_held = field[i], out[i], noise[i], held[i]
+            birth, of_a, of_b, of_c = r[i], alpha[i, 0], alpha[i, 1], alpha[i, 2]
+            for k in range(len(own)):
+                rates[k] = _growth(own[k], birth - of_a * a[k] - of_b * b[k] - of_c * c[k], floor, is_held)
+        return
     for start in range(0, field.shape[1], _BLOCK):
         for i in range(len(r)):
             rates, own = out[i, start : start + _BLOCK], field[i, start : start + _BLOCK]
@@ -201,7 +231,12 @@ def _reaction(field: Floats, r: Floats, alpha: Floats, noise: Floats, held: Floa
                     effect, other = alpha[i, j], field[j, start : start + _BLOCK]
                     for k in range(len(rates)):
                         rates[k] -= effect * other[k]
-            floor, slowest = noise[i], 0.0 if held[i] else -math.inf
+            floor, is_held = noise[i], held[i]
             for k in range(len(rates)):
-                rate = rates[k] if own[k] > floor else -abs(rates[k])
-                rates[k] = own[k] * (rate if rate > slowest else slowest)
+                rates[k] = _growth(own[k], rates[k], floor, is_held)
+
+
+@inlined
+def _growth(density: float, rate: float, noise: float, is_held: bool) -> float:
+    rate = rate if density > noise else -abs(rate)
+    return 0.0 if is_held & (rate < 0) else density * rate

@@ -50,8 +50,6 @@ def initial_field(start: _Start, species: int, mesh: Mesh, seed: int, replicate:
 
 
 def resolve_means(initial: Initial | _Start, species: tuple[str, ...]) -> _Start:
-    if isinstance(initial, _Start | str | Mapping):
-        return _resolve(initial, species, WellMixed(len(species)))
     if isinstance(initial, xr.Dataset):
         if not (
             {"density", "duration", "extinction_time"} <= initial.keys() and initial["density"].ndim == 2
@@ -60,6 +58,10 @@ def resolve_means(initial: Initial | _Start, species: tuple[str, ...]) -> _Start
         if "log_density" in initial:
             return _going_on(initial, _by_name(initial["log_density"][-1], species))
         return _going_on(initial, _log(_by_name(initial["density"][-1], species)))
+    if isinstance(initial, _Start) and initial.cells is not None:  # from a provenance record
+        return initial
+    if isinstance(initial, _Start | str | Mapping):
+        return _resolve(initial, species, WellMixed(len(species)))
     values = _by_name(initial, species)
     if values.dtype.kind not in "iu" or values.shape == (len(species),):
         if values.shape != (len(species),):

@@ -1,0 +1,31 @@
+"""The well-mixed system over the whole cube of winning probabilities, of which Figs. 3 and 4 show a face.
+
+The paper reports that the other slices differ from P_CA = 1 only quantitatively.
+"""
+
+import rps_ibm as rps
+from experiments.depraetere._well_mixed import CAP, FLASK, MODEL, grid, pooled
+from experiments.lab import Lab
+
+CUBE = ["p_ab", "p_bc", "p_ca"]
+
+
+def run(lab: Lab) -> None:
+    runs = rps.compare(MODEL, FLASK, CAP, **grid(lab, CUBE, quick_steps=4))
+    lab.save_figure(rps.viz.plot_comparison(runs), "slices")
+    lab.save_data(rps.analysis.comparison_table(runs), "points")
+
+    lab.claim("Every run ends in a monoculture", ours=(runs["survivor"] != "").all(), published=True)
+    times, (p_ab, p_bc, p_ca) = runs["coexistence_time"], (runs[name] for name in CUBE)
+    is_cyclic = ((p_ab > 0.5) & (p_bc > 0.5) & (p_ca > 0.5)) | ((p_ab < 0.5) & (p_bc < 0.5) & (p_ca < 0.5))
+    gain = times.where(is_cyclic) - times.where(~is_cyclic).mean(CUBE)
+    what = "Generations by which networks that are not weakly transitive outlast the rest"
+    lab.claim(what, **pooled(gain), above=0)
+
+    decided = runs["theory_survivor"] != ""
+    agrees = (runs["survivor"] == runs["theory_survivor"]).where(decided)
+    lab.result("Share of runs whose survivor is the ODE's, where it names one", **pooled(agrees))
+    lab.note(
+        f"The ODE names no survivor at {int((~decided).sum())} of {decided.size:,} points. These lie on a "
+        "boundary between basins, as where the three probabilities are equal, or on a face of the cube."
+    )

@@ -1,0 +1,163 @@
+"""The individual-based model beside its deterministic limit, both judged by `classify`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rps_ibm._grid import Grid, Over
+from rps_ibm._progress import progress_bar
+from rps_ibm.analysis._ensemble import per_run
+from rps_ibm.analysis._table import sweep_table
+from rps_ibm.continuum._mean_field import mean_field
+from rps_ibm.continuum._pde import solve_pde
+from rps_ibm.ibm._simulate import GENERATIONS
+from rps_ibm.initial import Initial
+from rps_ibm.io._provenance import arguments, describe
+from rps_ibm.model import Model, _check_model
+from rps_ibm.outcome import classify
+from rps_ibm.space import Lattice, Space, _check_space
+from rps_ibm.sweeps._sweep import sweep
+
+AGREEMENTS = {"survivor": "agreement", "first_extinct": "first_extinct_agreement"}
+_OUTCOMES = ("coexistence_time", "first_extinct", "survivor", "censored")
+_MEASUREMENTS = ("measure", "record_every", "snapshot_every")
+
+
+def compare(
+    model: Model,
+    space: Space,
+    generations: int,
+    *,
+    over: Over = None,
+    replicates: int = 20,
+    initial: Initial = "random",
+    until: str | None = "monoculture",
+    seed: int | None = None,
+    independent: bool = False,
+    threshold: float = 1e-3,
+    grid: int | Sequence[int] | None = None,
+    step: float | None = None,
+    diffusion: float | None = None,
+    laplacian: str = "differences",
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Run a `sweep`, and at each of its points solve `mean_field` if well mixed, or else `solve_pde`.
+
+    The options are those of these three; ``grid``, ``step``, ``diffusion`` and ``laplacian`` are the PDE's.
+    The theory is solved on this machine, once a point; the PDE starts from the state of replicate 0.
+
+    Returns the sweep, and over its points:
+
+    - ``theory_coexistence_time``, ``theory_first_extinct``, ``theory_survivor``, ``theory_censored``: what
+      `classify` says of the solution, with its ``theory_extinction_time(species)`` and ``theory_duration``.
+    - ``theory_axis_time`` and ``theory_axis_species``, if well mixed: see `mean_field`.
+    - ``agreement``: the share of runs whose survivor is the theory's. If the theory names none, it is the
+      share that name none either. It is NaN if the runs stop at their first extinction.
+    - ``first_extinct_agreement``: the same for the species that dies first, or for there being none.
+
+    Ctrl-C during the runs raises the sweep's `Interrupted`; a ``store`` keeps them in any case.
+    """
+    _check_model(model)
+    _check_space(space)
+    points = Grid(model, space, over)
+    options = {"grid": grid, "step": step, "diffusion": diffusion, "laplacian": laplacian}
+    if not isinstance(space, Lattice):
+        for name, value in options.items():
+            if value is not None and not (name == "laplacian" and value == "differences"):
+                raise ValueError(f"{name} is an option of the PDE, and a well-mixed system has an ODE")
+
+    def solve(index: int, length: int, point_seed: int) -> xr.Dataset:
+        rules, place = points.at(index)
+        shared: dict[str, Any] = {"initial": initial, "until": until, "threshold": threshold}
+        shared |= {"record_every": None, "progress": progress if points.count == 1 and length else False}
+        if isinstance(place, Lattice):
+            return solve_pde(rules, place, length, seed=point_seed, **shared, **options)  # type: ignore[arg-type]
+        return mean_field(rules, length, **shared)
+
+    for index in {0, points.count - 1}:  # a wrong option should not wait for the runs to end
+        solve(index, 0, 0)
+    runs = sweep(
+        model,
+        space,
+        generations,
+        over=over,
+        replicates=replicates,
+        initial=initial,
+        until=until,
+        seed=seed,
+        independent=independent,
+        workers=workers,
+        store=store,
+        executor=executor,
+        progress=progress,
+    )
+    seeds = runs["seed"].values.ravel().tolist()
+    theory = _theory(points, lambda index: solve(index, generations, seeds[index]), runs["species"], progress)
+    result = runs.assign({f"theory_{name}": values for name, values in theory.data_vars.items()})
+    result["agreement"] = _agreement(result, "survivor").where(until != "first_extinction")
+    result["first_extinct_agreement"] = _agreement(result, "first_extinct")
+    recorded = {name: value for name, value in arguments(runs).items() if name not in _MEASUREMENTS}
+    result.attrs["provenance"] = describe("compare", **recorded, threshold=threshold, **options)
+    return result
+
+
+def comparison_table(result: xr.Dataset) -> pd.DataFrame:
+    """A result of `compare` with a row for each point: `sweep_table`, then the theory and the agreements."""
+    check_comparison(result)
+    table, points = sweep_table(result), per_run(result, "survivor").isel(replicate=0)
+    for name, values in result.data_vars.items():
+        if "species" not in values.dims and (str(name).startswith("theory_") or name in AGREEMENTS.values()):
+            table[name] = values.transpose(*points.dims).values.ravel()
+    return table
+
+
+def check_comparison(result: xr.Dataset) -> None:
+    if not isinstance(result, xr.Dataset) or "theory_survivor" not in result:
+        raise ValueError("expected a result of compare, which has the theory beside the runs")
+
+
+def judged_outcome(result: xr.Dataset) -> str:
+    """The survivor, unless the runs stopped before there was one."""
+    return "first_extinct" if result["agreement"].isnull().all() else "survivor"
+
+
+def theory_name(result: xr.Dataset) -> str:
+    return "ODE" if "theory_axis_time" in result else "PDE"
+
+
+def _theory(
+    points: Grid, solve: Callable[[int], xr.Dataset], species: xr.DataArray, progress: bool | None
+) -> xr.Dataset:
+    columns: dict[str, list[Any]] = {}
+    with progress_bar(points.count, "solutions", progress if points.count > 1 else False) as bar:
+        for index in range(points.count):
+            try:
+                solution = solve(index)
+            except KeyboardInterrupt:  # a part of one solution is no part of this result
+                raise KeyboardInterrupt from None
+            for name in ("extinction_time", "duration", "axis_time", "axis_species"):
+                if name in solution:
+                    columns.setdefault(name, []).append(solution.variables[name].values)
+            bar.update()
+    theory = xr.Dataset(coords={"species": species})
+    for name, rows in columns.items():
+        values = np.array(rows).reshape(points.shape + rows[0].shape)
+        dims = (*points.dims, "species")[: values.ndim]
+        theory[name] = (
+            (dims, values.astype(object)) if values.dtype.kind == "U" else (dims, values, GENERATIONS)
+        )
+    outcome = classify(theory)
+    return theory.assign({name: outcome[name] for name in _OUTCOMES})
+
+
+def _agreement(result: xr.Dataset, outcome: str) -> xr.DataArray:
+    return (result[outcome] == result[f"theory_{outcome}"]).mean("replicate")

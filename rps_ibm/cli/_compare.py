@@ -1,0 +1,102 @@
+"""``rps-ibm compare``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rps_ibm.cli._command import Command
+from rps_ibm.cli._engines import _continuum, stopping
+from rps_ibm.cli._ensemble import cluster, ensemble_options
+from rps_ibm.cli._messages import say
+from rps_ibm.cli._options import palette_option, progress_option, setup_options, until_option
+from rps_ibm.cli._types import FILE, WHOLE
+
+if TYPE_CHECKING:
+    from rps_ibm.cli._setup import Setup
+
+_REPLICATES = 20
+_UNTIL = "monoculture"
+_LATTICE_CAP = 20_000  # patterns of the PDE often last for ever, so it runs to the cap
+_THEORY = ("threshold", "grid", "step", "diffusion", "laplacian")
+
+
+@click.command(cls=Command)
+@click.option(
+    "--output",
+    "-o",
+    type=FILE,
+    metavar="FILE",
+    multiple=True,
+    help="The figure (.png, .pdf, .svg), the result (.nc) or the table (.csv). Repeatable.  "
+    "[default: compare.png]",
+)
+@click.option("--csv", type=FILE, metavar="FILE", help="Also write a table with a row for each point.")
+@click.option("--store", type=FILE, metavar="FILE", help="Keep runs here as they finish, to resume from.")
+@click.option(
+    "--generations", "-g", type=WHOLE, help=f"The cap.  [default: 1e6 if well mixed, or else {_LATTICE_CAP}]"
+)
+@until_option(_UNTIL)
+@palette_option
+@progress_option
+@ensemble_options(_REPLICATES)
+@_continuum
+@setup_options(over=True, saved=True)
+def compare(setup: Setup, output: tuple[Path, ...], csv: Path | None, palette: str, **options: Any) -> None:
+    """Set runs beside the mean field or the PDE.
+
+    \b
+      rps-ibm compare --well-mixed 1000 --over p_ab=0:1:0.05 --over p_bc=0:1:0.05 -o compare.png
+      rps-ibm compare --size 600 --initial domains --p 0.8 1 1 -o ring.png -o ring.nc
+
+    A well-mixed system is compared with the ODE, and a lattice with the PDE. A saved RESULT.nc supplies
+    every setting that is not given.
+    """
+    import rps_ibm as rps
+    from rps_ibm.cli._compare_summary import comparison_summary
+    from rps_ibm.cli._outputs import check_outputs
+    from rps_ibm.cli._saved import check_repeatable
+    from rps_ibm.cli._summary import setting_lines
+    from rps_ibm.io._text import write_csv
+    from rps_ibm.viz._style import check_figure_path, label, save_figure
+
+    check_repeatable(setup.saved)
+    paths = list(output or [Path("compare.png")])
+    results = [path for path in paths if path.suffix.lower() == ".nc"]
+    tables = [path for path in paths if path.suffix.lower() == ".csv"] + ([csv] if csv else [])
+    pictures = [path for path in paths if path.suffix.lower() not in (".nc", ".csv")]
+    check_outputs(None, *results, *tables, *map(check_figure_path, pictures), options["store"])
+
+    is_lattice = isinstance(setup.space, rps.Lattice)
+    cap = setup.setting("generations", options["generations"], _LATTICE_CAP if is_lattice else None)
+    theory = {name: value for name in _THEORY if (value := setup.setting(name, options[name])) is not None}
+    if len(options["grid"] or ()) == 1:
+        theory["grid"] = options["grid"][0]
+    with cluster(options["scheduler"]) as executor:
+        result = rps.compare(
+            setup.model,
+            setup.space,
+            **stopping(setup, cap, options["until"], _UNTIL),
+            over=setup.over,
+            replicates=setup.setting("replicates", options["replicates"], _REPLICATES),
+            initial=setup.initial,
+            seed=setup.seed,
+            independent=setup.setting("independent", options["independent"], False),
+            **theory,
+            workers=None if executor else options["workers"],
+            store=options["store"],
+            executor=executor,
+            progress=options["progress"],
+        )
+    for path in results:
+        rps.save(result, path)
+    for path in tables:
+        write_csv(rps.analysis.comparison_table(result), path)
+    for path in pictures:
+        figure = rps.viz.plot_comparison(result, palette=palette)
+        title = [*map(label, setting_lines(result)), figure.get_suptitle()]
+        figure.suptitle("\n".join(filter(None, title)), fontsize="medium")
+        save_figure(figure, path)
+    say(*comparison_summary(result), *(f"Saved {path}" for path in (*results, *tables, *pictures)))

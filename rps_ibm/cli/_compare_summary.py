@@ -1,0 +1,57 @@
+"""What a comparison found: the agreement, and a table of its points or of the worst of them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from rps_ibm.analysis import coexistence_statistics
+from rps_ibm.analysis._compare import AGREEMENTS, judged_outcome, theory_name
+from rps_ibm.cli._saved import swept_names
+from rps_ibm.cli._summary import aligned, setting_lines
+from rps_ibm.cli._sweep_summary import _MOST_ROWS, _mean, _tally, _time
+from rps_ibm.io import _provenance
+
+_WORST_ROWS = 10
+
+
+def comparison_summary(result: xr.Dataset) -> list[str]:
+    who, name = judged_outcome(result), theory_name(result)
+    agreement, total = result[AGREEMENTS[who]], result[who].size
+    what = "survivor" if who == "survivor" else "first species to die"
+    lines = [
+        *setting_lines(result),
+        f"The {what} is the {name}'s in {agreement.mean().item():.1%} of {total:,} runs.",
+    ]
+    if undecided := int((result[f"theory_{who}"] == "").sum()):
+        lines.append(f"The {name} names no {what} at {undecided:,} of {agreement.size:,} points.")
+    if capped := int((result["stop_reason"] == "cap").sum()):
+        lines.append(f"Runs that reached the cap: {capped:,}. --generations raises it.")
+    shown = np.arange(agreement.size)
+    if agreement.size > _MOST_ROWS:
+        shown = np.argsort(agreement.values.ravel(), kind="stable")[:_WORST_ROWS]
+        complete = int((agreement == 1).sum())
+        lines.append(f"Every run agrees at {complete:,} of {agreement.size:,} points. These agree least:")
+    return [*lines, "", *_table(result, who, shown), ""]
+
+
+def _table(result: xr.Dataset, who: str, shown: np.ndarray) -> list[str]:
+    swept, name = swept_names(_provenance.read(result)["over"]), theory_name(result)
+    agreement, rows = result[AGREEMENTS[who]], []
+    for index in shown:
+        point = result.isel(dict(zip(agreement.dims, np.unravel_index(index, agreement.shape), strict=True)))
+        time = point["theory_coexistence_time"].item()
+        rows.append(
+            [
+                *(f"{point[parameter].item():g}" for parameter in swept),
+                _tally(point[who]),
+                point[f"theory_{who}"].item() or "none",
+                f"{point[AGREEMENTS[who]].item():.0%}",
+                *_mean(coexistence_statistics(point)),
+                f"over {_time(point['theory_duration'].item())}" if math.isnan(time) else _time(time),
+            ]
+        )
+    times = ["mean coexistence time", "95% interval", f"{name}'s time"]
+    return aligned([*swept, who.replace("_", " "), f"{name}'s", "agreement", *times], rows)
