@@ -13,6 +13,8 @@ from rps_ibm.community._sphere import unit
 
 Normal = tuple[float, float]  # (a, b) for the pair i < j stands for a r_i + b r_j > 0
 
+_NEGLIGIBLE = 1e-50  # distant niches overlap by so little that dividing by it would overflow
+
 
 def pair_faces(alpha: Floats) -> Floats:
     """The inward unit normals of each pair's cone, of shape (pairs, 2, 2), with the pairs (0, 1), (0, 2) …
@@ -20,7 +22,8 @@ def pair_faces(alpha: Floats) -> Floats:
     They are zero for a singular pair, which no growth rates make feasible.
     """
     pairs = np.transpose(np.triu_indices(len(alpha), 1))
-    (a, b), (c, d) = unit(alpha[pairs[:, :, None], pairs[:, None, :]], axis=1).transpose(1, 2, 0)
+    edges = unit(alpha[pairs[:, :, None], pairs[:, None, :]], axis=1)
+    (a, b), (c, d) = np.where(np.abs(edges) < _NEGLIGIBLE, 0, edges).transpose(1, 2, 0)
     sign = np.sign(a * d - b * c) * (np.abs(a * d - b * c) > ROUNDING * np.abs(a * d))
     return (sign * np.array([[d, -b], [-c, a]])).transpose(2, 0, 1)
 

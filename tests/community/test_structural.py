@@ -143,6 +143,14 @@ def test_empty_and_disjoint_domains_match_linear_programming():
     assert len(seen) == 3
 
 
+@pytest.mark.filterwarnings("error")
+def test_distant_niches_do_not_overflow():
+    """With ``r_i = sqrt(alpha_ii)``, every pair of a positive definite symmetric matrix is feasible."""
+    for seed in range(660, 700):
+        alpha = rps.community.random_niche_matrix(3 + seed % 8, widths=(0.04, 0.25), seed=seed)
+        assert rps.structural(alpha, samples=256).omega_all > 0
+
+
 def test_theta_is_the_angle_to_the_centroid():
     found = rps.structural(rps.Community([1, 3**0.5], [[2, 0], [0, 5]]))
     assert found.centroid == pytest.approx([0.5, 0.5])
