@@ -28,10 +28,11 @@ body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto
        color: #1c1c1c; background: white; overflow-wrap: break-word }
 h2 { margin-top: 3rem; border-bottom: 2px solid #1c1c1c }
 h3 { margin: 2.2rem 0 0 }
-img, video { max-width: 100%; vertical-align: top }
+img, video { max-width: 100%; vertical-align: top; margin-top: .6rem }
 table { border-collapse: collapse; width: 100%; margin: 1rem 0; font-size: .92rem }
 th, td { text-align: left; padding: .3rem .6rem; border-bottom: 1px solid #ddd; vertical-align: top }
 td:first-child { width: 46% }
+figure { display: inline-block; margin: 0 .6rem 0 0; text-align: center }
 nav a { margin-right: 1rem }
 small { color: #595959 }
 .agrees { background: #dcefe4 } .differs, .failed { background: #fbdcd2 }
@@ -96,6 +97,7 @@ def _html(groups: Groups, runner: Runner) -> str:
         f"<p>{escape(_introduction(groups, runner.scale))}</p>",
         _html_table(_SUMMARY_COLUMNS, _summary(groups)),
         f"<p>{escape(RULE)}</p><nav>{' '.join(links)}</nav>",
+        _differences(groups),
     ]
     for title, records in groups.items():
         parts.append(f'<h2 id="{escape(records[0].group)}">{escape(title)}</h2>')
@@ -105,11 +107,23 @@ def _html(groups: Groups, runner: Runner) -> str:
     return "\n".join([*parts, "</body></html>\n"])
 
 
+def _differences(groups: Groups) -> str:
+    items = [
+        f'<li><a href="#{escape(record.name)}">{escape(record.name)}</a>: {escape(claim.what)}</li>'
+        for records in groups.values()
+        for record in records
+        for claim in record.claims
+        if claim.verdict == DIFFERS
+    ]
+    return f"<h2>Claims that differ</h2><ul>{''.join(items)}</ul>" if items else ""
+
+
 def _section(record: Record, output: Path) -> str:
     title, _, caption = inspect.cleandoc(record.description or record.name).partition("\n")
     files = [output / file for file in record.files if (output / file).is_file()]
     facts = [f"experiments/{record.name}.py", duration(record.seconds), *(file.name for file in files)]
-    parts = [f"<h3>{escape(title)}</h3><small>{escape(' · '.join(facts))}</small>"]
+    heading = f'<h3 id="{escape(record.name)}">{escape(title.removesuffix("."))}</h3>'
+    parts = [f"{heading}<small>{escape(' · '.join(facts))}</small>"]
     parts += (f"<p>{escape(text)}</p>" for text in [*caption.split("\n\n"), " ".join(record.notes)] if text)
     if record.status != "done":
         parts.append(f'<p class="{escape(record.status)}">{escape(_status(record))}</p>')
@@ -118,9 +132,8 @@ def _section(record: Record, output: Path) -> str:
         if file.suffix == ".png":
             parts.append(f'<img alt="{label}" src="data:image/png;base64,{_base64(file)}">')
         elif file.suffix == ".mp4" and file.stat().st_size <= _LARGEST_MOVIE:
-            parts.append(
-                f'<video controls title="{label}" src="data:video/mp4;base64,{_base64(file)}"></video>'
-            )
+            video = f'<video controls title="{label}" src="data:video/mp4;base64,{_base64(file)}"></video>'
+            parts.append(f"<figure>{video}<figcaption>{escape(file.name)}</figcaption></figure>")
     if record.claims:
         parts.append(_html_table(_CLAIM_COLUMNS, _claim_rows(record.claims)))
     return "\n".join(parts)

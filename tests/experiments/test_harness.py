@@ -152,6 +152,8 @@ def test_the_report_is_self_contained_and_escaped(command, tmp_path):
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
     assert [found["src"][:22] for _, found in tags if "src" in found] == ["data:image/png;base64,"]
     assert {"a <b>bold</b> | claim", "differs", "stored x", "0.5 (0.4 to 0.6)"} <= set(texts)
+    links = {found["href"][1:] for _, found in tags if "href" in found}
+    assert "one/fig2" in links <= {found.get("id") for _, found in tags}  # from its claim that differs
     table = (tmp_path / "results/quick/claims.md").read_text(encoding="utf-8")
     assert r"| fig2 | a \<b>bold\</b> \| claim | 1 | 2 | differs |" in table
     assert "| fig2 | something new | — | 0.5 (0.4 to 0.6) | — |" in table
