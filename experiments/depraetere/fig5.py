@@ -48,6 +48,7 @@ def run(lab: Lab) -> None:
     lab.save_data(events, "tunnelling_events")
 
     lasted = sum(bool(rps.classify(solution)["censored"]) for solution in solutions)
+    lab.note(f"The PDE lost a species from {len(starts) - lasted} of its {len(starts)} starts.")
     what = f"The PDE keeps all three species for {generations:,} generations"
     lab.claim(f"{what} from some random start", ours=lasted > 0, published=True)
     lab.result(

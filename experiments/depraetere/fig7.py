@@ -13,7 +13,7 @@ def run(lab: Lab) -> None:
     law = rps.analysis.fit_power_law(runs.sel(p_bc=1))
 
     figure = lab.figure(11.5, 4.6)
-    left, right = figure.subplots(1, 2)
+    left, right = figure.subplots(1, 2, gridspec_kw={"wspace": 0.08})
     rps.viz.plot_coexistence_time(runs, left).set_title(r"(a) $P_\mathrm{CA} = 1$")
     rps.viz.plot_power_law(law, right).set_title(r"(b) $P_\mathrm{BC} = P_\mathrm{CA} = 1$")
     lab.save_figure(figure, "coexistence_time")

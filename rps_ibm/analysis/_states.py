@@ -69,7 +69,7 @@ def species_of(result: xr.Dataset) -> list[str]:
             f"expected a result of simulate, mean_field or solve_pde, not this {type(result).__name__}"
         )
     if "replicate" in result.coords and "density" not in result:
-        raise ValueError("a sweep keeps no states or densities: measure its runs with sweep(measure=...)")
+        raise ValueError("a sweep keeps no states or densities: repeat a run with simulate, or use measure=")
     return [str(name) for name in result.variables["species"].values]
 
 

@@ -16,6 +16,7 @@ from rps_ibm.viz._style import label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_TICKS = 6
 _SYMBOLS = {"mu": "μ", "sigma": "σ", "epsilon": "ε", "zeta": "ζ", "mobility": "mobility M"}
 
 
@@ -79,6 +80,10 @@ def draw_map(ax: Axes, values: xr.DataArray, x: str, y: str, **style: Any) -> An
         colours = values.transpose("point", ...).values
         return ax.scatter(values[x], values[y], s=90, c=colours, edgecolors="0.3", linewidths=0.5, **style)
     cells = values.sortby([x, y]).transpose(y, x, ...)
+    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
+        if cells.sizes[name] <= _MOST_TICKS:  # wide cells reach far past their values, even below 0
+            axis.set_ticks(cells[name].values, [f"{value:g}" for value in cells[name].values])
+            axis.set_ticks([], minor=True)
     return ax.pcolormesh(_edges(cells[x]), _edges(cells[y]), cells.values, rasterized=True, **style)
 
 
