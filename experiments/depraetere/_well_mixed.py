@@ -28,6 +28,6 @@ def grid(lab: Lab, names: list[str], quick_steps: int) -> dict[str, Any]:
 
 
 def pooled(values: xr.DataArray) -> dict[str, Any]:
-    """A mean over points and its interval. Points share random numbers, so whole replicates are the sample."""
+    """A mean over points and its interval. Points share random numbers, so replicates are the sample."""
     of_each_replicate = values.mean([dim for dim in values.dims if dim != "replicate"])
     return {"ours": of_each_replicate.mean(), "interval": mean_interval(of_each_replicate)}

@@ -32,7 +32,7 @@ def described(p_ab: float, p_bc: float, p_ca: float) -> dict:
 
 
 def run(lab: Lab) -> None:
-    figure = lab.figure(13, 4.6)
+    figure = lab.figure(13, 5)
     for ax, (title, p) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
         rps.viz.plot_phase_portrait(rps.Model.cyclic(*p), ax).set_title(f"{title}\nP = {p}")
     lab.save_figure(figure, "portraits")

@@ -49,8 +49,9 @@ def run(lab: Lab) -> None:
         title="Replacement, $k_C$ = 0.5", xlabel="$k_A$", ylabel="$k_B$"
     )
     for ax, ends in ((left, [(0.75, 1), (0, 0.25), (1, 0)]), (right, [(0, 0), (K_C, 1.1), (1.1, K_C)])):
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
         for x, y in ends:
-            ax.plot([0.5, x], [0.5, y], color="white", scalex=False, scaley=False)
+            ax.plot([0.5, x], [0.5, y], color="white")
     lab.save_figure(figure, "survivors")
 
     p_ab, p_bc, p_ca = (killing[name] for name in CUBE)

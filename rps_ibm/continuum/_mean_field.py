@@ -43,14 +43,14 @@ def mean_field(
     densities, so a species is followed however rare it becomes. ``model.community().equilibria()`` gives
     the fixed points and their stability.
 
-    - ``initial``: the mean densities of whatever `simulate` takes, a list with a density for each species,
-      or an earlier run or solution, whose clock carries on.
+    - ``initial``: the mean densities of whatever `simulate` takes, a list with a density for each
+      species, or an earlier run or solution, whose clock carries on.
     - ``until``: ``"first_extinction"`` or ``"monoculture"``; ``generations`` is then a cap.
     - ``threshold``: a species is extinct from the generation at which it falls below this for good. One
       that will return, however long after the end, is not extinct.
     - ``record_every``, ``progress``: as in `simulate`.
 
-    Returns ``density(time, species)`` and its natural logarithm ``log_density``, ``extinction_time(species)``,
+    Returns ``density(time, species)`` and its logarithm ``log_density``, ``extinction_time(species)``,
     ``duration`` and ``stop_reason``. ``axis_time`` is when the orbit first comes within ``threshold`` of a
     coordinate axis (Fig. 3 of the paper; NaN if it has not), and ``axis_species`` names that axis.
     Ctrl-C raises `Interrupted`.
@@ -173,7 +173,7 @@ class Orbit:
             self.axis_time, self.axis_species = float(time), self._community.species[logs[at].argmax()]
 
     def _crossing(self, measure: Callable[[Floats], Floats], span: NDArray[np.int64], state: Floats) -> float:
-        """When, within ``span``, a logarithmic ``measure`` of the orbit from ``state`` falls to the threshold."""
+        """When, in ``span``, a logarithmic ``measure`` of the orbit from ``state`` meets the threshold."""
         times = np.linspace(span[0], span[1], 65)
         excess = measure(self._solved(state, times)) - math.log(self._threshold)
         before = min(np.flatnonzero(excess >= 0)[-1], len(times) - 2)

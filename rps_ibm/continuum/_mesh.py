@@ -59,7 +59,7 @@ class Mesh:
         return field
 
     def diffusion_rates(self, diffusion: Floats, *, spectral: bool) -> Floats:
-        """The eigenvalue of each mode: ``-D k²``, or ``-D (2 sin(k dx / 2) / dx)²`` for second differences."""
+        """Each mode's eigenvalue: ``-D k²``, or ``-D (2 sin(k dx / 2) / dx)²`` for second differences."""
         rates = np.zeros(self.shape)
         for axis, points in enumerate(self.shape):
             index = np.arange(points)

@@ -74,11 +74,12 @@ def solve_pde(
       everywhere, from which a species can grow wherever it can invade.
     - ``threshold``: a species is extinct from when its mean density falls below this, if it ends below it
       everywhere and cannot grow back.
-    - ``record_every``, ``snapshot_every``, ``on_snapshot(generation, field)``, ``progress``: as in `simulate`.
+    - ``record_every``, ``snapshot_every``, ``on_snapshot(generation, field)`` and ``progress``: as in
+      `simulate`.
 
     Returns ``density(time, species)``, ``extinction_time(species)``, ``duration``, ``stop_reason``,
-    ``final(species, …)`` and, unless ``on_snapshot`` takes them, the snapshots ``field(snapshot, species, …)``,
-    which always include the first and last. Ctrl-C raises `Interrupted`.
+    ``final(species, …)`` and, unless ``on_snapshot`` takes them, the snapshots
+    ``field(snapshot, species, …)``, which always include the first and last. Ctrl-C raises `Interrupted`.
     """
     _check_model(model)
     _check_space(space)
@@ -247,7 +248,7 @@ def _means(march: March, times: NDArray[np.int64], threshold: float) -> tuple[Fl
 
 
 def _extinct(community: Community, field: Floats, present: _fate.Flags, threshold: float) -> _fate.Flags:
-    """Rare everywhere, and unable to return in the mean state, the emptiest place or any species' stronghold."""
+    """Rare everywhere, and unable to return in the mean state, the emptiest place or any stronghold."""
     points = field.reshape(len(field), -1)
     rare = points.max(axis=1) < threshold
     places = {*points.argmax(axis=1)[~rare], points.sum(axis=0).argmin()}

@@ -16,7 +16,7 @@ from rps_ibm._parameters import Floats
 from rps_ibm.continuum._mesh import Mesh
 from rps_ibm.ibm._run import initial_cells
 from rps_ibm.initial import Initial, _cells, _resolve, _Start
-from rps_ibm.space import WellMixed
+from rps_ibm.space import Lattice, WellMixed
 
 _OVERFULL = 1.001  # room for the numerical error of an earlier solution
 
@@ -30,6 +30,8 @@ def resolve_field(initial: Initial | _Start, species: tuple[str, ...], mesh: Mes
                 f"the earlier solution is {field.ndim - 1}D, and the space is {len(space.shape)}D"
             )
         return _going_on(initial, field)
+    if isinstance(initial, _Start) and initial.cells is not None and initial.cells.dtype.kind == "f":
+        return _recorded(initial, len(species), space)
     if isinstance(initial, _Start | str | Mapping | xr.Dataset) or np.ndim(initial) != 1 + len(space.shape):
         return _resolve(initial, species, space)
     field = _densities(_by_name(initial, species))
@@ -58,8 +60,8 @@ def resolve_means(initial: Initial | _Start, species: tuple[str, ...]) -> _Start
         if "log_density" in initial:
             return _going_on(initial, _by_name(initial["log_density"][-1], species))
         return _going_on(initial, _log(_by_name(initial["density"][-1], species)))
-    if isinstance(initial, _Start) and initial.cells is not None:  # from a provenance record
-        return initial
+    if isinstance(initial, _Start) and initial.cells is not None:
+        return _recorded(initial, len(species))
     if isinstance(initial, _Start | str | Mapping):
         return _resolve(initial, species, WellMixed(len(species)))
     values = _by_name(initial, species)
@@ -75,15 +77,24 @@ def resolve_means(initial: Initial | _Start, species: tuple[str, ...]) -> _Start
 
 
 def initial_log_means(start: _Start, species: int) -> Floats:
-    if start.cells is not None:
-        return (
-            start.cells.astype(float)
-            if start.cells.dtype.kind == "f"
-            else _log(_shares(start.cells, species))
-        )
+    if (cells := start.cells) is not None:
+        if cells.dtype.kind != "f":
+            return _log(_shares(cells, species))
+        return cells.astype(float) if cells.ndim == 1 else _log(cells.reshape(species, -1).mean(axis=1))
     if start.kind == "fractions":
         return _log(np.array(start.fractions))
     return _log(np.full(species, 1 / (species + (start.kind == "random"))))
+
+
+def _recorded(start: _Start, species: int, space: Lattice | None = None) -> _Start:
+    """A state from a provenance record, which may now meet another model or space."""
+    state = np.asarray(start.cells)
+    fits = len(state) == species if state.dtype.kind == "f" else state.max() <= species
+    if not fits or len(start.extinction_time) not in (0, species):
+        raise ValueError(f"the recorded initial state is not for {species} species")
+    if space is not None and state.ndim != 1 + len(space.shape):
+        raise ValueError(f"the recorded initial state is not a {len(space.shape)}D field")
+    return start
 
 
 def _going_on(result: xr.Dataset, state: Any) -> _Start:

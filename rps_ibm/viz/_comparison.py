@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import ndimage
 
 from rps_ibm.analysis._compare import AGREEMENTS, check_comparison, judged_outcome, theory_name
@@ -98,9 +98,8 @@ def _contours(ax: Axes, times: xr.DataArray, x: str, y: str) -> None:
     if len(np.unique(known)) < 2:
         return
     # The times diverge at a few points, which must not take all the levels.
-    low, high = known.min(), np.quantile(known, 0.97)
-    locator = LogLocator(subs=(1, 2, 5)) if high > 12 * low else MaxNLocator(6, steps=[1, 2, 5, 10])
-    levels = [level for level in locator.tick_values(low, high) if low < level <= high]
+    spaced = np.geomspace(known.min(), np.quantile(known, 0.97), 6)[1:]
+    levels = sorted(level for level in {float(f"{each:.2g}") for each in spaced} if level < known.max())
     if levels:
         lines = ax.contour(times[x], times[y], times, levels, colors=_RED, linewidths=1.1)
         for text in ax.clabel(lines, fmt="%g", fontsize="small"):
@@ -116,8 +115,16 @@ def _survivors(ax: Axes, result: xr.Dataset, names: list[str], palette: str, leg
         agreement = result[AGREEMENTS[of]].item()
         ax.set_title(f"{name}: {label(named.item() or 'none')}, as in {agreement:.0%} of runs")
     elif len(names) == 2 and "point" not in named.dims:
+        note = ""
+        if of == "survivor" and "theory_axis_species" in result:
+            axis = _theory(result)["theory_axis_species"]
+            if (lingers := (named == "") & (axis != "")).any():
+                named, note = (
+                    named.where(~lingers, "(" + axis + ")"),
+                    "\nin brackets: ahead, but not for good",
+                )
         _boundaries(ax, named, *names)
-        ax.set_title(f"black lines and names: the {name}")
+        ax.set_title(f"black lines and names: the {name}{note}")
     else:
         heights = named[names[1]] if len(names) == 2 else np.full(named.size, 1.08)
         filling = [colours.get(each, np.zeros(3)) for each in named.values]
@@ -137,9 +144,9 @@ def _boundaries(ax: Axes, named: xr.DataArray, x: str, y: str) -> None:
             ax.contour(across, up, inside, [0.5], colors="black", linewidths=1.3)
         depth = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
         row, column = np.unravel_index(depth.argmax(), depth.shape)
-        if depth.max() > 1 or inside.mean() > 0.05:
-            text = label(outcome or "none")
-            ax.text(across[column], up[row], text, ha="center", va="center", path_effects=_HALO, size="large")
+        if depth.max() > 1 or inside.mean() > 0.005:
+            text, size = label(outcome or "none"), "large" if depth.max() > 1 else "x-small"
+            ax.text(across[column], up[row], text, ha="center", va="center", path_effects=_HALO, size=size)
 
 
 def _agreement(ax: Axes, result: xr.Dataset, names: list[str], legend: bool = True) -> None:
@@ -148,7 +155,9 @@ def _agreement(ax: Axes, result: xr.Dataset, names: list[str], legend: bool = Tr
     if len(names) == 2:
         cells = draw_map(ax, shares, *names, cmap="magma", vmin=0, vmax=1)
         if legend:
-            ax.figure.colorbar(cells, ax=ax, label=title.replace(" that", "\nthat"))
+            ax.figure.colorbar(
+                cells, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=title.replace(" that", "\nthat")
+            )
     else:
         shares = shares.sortby(names[0])
         ax.plot(shares[names[0]], shares, "o", color="0.2", ms=4, linestyle=_joining(shares, names[0]))
@@ -161,6 +170,10 @@ def _time_against_time(ax: Axes, result: xr.Dataset) -> None:
     times, name = shown_times(result, "mean"), theory_name(result)
     theirs = _theory(result)["theory_coexistence_time"].transpose(*times["value"].dims).values.ravel()
     ours, is_bound = times["value"].values.ravel(), times["is_bound"].values.ravel()
+    if missing := int(np.isnan(theirs).sum()):
+        ax.set_title(f"the {name} loses no species at {missing:,} of {theirs.size:,} points")
+    if missing < theirs.size:
+        theirs, ours, is_bound = (values[~np.isnan(theirs)] for values in (theirs, ours, is_bound))
     ax.plot(theirs[~is_bound], ours[~is_bound], "o", color="C0", ms=4, alpha=0.6, label="a parameter point")
     if is_bound.any():
         ax.plot(theirs[is_bound], ours[is_bound], **LOWER_BOUND, color="C0", label="lower bound")
@@ -170,8 +183,10 @@ def _time_against_time(ax: Axes, result: xr.Dataset) -> None:
     scale = "log" if both.max() > 12 * both.min() > 0 else "linear"
     ax.set(xscale=scale, xlabel=f"{name}'s coexistence time (generations)")
     ax.set(yscale=scale, ylabel="mean coexistence time of the runs (generations)")
-    if missing := int(np.isnan(theirs).sum()):
-        ax.set_title(f"not shown: {missing:,} of {theirs.size:,} points, where the {name} loses no species")
+    for axis in (ax.xaxis, ax.yaxis) if scale == "log" else ():
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if both.max() < 300 * both.min() else (1,)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
     ax.legend(frameon=False)
 
 

@@ -67,6 +67,8 @@ def plot_phase_portrait(
         winner = shares[-1].argmax()
         colour = colours[winner] if winner in settled and shares[-1, winner] > 0.99 else "0.55"
         _draw_orbit(ax, shares, color=colour, linewidth=0.8)
+    for start in _edge_starts(community, [each for each, _ in points]):
+        _draw_orbit(ax, _orbit(community, start), 0.02, color="black", linewidth=0.9)
     for each, kind in points:
         for shares in _manifolds(community, each) if kind == "saddle" else ():
             _draw_orbit(ax, shares, 0.5, color="black", linewidth=1.3)
@@ -104,6 +106,15 @@ def _spread_starts(community: Community) -> list[Floats]:
     return [_at_rest(community, np.divide(each, _DIVISIONS)) for each in counts]
 
 
+def _edge_starts(community: Community, points: list[Equilibrium]) -> Iterator[Floats]:
+    """Halfway along each stretch of an edge between fixed points."""
+    for absent in range(3):
+        pairs = [each.density for each in points if len(each.species) == 2 and not each.density[absent]]
+        for corner in np.delete(np.eye(3), absent, axis=0)[: 1 + len(pairs)]:
+            other = pairs[0] / pairs[0].sum() if pairs else 1 - corner - np.eye(3)[absent]
+            yield _at_rest(community, (corner + other) / 2)
+
+
 def _at_rest(community: Community, shares: Floats) -> Floats:
     """The densities with these shares whose sum neither grows nor falls, if there are any."""
     growth, crowding = community.r @ shares, shares @ community.alpha @ shares
@@ -130,7 +141,7 @@ def _leaving(community: Community, point: Floats) -> Iterator[Floats]:
     )
     direction = vectors[:, values.real.argmax()].real.round(12)
     for sign in (1, -1):
-        if ((start := point + sign * _NUDGE * point.sum() * direction) >= 0).all():
+        if ((start := point + sign * _NUDGE * point.sum() * direction) > 0).all():
             yield _orbit(community, start)
 
 
