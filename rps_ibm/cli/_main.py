@@ -29,10 +29,7 @@ class _Group(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        try:
-            return getattr(importlib.import_module(f"rps_ibm.cli._{cmd_name}"), cmd_name)
-        except ModuleNotFoundError:
-            return None
+        return getattr(importlib.import_module(f"rps_ibm.cli._{cmd_name}"), cmd_name)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:

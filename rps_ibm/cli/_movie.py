@@ -75,7 +75,8 @@ def movie(setup: Setup, output: Path | None, every: int | None, save: Path | Non
     if result is not None:
         saved = keep_run(result, save)
         say(*run_summary(result), *saved)
-    say(f"Saved {writer.path} ({writer.frames:,} frames, {writer.frames / look['fps']:.1f} s)")
+    frames = f"{writer.frames:,} frame{'s' * (writer.frames > 1)}"
+    say(f"Saved {writer.path} ({frames}, {writer.frames / look['fps']:.1f} s)")
     click.get_current_context().exit(status)
 
 

@@ -34,7 +34,8 @@ def check_outputs(result: Path | None, *others: Path | None, keep: Path | None =
 
 
 def density_table(run: xr.Dataset) -> pd.DataFrame:
-    return run["density"].transpose("time", "species").to_pandas().reset_index(allow_duplicates=True)
+    table = pd.DataFrame(run["density"].to_pandas())
+    return table.reset_index(allow_duplicates=True)
 
 
 def keep_run(run: xr.Dataset, output: Path | None, csv: Path | None = None) -> list[str]:

@@ -61,7 +61,7 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, **op
     """
     from rps_ibm.cli._outputs import check_outputs
     from rps_ibm.cli._saved import made_by, selected
-    from rps_ibm.cli._views import VIEWS
+    from rps_ibm.cli._views import VIEWS, titled
     from rps_ibm.io._netcdf import load
     from rps_ibm.io._text import write_csv
     from rps_ibm.viz._style import check_figure_path, save_figure
@@ -81,11 +81,11 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, **op
         raise ValueError("--per shapes a table: add --csv FILE")
 
     result = selected(result, dict(options["at"]))
-    figure = output and view.draw(
+    figure: Any = output and view.draw(
         result, palette=palette, **{k: given[k] for k in view.drawing if k in given}
     )
     if csv is not None:
         write_csv(view.table(result, **{k: given[k] for k in view.tabling if k in given}), csv)
     if output is not None:
-        save_figure(figure, output)
+        save_figure(titled(figure, result), output)
     say(*(f"Saved {path}" for path in (output, csv) if path is not None))

@@ -57,6 +57,11 @@ def _positions(name: str, values: NDArray[Any], value: float) -> NDArray[np.intp
     return np.flatnonzero(distance == distance.min())
 
 
+def swept_names(over: Any) -> list[str]:
+    """The parameters of a grid, a list of points or a table of points."""
+    return [] if over is None else list(over[0] if isinstance(over, list) else over)
+
+
 def made_by(result: object) -> str | None:
     """The name of the function that made ``result``, if it is a result."""
     return _provenance.read(result).get("function") if isinstance(result, xr.Dataset) else None

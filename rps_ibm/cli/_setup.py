@@ -13,7 +13,7 @@ import xarray as xr
 from rps_ibm._checks import unknown, whole_number
 from rps_ibm._limits import MAX_SPECIES
 from rps_ibm.cli._command import chosen
-from rps_ibm.cli._saved import recorded_arguments
+from rps_ibm.cli._saved import recorded_arguments, swept_names
 from rps_ibm.io import _provenance
 from rps_ibm.io._netcdf import load
 from rps_ibm.model import Model
@@ -55,7 +55,7 @@ def build_setup(options: dict[str, Any], default_size: tuple[int, ...]) -> Setup
     if isinstance(initial, np.ndarray) and initial.shape != space.shape and _fits(initial, space):
         initial = initial.reshape(space.shape)
     return Setup(
-        _model(options, rules, space, _swept(over)),
+        _model(options, rules, space, set(swept_names(over))),
         space,
         recorded.get("initial", "random") if initial is None else initial,
         recorded.get("seed") if options["seed"] is None else options["seed"],
@@ -178,7 +178,3 @@ def _over(options: dict[str, Any], recorded: dict[str, Any]) -> Any:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"--over names {repeated[0]} twice: join its values with commas")
     return {axis.name: axis.values for axis in options["over"]} if source else recorded.get("over")
-
-
-def _swept(over: Any) -> set[str]:
-    return set() if over is None else set(over[0] if isinstance(over, list) else over)

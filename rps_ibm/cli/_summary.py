@@ -8,13 +8,20 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from rps_ibm.cli._saved import swept_names
 from rps_ibm.io import _provenance
 from rps_ibm.io._text import terminal_safe
 from rps_ibm.model import Model
 from rps_ibm.outcome import classify
 from rps_ibm.space import Lattice, Space
 
-_ENGINES = {"simulate": "Individuals", "mean_field": "Mean field", "solve_pde": "PDE", "sweep": "Sweep"}
+_ENGINES = {
+    "simulate": "Individuals",
+    "mean_field": "Mean field",
+    "solve_pde": "PDE",
+    "sweep": "Sweep",
+    "compare": "Comparison",
+}
 _ENDINGS = {
     "completed": "Ran to generation {}",
     "cap": "Reached the cap at generation {}",
@@ -27,14 +34,20 @@ _ENDINGS = {
 
 def setting_lines(result: xr.Dataset) -> list[str]:
     record = _provenance.arguments(result)
-    heading = _ENGINES[_provenance.read(result)["function"]]
+    heading, swept = _ENGINES[_provenance.read(result)["function"]], swept_names(record.get("over"))
     if "space" in record:
-        heading += f" {_place(record['space'])}"
+        heading += f" {_place(record['space'], 'size' in swept)}"
     if record.get("seed") is not None:
         heading += f", seed {record['seed']}"
     if record.get("replicate"):
         heading += f", replicate {record['replicate']}"
-    return [heading, rules_line(record["model"])]
+    # A slice of a sweep holds some of its parameters at one value.
+    held = {name: result[name].values.flat[0] for name in swept if len(np.unique(result[name])) == 1}
+    rules = ", ".join(
+        [rules_line(record["model"], swept), *(f"{k} = {value:g}" for k, value in held.items())]
+    )
+    varying = ", ".join(name for name in swept if name not in held)
+    return [heading, f"{rules}; varying {varying}" if varying else rules]
 
 
 def run_summary(run: xr.Dataset) -> list[str]:
@@ -71,19 +84,29 @@ def _generation(time: float) -> str:
     return "-" if math.isnan(time) else f"{time:,.15g}"
 
 
-def _place(space: Space) -> str:
+def _place(space: Space, is_resized: bool) -> str:
     if not isinstance(space, Lattice):
-        return f"on {space.sites:,} well-mixed sites"
+        return "on well-mixed sites" if is_resized else f"on {space.sites:,} well-mixed sites"
+    size = (
+        f"{len(space.shape)}D lattice"
+        if is_resized
+        else f"lattice of {'x'.join(map(str, space.shape))} sites"
+    )
     neighbours = " with Moore neighbours" if space.neighbourhood == "moore" else ""
-    return f"on a {space.boundary} lattice of {'x'.join(map(str, space.shape))} sites{neighbours}"
+    return f"on a {space.boundary} {size}{neighbours}"
 
 
-def rules_line(model: Model) -> str:
+def rules_line(model: Model, swept: Sequence[str] = ()) -> str:
+    """The model's numbers, but for those that a sweep replaces."""
     game = f"{len(model.species)} species"
     if len(model.species) == 3:
-        chances = model.win[0, 1], model.win[1, 2], model.win[2, 0]
-        if np.allclose(model.win, Model.cyclic(*np.clip(chances, 0, 1)).win):
-            game = f"P = ({', '.join(f'{chance:g}' for chance in chances)})"
-    mu = ",".join(f"{rate:.4g}" for rate in np.ravel(model.mu))
-    zeta = f", zeta = {model.zeta:.4g}" if model.zeta else ""
-    return f"{game}, mu = {mu}, sigma = {model.sigma:.4g}{zeta}, epsilon = {model.epsilon:.4g}"
+        chances = {"p_ab": model.win[0, 1], "p_bc": model.win[1, 2], "p_ca": model.win[2, 0]}
+        if np.allclose(model.win, Model.cyclic(*np.clip(list(chances.values()), 0, 1)).win):
+            game = f"P = ({', '.join(name if name in swept else f'{p:g}' for name, p in chances.items())})"
+    hidden = {*swept, "epsilon" if "mobility" in swept else "", "" if model.zeta else "zeta"}
+    rates = (
+        f"{name} = {','.join(f'{rate:.4g}' for rate in np.ravel(getattr(model, name)))}"
+        for name in ("mu", "sigma", "zeta", "epsilon")
+        if name not in hidden
+    )
+    return ", ".join([game, *rates])

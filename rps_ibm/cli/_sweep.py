@@ -50,14 +50,16 @@ def sweep(setup: Setup, output: Path, store: Path | None, csv: Path | None, **op
     """
     import rps_ibm as rps
     from rps_ibm.cli._outputs import check_outputs
-    from rps_ibm.cli._saved import check_repeatable
+    from rps_ibm.cli._saved import check_repeatable, made_by
     from rps_ibm.cli._sweep_summary import sweep_summary
     from rps_ibm.io._text import write_csv
 
     check_repeatable(setup.saved)
     output = output.expanduser()
     store = store or output.parent / f"{output.name}.store"
-    check_outputs(output, store, csv)
+    # A saved sweep may be extended in place, unless it holds something that this command cannot make.
+    is_plain = made_by(setup.saved) == "sweep" and not setup.recorded.get("measure")
+    check_outputs(output, store, csv, keep=None if is_plain else setup.source)
     was_begun = store.expanduser().exists()
     try:
         with cluster(options["scheduler"]) as executor:

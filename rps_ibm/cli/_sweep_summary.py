@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm.analysis import coexistence_statistics
+from rps_ibm.cli._saved import swept_names
 from rps_ibm.cli._summary import aligned, setting_lines
 from rps_ibm.io import _provenance
 
@@ -15,30 +16,26 @@ _MOST_ROWS = 25
 
 
 def sweep_summary(runs: xr.Dataset) -> list[str]:
-    record = _provenance.read(runs)
-    over = record["over"] or {}
-    swept = list(over[0] if isinstance(over, list) else over)
     replicates, total = runs.sizes["replicate"], runs["duration"].size
-    heading, rules = setting_lines(runs)
     lines = [
-        heading,
-        rules + (f"; varying {', '.join(swept)}" if swept else ""),
+        *setting_lines(runs),
         f"{total:,} runs: {replicates:,} at each of {total // replicates:,} points."
         if total > replicates
         else f"{total:,} runs at one point.",
     ]
     if censored := int(runs["censored"].sum()):
-        lines.append(f"{censored:,} are censored: no species had died out when they stopped.")
+        lines.append(f"Censored, with no extinction by the end: {censored:,}.")
     if capped := int(((runs["stop_reason"] == "cap") & ~runs["censored"]).sum()):
-        lines.append(f"{capped:,} lost a species, but reached the cap before one species was left.")
+        lines.append(f"At the cap after an extinction, with no sole survivor yet: {capped:,}.")
     if total // replicates <= _MOST_ROWS:
-        lines += ["", *_table(runs, swept)]
+        lines += ["", *_table(runs)]
     return [*lines, ""]
 
 
-def _table(runs: xr.Dataset, swept: list[str]) -> list[str]:
-    statistics = coexistence_statistics(runs)
-    who = "first_extinct" if _provenance.read(runs)["until"] == "first_extinction" else "survivor"
+def _table(runs: xr.Dataset) -> list[str]:
+    record, statistics = _provenance.read(runs), coexistence_statistics(runs)
+    swept = swept_names(record["over"])
+    who = "first_extinct" if record["until"] == "first_extinction" else "survivor"
     dims = [dim for dim in runs["duration"].dims if dim != "replicate"]
     rows = []
     for position in np.ndindex(*(runs.sizes[dim] for dim in dims)):

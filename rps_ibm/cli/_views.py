@@ -31,6 +31,13 @@ class View:
     selecting: tuple[str, ...] = ()
 
 
+def titled(figure: Any, result: xr.Dataset) -> Any:
+    """``figure``, with the settings of ``result`` above any title that it has."""
+    lines = [*map(label, setting_lines(result)), figure.get_suptitle()]
+    figure.suptitle("\n".join(filter(None, lines)), fontsize="medium")
+    return figure
+
+
 def _draw_run(run: xr.Dataset, palette: str, kind: str | None = None, log: bool = False, **state: Any) -> Any:
     """``state`` holds the options of `plot_snapshot`."""
     import matplotlib.pyplot as plt
@@ -38,19 +45,17 @@ def _draw_run(run: xr.Dataset, palette: str, kind: str | None = None, log: bool 
     if state and (kind in ("density", "space-time") or not dimensions_of(run)):
         raise ValueError(f"--{next(iter(state))} is for the snapshot of a lattice, and none is drawn here")
     if kind == "density" or (kind is None and not dimensions_of(run)):
-        figure = rps.viz.plot_density(run, log=log, palette=palette).figure
-    elif kind == "snapshot":
-        return rps.viz.plot_snapshot(run, palette=palette, **state)
-    elif kind == "space-time":
-        return rps.viz.plot_space_time(_with_snapshots(run), palette=palette)
+        return rps.viz.plot_density(run, log=log, palette=palette).figure
+    if kind == "snapshot":
+        return rps.viz.plot_snapshot(run, palette=palette, **state).figure
+    if kind == "space-time":
+        return rps.viz.plot_space_time(_with_snapshots(run), palette=palette).figure
+    figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4.8), layout="constrained")
+    if dimensions_of(run) == 1 and _has_snapshots(run) and not state:
+        rps.viz.plot_space_time(run, left, palette=palette)
     else:
-        figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4.8), layout="constrained")
-        if dimensions_of(run) == 1 and _has_snapshots(run) and not state:
-            rps.viz.plot_space_time(run, left, palette=palette)
-        else:
-            rps.viz.plot_snapshot(run, left, palette=palette, **state)
-        rps.viz.plot_density(run, right, log=log, palette=palette)
-    figure.suptitle("\n".join(map(label, setting_lines(run))), fontsize="medium")
+        rps.viz.plot_snapshot(run, left, palette=palette, **state)
+    rps.viz.plot_density(run, right, log=log, palette=palette)
     return figure
 
 
@@ -81,6 +86,12 @@ VIEWS = {
         lambda runs, **options: rps.analysis.sweep_table(runs, **options),
         drawing=("statistic", "x", "curves", "log"),
         tabling=("per",),
+        selecting=("at",),
+    ),
+    "compare": View(
+        "a comparison",
+        lambda result, **options: rps.viz.plot_comparison(result, **options),
+        lambda result: rps.analysis.comparison_table(result),
         selecting=("at",),
     ),
 }

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from rps_ibm.viz._frames import species_of
+from rps_ibm.analysis._states import species_of
 from rps_ibm.viz._style import axes, label, line_colours, side_legend
 
 if TYPE_CHECKING:

@@ -54,7 +54,8 @@ class Mp4:
             f"-color_primaries bt709 -color_trc bt709 -pix_fmt {'yuv420p' if in_blocks else 'yuv444p'}"
         )
         # Cells flicker at random, so a search for motion costs much and gains nothing.
-        codec = "-c:v libx264 -preset superfast -crf 26 -movflags +faststart -f mp4"
+        quality = 26 if in_blocks else 18  # a cell of one pixel is the first detail to be lost
+        codec = f"-c:v libx264 -preset superfast -crf {quality} -movflags +faststart -f mp4"
         arguments = f"-y -loglevel error {source} {colours} {codec}".split()
         # Ctrl-C goes to the terminal's whole process group, and ffmpeg should hear of it from us alone.
         apart: dict[str, Any] = {"start_new_session": True}

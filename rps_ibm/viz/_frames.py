@@ -15,17 +15,6 @@ State = NDArray[Any]
 Pixels = NDArray[np.uint8]
 
 
-def species_of(result: xr.Dataset) -> list[str]:
-    """The names of the species of one run or solution."""
-    if not isinstance(result, xr.Dataset) or "species" not in result.coords:
-        raise ValueError(
-            f"expected a result of simulate, mean_field or solve_pde, not this {type(result).__name__}"
-        )
-    if "replicate" in result.coords and "density" not in result:
-        raise ValueError("a sweep keeps no states or densities: run one of its replicates with simulate")
-    return [str(name) for name in result["species"].values]
-
-
 def snapshots_of(result: xr.Dataset) -> xr.DataArray | None:
     """The states kept, along ``snapshot``. A run without snapshots still has its last state."""
     for name in ("lattice", "field"):
@@ -65,7 +54,8 @@ def plane_of(state: State, layer: int | None = None) -> State:
 def thinned(state: State, longest: int) -> State:
     """Every k-th site along each axis, so that no side exceeds ``longest``."""
     step = -(-max(sides_of(state)) // longest)
-    return state[(..., *[slice(None, None, step)] * len(sides_of(state)))]
+    sites = (slice(None, None, step),) * len(sides_of(state))
+    return state[(slice(None),) * is_field(state) + sites]
 
 
 def state_colours(species: int, palette: str) -> Pixels:

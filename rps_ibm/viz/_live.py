@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,7 +82,7 @@ class LiveRun:
         self._use(self.model.with_mobility(mobility, self.space))
 
     def _set_win(self, win: Floats) -> None:
-        self._use(Model(**(self.model._as_dict() | {"win": win})))
+        self._use(replace(self.model, win=win))
 
     def _use(self, model: Model) -> None:
         self.model = model

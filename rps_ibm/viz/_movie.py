@@ -16,12 +16,13 @@ from PIL import Image
 
 from rps_ibm._checks import number, whole_number
 from rps_ibm._progress import progress_bar
+from rps_ibm.analysis._states import species_of
 from rps_ibm.io._atomic import atomic_output, check_writable
 from rps_ibm.io._spare import spare_path
 from rps_ibm.viz._camera import Camera
 from rps_ibm.viz._density import plot_density
 from rps_ibm.viz._encoders import ENCODERS, Gif, Mp4, ffmpeg_path
-from rps_ibm.viz._frames import dimensions_of, snapshots_of, species_of
+from rps_ibm.viz._frames import dimensions_of, snapshots_of
 from rps_ibm.viz._style import species_colours
 
 _CURVE_FRAMES = 240
@@ -124,6 +125,8 @@ class MovieWriter:
 
     def _add_result(self, result: xr.Dataset, progress: bool | None = None) -> None:
         if not dimensions_of(result):
+            if self._look[2:4] != (None, None):
+                raise ValueError("scale and layer are for a lattice, and this movie draws densities")
             for image in _growing_curves(result, self._look[1]):
                 self._add(image, in_blocks=True)
             return

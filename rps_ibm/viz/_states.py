@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm._checks import number
+from rps_ibm.analysis._states import species_of
 from rps_ibm.io import _provenance
 from rps_ibm.viz._density import density_lines
 from rps_ibm.viz._frames import (
@@ -17,7 +18,6 @@ from rps_ibm.viz._frames import (
     paint,
     plane_of,
     snapshots_of,
-    species_of,
     state_colours,
     thinned,
 )
@@ -75,7 +75,7 @@ def plot_snapshot(
             interpolation="nearest",
             aspect="auto" if is_thin else "equal",
         )
-        ax.set(**({"yticks": []} if is_line else {"ylabel": "y (sites)"}))
+        ax.update({"yticks": []} if is_line else {"ylabel": "y (sites)"})
         if legend:
             state_legend(ax, species, palette)
     ax.set(xlabel="x (sites)", title=title)

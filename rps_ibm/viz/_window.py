@@ -56,8 +56,11 @@ def watch(
     figure = _open_window()
     try:
         view = View(figure, LiveRun(model, space, start, seed), palette)
-        timer = figure.canvas.new_timer(interval=_FRAME_MILLISECONDS, callbacks=[(view.tick, (), {})])
-        figure.canvas.mpl_connect("close_event", lambda _: (timer.stop(), figure.canvas.stop_event_loop()))
+        timer = figure.canvas.new_timer(interval=_FRAME_MILLISECONDS)
+        # Tk delivers a tick that was already due after the window has closed.
+        timer.add_callback(lambda: view.tick() if plt.fignum_exists(figure.number) else None)
+        figure.canvas.mpl_connect("close_event", lambda _: timer.stop())
+        figure.canvas.mpl_connect("close_event", lambda _: figure.canvas.stop_event_loop())
         with _interrupts_put_off() as interrupts:
             figure.show()
             timer.start()
@@ -194,8 +197,8 @@ class View:
     def _add_pictures(self, bottom: float) -> None:
         lattice = self.figure.add_axes((0.015, 0.025, 0.52, 0.91))
         lattice.set_axis_off()
-        aspect = "auto" if self.live.run.cells.ndim == 1 else "equal"
-        self._image = lattice.imshow(self._picture(), interpolation="none", aspect=aspect)
+        self._image = lattice.imshow(self._picture(), interpolation="none")
+        lattice.set_aspect("auto" if self.live.run.cells.ndim == 1 else "equal")
         self._status = self.figure.text(0.015, 0.955, "", fontsize="large")
         self.figure.text(0.535, 0.955, f"seed {self.live.seed}", ha="right", color="grey")
 
@@ -204,7 +207,7 @@ class View:
         self._lines = density_lines(densities, [_shortened(name) for name in species], self._palette)
         densities.set(xlim=(REMEMBERED, 0), ylim=(0, 1.02), xlabel="generations ago", ylabel="density")
         if len(species) <= 10:
-            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderpad": 0}
+            place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderpad": 0}
             densities.legend(
                 ncols=5, frameon=False, fontsize="small", handlelength=1, columnspacing=1, **place
             )

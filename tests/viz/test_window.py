@@ -1,0 +1,97 @@
+"""The live window's controls, worked by mouse and key events on a canvas without a screen."""
+
+import numpy as np
+import pytest
+from matplotlib.backend_bases import KeyEvent, MouseEvent
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+import rps_ibm as rps
+from rps_ibm.initial import _resolve
+from rps_ibm.viz._live import LiveRun
+from rps_ibm.viz._window import View
+
+MODEL, SPACE = rps.Model.cyclic(), rps.Lattice((20, 20))
+
+
+def view_of(model=MODEL, space=SPACE):
+    canvas = FigureCanvasAgg(Figure(figsize=(11, 6.2), dpi=40))
+    canvas.draw_idle = lambda: None  # which a real window puts off, too
+    view = View(canvas.figure, LiveRun(model, space, _resolve("random", model.species, space), 1), "classic")
+    canvas.draw()
+    return view
+
+
+def click(widget, along=0.5):
+    canvas = widget.ax.figure.canvas
+    for name in ("button_press_event", "button_release_event"):
+        place = widget.ax.transAxes.transform((along, 0.5))
+        canvas.callbacks.process(name, MouseEvent(name, canvas, *place, button=1))
+
+
+def press(view, key):
+    view.figure.canvas.callbacks.process(
+        "key_press_event", KeyEvent("key_press_event", view.figure.canvas, key)
+    )
+
+
+def test_the_window_shows_the_run_that_simulate_makes_with_the_sliders_changes():
+    view = view_of()
+    view.tick()
+    click(view.sliders["A beats B"], along=0.4)
+    view.tick()
+    weaker = rps.Model.cyclic(p_ab=0.4)
+    np.testing.assert_allclose(view.live.model.win, weaker.win)
+    expected = rps.simulate(weaker, SPACE, 3, initial=rps.simulate(MODEL, SPACE, 3, seed=1))
+    np.testing.assert_array_equal(view.live.run.cells, expected["final"])
+
+
+def test_the_mobility_slider_sets_what_it_reads():
+    view = view_of()
+    slider = view.sliders["mobility 2ε/N"]
+    click(slider, along=0.8)
+    model = view.live.model
+    assert 2 * model.epsilon / model.mu / 400 == pytest.approx(float(slider.valtext.get_text()), rel=0.05)
+    assert model.epsilon > MODEL.epsilon
+    slider.set_val(slider.valmin)
+    assert view.live.model.epsilon == 0
+
+
+def test_pause_and_reset_by_button_and_by_key():
+    view = view_of()
+    first = view.live.run.cells.copy()
+    click(view.pause_button)
+    view.tick()
+    assert view.live.run.generation == 0
+    press(view, " ")
+    for reset in (lambda: click(view.reset_button), lambda: press(view, "r")):
+        view.tick()
+        assert view.live.run.generation == 3
+        reset()
+        np.testing.assert_array_equal(view.live.run.cells, first)
+
+
+@pytest.mark.parametrize(
+    ("model", "space", "sliders"),
+    [
+        (rps.Model.rpsls(), rps.Lattice((4, 5, 6)), 12),
+        (rps.Model.circulant(np.arange(12) == 1), rps.Lattice(50), 3),
+        (MODEL, rps.WellMixed(50), 4),
+    ],
+)
+def test_every_slider_works_in_other_games_and_spaces(model, space, sliders):
+    view = view_of(model, space)
+    assert len(view.sliders) == sliders
+    for name, slider in view.sliders.items():
+        before = view.live.model
+        click(slider, along=0.3)
+        assert (view.live.model == before) == (name == "speed")
+    view.tick()
+    assert view.live.run.generation == view.sliders["speed"].val
+
+
+def test_without_a_display_it_says_so(monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    with pytest.raises(OSError, match=r"display.*need no window"):
+        rps.viz.watch(MODEL, SPACE)
