@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rps_ibm.cli._command import Decorator, chosen, section
 from rps_ibm.cli._messages import note
 from rps_ibm.cli._types import WHOLE
+
+if TYPE_CHECKING:
+    from rps_ibm.cli._setup import Setup
 
 _CONNECT_SECONDS = 10
 
@@ -31,6 +34,20 @@ def ensemble_options(replicates: int) -> Decorator:
             "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster instead: tcp://HOST:8786."
         ),
     )
+
+
+@contextmanager
+def ensemble(setup: Setup, options: dict[str, Any], replicates: int) -> Iterator[dict[str, Any]]:
+    """The arguments that `sweep` and `compare` share, valid while any cluster is connected."""
+    with cluster(options["scheduler"]) as executor:
+        yield {
+            **{name: getattr(setup, name) for name in ("model", "space", "over", "initial", "seed")},
+            "replicates": setup.setting("replicates", options["replicates"], replicates),
+            "independent": setup.setting("independent", options["independent"], False),
+            "workers": None if executor else options["workers"],
+            "executor": executor,
+            "progress": options["progress"],
+        }
 
 
 @contextmanager

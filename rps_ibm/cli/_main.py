@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -37,6 +39,18 @@ class _Group(click.Group):
 
             ctx.fail(str(unknown("command", args[0], COMMANDS)))
         return super().resolve_command(ctx, args)
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        """The program's entry point. It owns the process, so it may spare it work that it has no use for."""
+        if args or "args" in options:  # called from another program
+            return super().__call__(*args, **options)
+        if not {"sweep", "compare"} & set(sys.argv[1:2]):
+            # xarray spends a quarter of a short run importing Dask, wherever that is installed.
+            for name in ("dask", "distributed"):
+                sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+        gc.set_threshold(50_000)  # imports make many objects and little garbage
+        atexit.register(gc.freeze)  # nor is any worth collecting on the way out
+        return super().__call__(*args, **options)
 
     def main(self, *args: Any, **options: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):

@@ -9,7 +9,7 @@ import click
 
 from rps_ibm.cli._command import Command
 from rps_ibm.cli._engines import length_options, stopping
-from rps_ibm.cli._ensemble import cluster, ensemble_options
+from rps_ibm.cli._ensemble import ensemble, ensemble_options
 from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli._options import progress_option, setup_options
 from rps_ibm.cli._types import FILE
@@ -60,23 +60,11 @@ def sweep(setup: Setup, output: Path, store: Path | None, csv: Path | None, **op
     # A saved sweep may be extended in place, unless it holds something that this command cannot make.
     is_plain = made_by(setup.saved) == "sweep" and not setup.recorded.get("measure")
     check_outputs(output, store, csv, keep=None if is_plain else setup.source)
+    length = stopping(setup, options["generations"], options["until"], _UNTIL)
     was_begun = store.expanduser().exists()
     try:
-        with cluster(options["scheduler"]) as executor:
-            runs = rps.sweep(
-                setup.model,
-                setup.space,
-                **stopping(setup, options["generations"], options["until"], _UNTIL),
-                over=setup.over,
-                replicates=setup.setting("replicates", options["replicates"], _REPLICATES),
-                initial=setup.initial,
-                seed=setup.seed,
-                independent=setup.setting("independent", options["independent"], False),
-                workers=None if executor else options["workers"],
-                store=store,
-                executor=executor,
-                progress=options["progress"],
-            )
+        with ensemble(setup, options, _REPLICATES) as arguments:
+            runs = rps.sweep(**arguments, **length, store=store)
     except rps.Interrupted as interruption:
         # No result is written: the runs that finish first are the short ones, so its means would be low.
         done = interruption.result["stop_reason"].values != "interrupted"
