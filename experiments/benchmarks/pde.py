@@ -28,8 +28,10 @@ Solver = Callable[[Field, int], Field]  # from a field, for some generations
 MODEL = rps.Model.cyclic(0.95, 0.97, 1)
 R, ALPHA = np.array(MODEL.community().r), np.array(MODEL.community().alpha)
 # The shape, the start, the generations after which the error is taken, and those that are timed.
-CASES = {"ring": ((600,), "domains", 500, 22_000), "square": ((256, 256), "random", 20, 100)}
+CASES = {"ring": ((600,), "domains", 500, 22_000), "square": ((256, 256), "random", 20, 200)}
 ROUNDS = 3
+
+pde.config["backend.numba.multithreading"] = "never"
 
 
 @numba.njit
@@ -43,8 +45,9 @@ def add_reaction(field: Field, out: Field) -> None:
             rate[k] += own[k] * (birth - of_a * a[k] - of_b * b[k] - of_c * c[k])
 
 
-def ours(shape: tuple[int, ...]) -> Solver:
-    return lambda field, time: rps.solve_pde(MODEL, rps.Lattice(shape), time, initial=field)["final"].values
+def ours(shape: tuple[int, ...], step: float | None = None) -> Solver:
+    space = rps.Lattice(shape)
+    return lambda field, time: rps.solve_pde(MODEL, space, time, initial=field, step=step)["final"].values
 
 
 def rkstiff_solver(shape: tuple[int, ...], step: float) -> Solver:
@@ -97,7 +100,7 @@ def py_pde_solver(shape: tuple[int, ...], step: float, backend: str = "numba") -
     def solve(field: Field, time: int) -> Field:
         state.data[...] = field
         stepper(state, 0, time)
-        return state.data.copy()
+        return np.array(state.data, dtype=float)
 
     return solve
 
@@ -125,15 +128,17 @@ def benchmark(shape: tuple[int, ...], initial: str, horizon: int, generations: i
         "solve_pde, default step": ours(shape),
         f"rkstiff, step {etd_step:.3f}": rkstiff_solver(shape, etd_step),
         f"py-pde, step {explicit_step:.3f}": explicit,
+        "solve_pde, step 2": ours(shape, 2),  # less accurate, and past the longest step that py-pde can take
     }
     errors = [error(solver) for solver in solvers.values()]
     rounds = np.array([[timed(f, start, generations)[0] for f in solvers.values()] for _ in range(ROUNDS)])
     print(f"{shape} to {generations:,} generations; py-pde compiled for {compiling:.0f} s beforehand")
     for name, off, seconds in zip(solvers, errors, rounds.T, strict=True):
         ratio = np.median(seconds / rounds[:, 0])
-        print(f"  {name:26} error {off:.1e}   {np.median(seconds):6.2f} s   {ratio:5.1f}× ours")
+        print(f"  {name:26} error {off:.1e}   {np.median(seconds):6.2f} s   {ratio:5.1f}× our default")
 
 
 if __name__ == "__main__":
+    np.ones(3 * 10**6)  # once this is freed glibc keeps its heap, which suits the others' temporaries
     for case in sys.argv[1:] or CASES:
         benchmark(*CASES[case])

@@ -14,7 +14,7 @@ from experiments.lab import Lab
 
 CUBE = ["p_ab", "p_bc", "p_ca"]
 K_C = 0.5
-REPLACEMENT = rps.Model([[0, 1, 0], [0, 0, 1], [K_C, 0, 0]], mu=0, sigma=0, epsilon=0, zeta=1)
+REPLACEMENT = rps.Model(np.array([[0, 1, 0], [0, 0, 1], [K_C, 0, 0]]), mu=0, sigma=0, epsilon=0, zeta=1)
 
 
 def favourite_survived(runs: xr.Dataset, *scores: xr.DataArray) -> xr.DataArray:

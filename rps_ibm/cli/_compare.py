@@ -9,7 +9,7 @@ import click
 
 from rps_ibm.cli._command import Command
 from rps_ibm.cli._engines import _continuum, stopping
-from rps_ibm.cli._ensemble import cluster, ensemble_options
+from rps_ibm.cli._ensemble import ensemble, ensemble_options
 from rps_ibm.cli._messages import say
 from rps_ibm.cli._options import palette_option, progress_option, setup_options, until_option
 from rps_ibm.cli._types import FILE, WHOLE
@@ -57,46 +57,31 @@ def compare(setup: Setup, output: tuple[Path, ...], csv: Path | None, palette: s
     import rps_ibm as rps
     from rps_ibm.cli._compare_summary import comparison_summary
     from rps_ibm.cli._outputs import check_outputs
-    from rps_ibm.cli._saved import check_repeatable
-    from rps_ibm.cli._summary import setting_lines
+    from rps_ibm.cli._saved import check_repeatable, made_by
+    from rps_ibm.cli._views import titled
     from rps_ibm.io._text import write_csv
-    from rps_ibm.viz._style import check_figure_path, label, save_figure
+    from rps_ibm.viz._style import check_figure_path, save_figure
 
     check_repeatable(setup.saved)
     paths = list(output or [Path("compare.png")])
     results = [path for path in paths if path.suffix.lower() == ".nc"]
     tables = [path for path in paths if path.suffix.lower() == ".csv"] + ([csv] if csv else [])
     pictures = [path for path in paths if path.suffix.lower() not in (".nc", ".csv")]
-    check_outputs(None, *results, *tables, *map(check_figure_path, pictures), options["store"])
+    keep = None if made_by(setup.saved) == "compare" else setup.source
+    check_outputs(None, *results, *tables, *map(check_figure_path, pictures), options["store"], keep=keep)
 
     is_lattice = isinstance(setup.space, rps.Lattice)
     cap = setup.setting("generations", options["generations"], _LATTICE_CAP if is_lattice else None)
     theory = {name: value for name in _THEORY if (value := setup.setting(name, options[name])) is not None}
     if len(options["grid"] or ()) == 1:
         theory["grid"] = options["grid"][0]
-    with cluster(options["scheduler"]) as executor:
-        result = rps.compare(
-            setup.model,
-            setup.space,
-            **stopping(setup, cap, options["until"], _UNTIL),
-            over=setup.over,
-            replicates=setup.setting("replicates", options["replicates"], _REPLICATES),
-            initial=setup.initial,
-            seed=setup.seed,
-            independent=setup.setting("independent", options["independent"], False),
-            **theory,
-            workers=None if executor else options["workers"],
-            store=options["store"],
-            executor=executor,
-            progress=options["progress"],
-        )
+    length = stopping(setup, cap, options["until"], _UNTIL)
+    with ensemble(setup, options, _REPLICATES) as arguments:
+        result = rps.compare(**arguments, **length, **theory, store=options["store"])
     for path in results:
         rps.save(result, path)
     for path in tables:
         write_csv(rps.analysis.comparison_table(result), path)
     for path in pictures:
-        figure = rps.viz.plot_comparison(result, palette=palette)
-        title = [*map(label, setting_lines(result)), figure.get_suptitle()]
-        figure.suptitle("\n".join(filter(None, title)), fontsize="medium")
-        save_figure(figure, path)
+        save_figure(titled(rps.viz.plot_comparison(result, palette=palette), result), path)
     say(*comparison_summary(result), *(f"Saved {path}" for path in (*results, *tables, *pictures)))

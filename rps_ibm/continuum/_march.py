@@ -59,7 +59,9 @@ class March:
     def _ends_by(self, time: float) -> Floats:
         """When the next steps end, as far as they are of one length."""
         if (whole := self._node.steps + 1 - _HALVINGS) > 1:
-            return self._step * np.arange(whole, math.floor(time / self._step + _SAME_TIME) + 1)
+            return self._step * np.arange(
+                whole, math.floor(time / self._step + _SAME_TIME) + 1, dtype=np.float64
+            )
         end = self._step * 2.0 ** (whole - 1)
         return np.array([end] if end <= time + _SAME_TIME else [])
 

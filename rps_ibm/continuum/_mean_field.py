@@ -14,6 +14,7 @@ from rps_ibm._limits import MAX_GENERATIONS, require_memory
 from rps_ibm._parameters import Floats
 from rps_ibm._progress import progress_bar
 from rps_ibm.community._community import Community
+from rps_ibm.community._equilibria import ROUNDING
 from rps_ibm.community._trajectory import log_trajectory
 from rps_ibm.continuum import _fate, _result
 from rps_ibm.continuum._start import initial_log_means, resolve_means
@@ -100,6 +101,7 @@ class Orbit:
         every: int | None = None,
     ) -> None:
         self._community, self._threshold, self._first, self._every = community, threshold, first, every
+        self._twins = _twins(community, log_start)
         self._legs = [(np.array([first]), log_start[None])]
         self._fall = np.full(len(log_start), float(first))  # when each was last at the threshold
         self._extinct: _fate.Flags | None = None
@@ -180,8 +182,25 @@ class Orbit:
         return float(np.interp(0, -excess[before : before + 2], times[before : before + 2]))
 
     def _solved(self, state: Floats, times: NDArray[np.number]) -> Floats:
-        community = self._community
-        return log_trajectory(community.r, community.alpha, state, (times - times[0]).astype(float))
+        leaders, group = np.unique(self._twins, return_inverse=True)
+        r, alpha = self._community.r[leaders], self._community.alpha[leaders] @ np.eye(len(leaders))[group]
+        return log_trajectory(r, alpha, state[leaders], (times - times[0]).astype(float))[:, group]
+
+
+def _twins(community: Community, log_start: Floats) -> NDArray[np.intp]:
+    """For each species, the first whose density will always equal its own.
+
+    Such a tie is often unstable. Twins are solved as one, or else rounding would pick a survivor.
+    """
+    tolerance = ROUNDING * np.abs(community.alpha).max()
+    alike = (log_start[:, None] == log_start) & (np.abs(community.r[:, None] - community.r) <= tolerance)
+    twins = alike.argmax(axis=1)
+    while True:
+        leaders = np.unique(twins[log_start > -np.inf])
+        felt = community.alpha @ (twins[:, None] == leaders)
+        alike &= (np.abs(felt[:, None] - felt) <= tolerance).all(axis=2)
+        if (twins == (twins := alike.argmax(axis=1))).all():
+            return twins
 
 
 def _log_distance_to_axis(logs: Floats) -> Floats:

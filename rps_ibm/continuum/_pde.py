@@ -103,7 +103,7 @@ def solve_pde(
     _warn_if_coarse(mesh, spread, _fate.pace(community))
 
     field = initial_field(start, species, mesh, seed, replicate)
-    present = field.reshape(species, -1).any(axis=1)
+    present = field.reshape(species, -1).max(axis=1) > 0
     march = March(scheme_for(community, mesh, field, spread, step, spectral), field, step)
     stride = math.ceil(step * max(1, _POINT_STEPS_PER_UPDATE // (mesh.points + 1000)))
     elapsed, next_check, reason = 0, 0, RUNNING

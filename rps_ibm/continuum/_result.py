@@ -21,7 +21,7 @@ def check_every(option: str, every: int | None) -> int | None:
 
 def record_times(first: int, last: int, every: int | None) -> NDArray[np.int64]:
     """The first generation, the multiples of ``every``, and the last."""
-    between = np.arange(first // every + 1, (last - 1) // every + 1) * every if every else []
+    between: Any = np.arange(first // every + 1, (last - 1) // every + 1) * every if every else []
     return np.concatenate([[first], between, [last][: last > first]]).astype(np.int64)
 
 

@@ -212,27 +212,29 @@ def _reaction(field: Floats, r: Floats, alpha: Floats, noise: Floats, held: Flag
     A density no larger than its species' ``noise`` fades where it would have grown, or else rounding
     would seed a species, or a negative density, wherever it can invade.
     """
-    if len(r) == 3:  # the usual game, in one pass
-        a, b, c = field[0], field[1], field[2]
-        for i in range(3):
-            own, rates, floor, is_held = field[i], out[i], noise[i], held[i]
-            birth, of_a, of_b, of_c = r[i], alpha[i, 0], alpha[i, 1], alpha[i, 2]
-            for k in range(len(own)):
-                rates[k] = _growth(own[k], birth - of_a * a[k] - of_b * b[k] - of_c * c[k], floor, is_held)
-        return
     for start in range(0, field.shape[1], _BLOCK):
+        stop = start + _BLOCK
         for i in range(len(r)):
-            rates, own = out[i, start : start + _BLOCK], field[i, start : start + _BLOCK]
-            birth, crowding = r[i], alpha[i, i]
-            for k in range(len(rates)):
-                rates[k] = birth - crowding * own[k]
+            rates, own, birth, floor, is_held = (
+                out[i, start:stop],
+                field[i, start:stop],
+                r[i],
+                noise[i],
+                held[i],
+            )
+            if len(r) == 3:  # the usual game, in one pass
+                a, b, c = field[0, start:stop], field[1, start:stop], field[2, start:stop]
+                of_a, of_b, of_c = alpha[i, 0], alpha[i, 1], alpha[i, 2]
+                for k in range(len(own)):
+                    rate = birth - of_a * a[k] - of_b * b[k] - of_c * c[k]
+                    rates[k] = _growth(own[k], rate, floor, is_held)
+                continue
+            rates[:] = birth
             for j in range(len(r)):
-                if j != i:
-                    effect, other = alpha[i, j], field[j, start : start + _BLOCK]
-                    for k in range(len(rates)):
-                        rates[k] -= effect * other[k]
-            floor, is_held = noise[i], held[i]
-            for k in range(len(rates)):
+                effect, other = alpha[i, j], field[j, start:stop]
+                for k in range(len(own)):
+                    rates[k] -= effect * other[k]
+            for k in range(len(own)):
                 rates[k] = _growth(own[k], rates[k], floor, is_held)
 
 

@@ -63,7 +63,8 @@ def plot_comparison(result: xr.Dataset, *, palette: str = "classic") -> Figure:
             _survivors(column[1], part, names, palette, legend=is_last)
             _agreement(column[2], part, names, legend=is_last)
             for ax in column:
-                ax.set_title(ax.get_title() if value == values[0] else "", fontsize="small")
+                is_news = value == values[0] or ax is column[2] or "\n" in ax.get_title()
+                ax.set_title(ax.get_title() if is_news else "", fontsize="small")
                 ax.label_outer()
             column[0].set_title(f"{setting_label(third, value)}\n{column[0].get_title()}", fontsize="medium")
     return figure
@@ -163,7 +164,7 @@ def _agreement(ax: Axes, result: xr.Dataset, names: list[str], legend: bool = Tr
         ax.plot(shares[names[0]], shares, "o", color="0.2", ms=4, linestyle=_joining(shares, names[0]))
         set_axis(ax, "x", shares[names[0]])
         ax.set(ylabel=title, ylim=(-0.03, 1.03))
-    ax.set_title(f"agreement: {shares.mean().item():.1%} of all runs")
+    ax.set_title(f"agreement: {shares.mean().item():.1%} of runs")
 
 
 def _time_against_time(ax: Axes, result: xr.Dataset) -> None:

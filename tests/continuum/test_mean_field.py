@@ -80,6 +80,20 @@ def test_event_times_are_those_of_a_root_finder(p):
     assert ode["duration"] == ode["extinction_time"].max() == ode["time"][-1]
 
 
+@pytest.mark.parametrize(
+    ("p", "start", "alive"),
+    [
+        ((0, 0.5, 1), START, "BC"),
+        ((0.7, 0.3, 0.5), START, "AC"),
+        ((0.7, 0.7, 0.7), START, "ABC"),
+        ((0, 0.5, 1), [0.3, 0.3 + 1e-9, 0.3], "B"),
+    ],
+)
+def test_rounding_does_not_break_a_tie(p, start, alive):
+    ode = rps.mean_field(rps.Model.cyclic(*p), 10**6, initial=start, until="monoculture", record_every=None)
+    assert "".join(ode["species"].values[rps.classify(ode)["alive"]]) == alive
+
+
 def test_the_printed_fixed_points_stand_still():
     ab, bc, ca = 0.7, 0.6, 0.8
     scale = ab**2 + bc**2 + (ca - 2) ** 2 + bc * (3 * ca - 4) + ab * (3 * ca + 3 * bc - 4)
