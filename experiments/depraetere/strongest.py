@@ -27,7 +27,7 @@ def favourite_survived(runs: xr.Dataset, *scores: xr.DataArray) -> xr.DataArray:
 
 def run(lab: Lab) -> None:
     killing = rps.sweep(MODEL, FLASK, CAP, **grid(lab, CUBE, quick_steps=4))
-    steps = lab.scaled(quick=6, paper=10)
+    steps = lab.scaled(quick=6, paper=20)
     replacing = rps.sweep(
         REPLACEMENT,
         lab.scaled(quick=rps.WellMixed(300), paper=FLASK),
