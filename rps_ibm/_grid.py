@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from rps_ibm._parameters import Floats, Points, vary
 from rps_ibm.model import Model
 from rps_ibm.space import Space
 
-Over = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]] | pd.DataFrame | None
+Over: TypeAlias = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]] | pd.DataFrame | None
 
 _ENTRIES_AT_ONCE = 2**19  # of winning matrices
 
@@ -27,7 +27,7 @@ class Grid:
         self.model, self.space = model, space
         self._is_list = over is not None and not isinstance(over, Mapping)
         columns = _listed_columns(over) if self._is_list else over or {}
-        self._values = {str(name): _values(str(name), values) for name, values in columns.items()}  # type: ignore[union-attr]
+        self._values = {str(name): _values(str(name), values) for name, values in columns.items()}
         self.dims = ("point",) if self._is_list else tuple(self._values)
         self.shape = tuple(len(values) for values in self._values.values())[: len(self.dims)]
         if not self._is_list:

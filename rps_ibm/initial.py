@@ -61,7 +61,7 @@ def _resolve(initial: Initial | _Start, species: tuple[str, ...], space: Space) 
     return _Start("cells", cells=_cells(initial, len(species), space))
 
 
-def _fractions(given: Mapping[str, float], species: tuple[str, ...]) -> tuple[float, ...]:
+def _fractions(given: Mapping[Any, Any], species: tuple[str, ...]) -> tuple[float, ...]:
     for name in given:
         if name not in species:
             raise unknown("species", name, species)

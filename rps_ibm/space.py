@@ -89,7 +89,9 @@ Space = Lattice | WellMixed
 
 def _check_space(space: object) -> None:
     if not isinstance(space, Space):
-        raise ValueError(f"space must be a Lattice or WellMixed, such as Lattice((100, 100)), not {space!r:.80}")
+        raise ValueError(
+            f"space must be a Lattice or WellMixed, such as Lattice((100, 100)), not {space!r:.80}"
+        )
 
 
 def _check_sites(sites: int, what: str) -> None:

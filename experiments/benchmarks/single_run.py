@@ -49,7 +49,7 @@ def command_seconds(*arguments: str) -> float:
 def main() -> None:
     rps.simulate(rps.Model.cyclic(), rps.Lattice(10), 1)  # compiles
     print(f"Nanoseconds a step: medians of {ROUNDS} rounds, in each of which the baseline runs too")
-    for lattice in map(rps.Lattice, (600, (100, 100), (1024, 1024), (4096, 4096))):
+    for lattice in (rps.Lattice(600), *(rps.Lattice((side, side)) for side in (100, 1024, 4096))):
         pairs = [(baseline_nanoseconds(lattice), nanoseconds(lattice)) for _ in range(ROUNDS)]
         theirs, ours = map(statistics.median, zip(*pairs, strict=True))
         ratio = statistics.median(baseline / own for baseline, own in pairs)

@@ -1,0 +1,17 @@
+from ._autocorrelation import autocorrelation as autocorrelation
+from ._compare import comparison_table as comparison_table
+from ._domains import domains as domains
+from ._domains import front_speeds as front_speeds
+from ._power_law import PowerLaw as PowerLaw
+from ._power_law import fit_power_law as fit_power_law
+from ._spatial import correlation_length as correlation_length
+from ._spatial import spatial_correlation as spatial_correlation
+from ._spatial import wavelength as wavelength
+from ._statistics import coexistence_statistics as coexistence_statistics
+from ._statistics import extinction_probability as extinction_probability
+from ._statistics import survivor_frequencies as survivor_frequencies
+from ._table import sweep_table as sweep_table
+from ._temporal import evenness as evenness
+from ._temporal import period as period
+from ._tunnelling import tunnelled as tunnelled
+from ._tunnelling import tunnelling_events as tunnelling_events

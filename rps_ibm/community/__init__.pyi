@@ -2,6 +2,10 @@ from ._community import Community as Community
 from ._equilibria import Equilibrium as Equilibrium
 from ._invasion_graph import InvasionGraph as InvasionGraph
 from ._invasion_graph import invasion_graph as invasion_graph
+from ._islands import IslandHistory as IslandHistory
+from ._islands import islands as islands
+from ._loops import add_species as add_species
+from ._loops import symmetric_loop as symmetric_loop
 from ._matrix_stability import MatrixStability as MatrixStability
 from ._matrix_stability import Verdict as Verdict
 from ._matrix_stability import matrix_stability as matrix_stability
@@ -11,7 +15,12 @@ from ._reductions import reduce_model as reduce_model
 from ._scan import scan as scan
 from ._structural import Structure as Structure
 from ._structural import structural as structural
+from ._tournament import Tournament as Tournament
+from ._tournament import tournament as tournament
 from ._trajectory import Trajectory as Trajectory
 from ._triplets import OutcomeMap as OutcomeMap
 from ._triplets import classify_triplets as classify_triplets
 from ._triplets import outcome_shares as outcome_shares
+from ._yodzis import Hysteresis as Hysteresis
+from ._yodzis import hysteresis as hysteresis
+from ._yodzis import pair_classes as pair_classes

@@ -28,7 +28,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     with atomic_output(path) as temporary:
         # HDF5 can crash the interpreter when the disk fills under it, so Python does the writing.
         image = io.BytesIO()
-        result.drop_encoding().to_netcdf(image, engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
+        result.drop_encoding().to_netcdf(image, engine="h5netcdf", encoding=encoding)
         temporary.write_bytes(image.getbuffer())
 
 

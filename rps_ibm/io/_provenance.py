@@ -37,7 +37,7 @@ def describe(function: str, **arguments: Any) -> str:
 
 def read(result: xr.Dataset | str) -> dict[str, Any]:
     """A result's provenance as plain JSON values."""
-    text = result if isinstance(result, str) else getattr(result, "attrs", {}).get("provenance")
+    text = result if isinstance(result, str) else getattr(result, "attrs", {}).get("provenance", "")
     try:
         record = json.loads(text)
         version = int(record["format_version"])

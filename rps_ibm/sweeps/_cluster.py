@@ -28,7 +28,7 @@ class Cluster:
 
     @property
     def count(self) -> int:
-        """Follows workers as they come and go. One job more waits, which prompts an adaptive cluster to grow."""
+        """Follows workers as they come and go. One job more waits, so that an adaptive cluster grows."""
         if time.monotonic() > self._counted + _RECOUNT_SECONDS:
             self._count, self._counted = sum(self._client.nthreads().values()), time.monotonic()
         return self._count + 1

@@ -58,8 +58,8 @@ def execute(jobs: Iterator[Job], workers: Workers, receive: Callable[[list[Recor
                 return
             ready, _ = futures.wait(under_way, _POLL_SECONDS, futures.FIRST_COMPLETED)
             slices = [future.result() for future in ready]
-            receive([records for records, _ in slices])
             under_way -= ready
+            receive([records for records, _ in slices])
             paused.extend(job for _, job in slices if job.runs)
             seconds = min(workers.slice_seconds, seconds * (1 + len(ready) / workers.count))
     except KeyboardInterrupt:

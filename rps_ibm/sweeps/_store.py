@@ -85,9 +85,9 @@ class Store:
     def _commit(self) -> None:
         if self._waiting:
             packed = zlib.compress(np.concatenate(self._waiting).tobytes(), 1)
+            self._waiting, self._committed = [], time.monotonic()
             with self._explained():
                 self._database.execute("INSERT INTO runs VALUES (?)", (packed,))
-            self._waiting, self._committed = [], time.monotonic()
 
     def _stored_sweep(self) -> dict[str, Any] | None:
         def value(query: str) -> Any:

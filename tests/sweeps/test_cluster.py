@@ -1,0 +1,54 @@
+"""Sweeps on a real Dask cluster of worker processes, on loopback."""
+
+import os
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+
+import rps_ibm as rps
+from rps_ibm.sweeps._cluster import Cluster
+
+distributed = pytest.importorskip("distributed")
+
+P = np.linspace(0, 0.9, 19)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as connected:
+        yield connected
+
+
+def test_measurements_travel_to_the_workers(client):
+    options = {"replicates": 5, "seed": 1, "measure": {"peak": lambda run: run.density.max()}}
+    here = rps.sweep(rps.Model.cyclic(), rps.Lattice(40), 30, **options)
+    there = rps.sweep(rps.Model.cyclic(), rps.Lattice(40), 30, executor=client, **options)
+    xr.testing.assert_identical(there, here)
+
+
+def test_a_worker_killed_midway_costs_nothing(client, tmp_path, monkeypatch):
+    over = {"p_ab": P, "p_bc": P}
+    here = rps.sweep(
+        rps.Model.cyclic(), rps.Lattice(300), 10**5, over=over, replicates=150, initial="domains"
+    )
+    monkeypatch.setattr(Cluster, "slice_seconds", 0.05)  # so that half-done runs travel
+    processes, killed = client.run(os.getpid), []
+
+    def kill_a_busy_worker():
+        for _ in range(3000):
+            if busy := [worker for worker, tasks in client.processing().items() if tasks]:
+                psutil.Process(processes[busy[0]]).kill()
+                return killed.append(busy[0])
+            time.sleep(0.01)
+
+    killer = threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    there = rps.rerun(here, executor=client, store=tmp_path / "s.store")
+    killer.join()
+    assert killed and killed[0] not in client.nthreads()
+    xr.testing.assert_identical(there, here)

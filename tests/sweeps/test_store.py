@@ -1,0 +1,167 @@
+"""Nothing is lost: a sweep with a store ends as an unbroken one does, whatever happens on the way."""
+
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+import zlib
+from contextlib import closing
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import rps_ibm as rps
+from rps_ibm.sweeps import _jobs
+from rps_ibm.sweeps._store import Store
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+OPTIONS = {"over": {"p_ab": [0, 0.5, 0.9]}, "replicates": 4, "seed": 1}
+# Some 2 s of work for the many-point kernel.
+LONG = """
+import sys, numpy as np, rps_ibm as rps
+def long_sweep(store=None):
+    p = np.linspace(0, 0.9, 19)
+    return rps.sweep(rps.Model.cyclic(), rps.Lattice(300), 10**5, over={"p_ab": p, "p_bc": p}, replicates=300,
+                     initial="domains", seed=1, workers=1, store=store)
+"""
+
+
+def short_sweep(store, model=None, **changes):
+    return rps.sweep(model or rps.Model.cyclic(), rps.Lattice(50), 1000, store=store, **OPTIONS | changes)
+
+
+@pytest.fixture(scope="module")
+def long_sweep():
+    namespace = {}
+    exec(LONG, namespace)
+    return namespace["long_sweep"]
+
+
+@pytest.fixture(scope="module")
+def unbroken(long_sweep):
+    return long_sweep()
+
+
+def start(store, before=""):
+    script = f"{LONG}\n{before}\nlong_sweep(sys.argv[1])"
+    return subprocess.Popen([sys.executable, "-c", script, store], stderr=subprocess.PIPE, text=True)
+
+
+def wait_for_growth(store, process):
+    first = max(store.stat().st_size if store.exists() else 0, 20_000)
+    while not store.exists() or store.stat().st_size <= first:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
+
+
+def stored_runs(store, record_bytes=49):
+    with closing(sqlite3.connect(store)) as database:
+        blobs = database.execute("SELECT records FROM runs").fetchall()
+    return sum(len(zlib.decompress(blob)) for (blob,) in blobs) // record_bytes
+
+
+@posix_only
+def test_it_resumes_after_ctrl_c_and_kill_9(tmp_path, long_sweep, unbroken):
+    store, kept = tmp_path / "s.store", 0
+    for number in (signal.SIGINT, signal.SIGKILL):
+        # Frequent commits, so that the process is stopped early on any machine, and often in one.
+        quick = "import signal, rps_ibm.sweeps._store as s; s._COMMIT_SECONDS = 0\n"
+        process = start(store, quick + "signal.signal(signal.SIGINT, signal.default_int_handler)")
+        wait_for_growth(store, process)
+        process.send_signal(number)
+        process.communicate()
+        assert process.returncode != 0
+        assert 0 < stored_runs(store) >= kept
+        kept = stored_runs(store)
+    assert kept < unbroken.duration.size
+    xr.testing.assert_identical(long_sweep(store), unbroken)
+    assert stored_runs(store) == unbroken.duration.size  # nothing was run twice
+
+
+@posix_only
+def test_it_resumes_after_a_full_disk(tmp_path, long_sweep, unbroken):
+    store = tmp_path / "s.store"
+    rps.sweep(rps.Model.cyclic(), rps.Lattice(5), 1)  # Numba's cache is written before files are limited
+    process = start(store, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))")
+    assert "OSError: cannot write the store" in process.communicate()[1]
+    xr.testing.assert_identical(long_sweep(store), unbroken)
+
+
+def test_a_second_process_is_turned_away(tmp_path):
+    store = tmp_path / "s.store"
+    expected = short_sweep(store)
+    with closing(Store(store)):
+        assert "is in use by another sweep" in start(store).communicate()[1]
+    xr.testing.assert_identical(short_sweep(store), expected)
+
+
+def test_more_replicates_run_only_the_new_ones(tmp_path):
+    store = tmp_path / "s.store"
+    short_sweep(store)
+    xr.testing.assert_identical(short_sweep(store, replicates=7), short_sweep(None, replicates=7))
+    assert stored_runs(store) == 3 * 7
+    xr.testing.assert_identical(short_sweep(store, replicates=2), short_sweep(None, replicates=2))
+    assert stored_runs(store) == 3 * 7
+
+
+def test_the_store_gives_its_seed(tmp_path):
+    first = short_sweep(tmp_path / "s.store", seed=None)
+    xr.testing.assert_identical(short_sweep(tmp_path / "s.store", seed=None), first)
+
+
+def test_ctrl_c_hands_over_what_is_done(tmp_path, monkeypatch):
+    def three_runs_then_ctrl_c(job, seconds):
+        if job.runs < 12:
+            raise KeyboardInterrupt
+        return job._advance(), job
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_jobs, "_RUNS_PER_CALL", 3)
+        patch.setattr(_jobs.Job, "work", three_runs_then_ctrl_c)
+        with pytest.raises(rps.Interrupted) as stopped:
+            short_sweep(tmp_path / "s.store", workers=1)
+    assert (stopped.value.result.stop_reason != "interrupted").sum() == stored_runs(tmp_path / "s.store") == 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"seed": 2}, "seed is 1 there and 2 here"),
+        ({"model": rps.Model.cyclic(mu=0.1)}, "model.mu is 0.2 there and 0.1 here"),
+        ({"over": {"p_ab": [0, 0.6, 0.9]}}, r"over.p_ab\[1\] is 0.5 there and 0.6 here"),
+        ({"over": {"p_bc": [0, 0.5, 0.9]}}, "over is"),
+        ({"initial": np.ones(50, int)}, "initial.kind"),
+        ({"until": "monoculture"}, "until"),
+        ({"independent": True}, "independent"),
+    ],
+)
+def test_another_sweep_is_refused(tmp_path, changes, message):
+    store = tmp_path / "s.store"
+    short_sweep(store)
+    before = store.read_bytes()
+    with pytest.raises(ValueError, match=message):
+        short_sweep(store, **changes)
+    assert store.read_bytes() == before
+
+
+def test_foreign_and_newer_files_are_left_alone(tmp_path):
+    (tmp_path / "text").write_text("field notes\n" * 100)
+    short_sweep(tmp_path / "newer")
+    for name, statement in {
+        "other": "CREATE TABLE birds (name)",
+        "newer": "PRAGMA user_version = 99",
+    }.items():
+        with closing(sqlite3.connect(tmp_path / name)) as database:
+            database.execute(statement)
+    for name, message in {
+        "text": "not a sweep's store",
+        "other": "another program",
+        "newer": "upgrade",
+    }.items():
+        before = (tmp_path / name).read_bytes()
+        with pytest.raises(ValueError, match=message):
+            short_sweep(tmp_path / name)
+        assert (tmp_path / name).read_bytes() == before
