@@ -26,7 +26,7 @@ class Grid:
     def __init__(self, model: Model, space: Space, over: Over) -> None:
         self.model, self.space = model, space
         self._is_list = over is not None and not isinstance(over, Mapping)
-        columns = _listed_columns(over) if self._is_list else over or {}
+        columns: Any = _listed_columns(over) if self._is_list else over or {}
         self._values = {str(name): _values(str(name), values) for name, values in columns.items()}
         self.dims = ("point",) if self._is_list else tuple(self._values)
         self.shape = tuple(len(values) for values in self._values.values())[: len(self.dims)]

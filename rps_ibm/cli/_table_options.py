@@ -10,7 +10,7 @@ import click
 
 
 def _pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    pairs = {}
+    pairs: dict[str, str] = {}
     for text in texts:
         # A symbol may itself be "=", and so may part of a cell that --where asks for.
         key, sign, value = text.rpartition("=") if parameter.name == "symbols" else text.partition("=")

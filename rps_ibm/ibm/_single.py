@@ -210,7 +210,7 @@ def _count(cells: Cells, state: int) -> int:
             tallies = tallies - equal(octets(load(cells, index)), state)
         pairs = (words(tallies) & 0x00FF00FF00FF00FF) + ((words(tallies) >> 8) & 0x00FF00FF00FF00FF)
         quarters = lane(pairs, 0) + lane(pairs, 1) + lane(pairs, 2) + lane(pairs, 3)
-        count += np.int64((quarters * uint64(0x0001000100010001)) >> uint64(48))
+        count += int(np.int64((quarters * uint64(0x0001000100010001)) >> uint64(48)))
     for index in range(whole, len(cells)):
         count += cells[uint64(index)] == state
     return count

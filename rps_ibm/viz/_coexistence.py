@@ -115,7 +115,7 @@ def _curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend: boo
         bars = draw_intervals(ax, across, shown, low, high, color=colour, linestyle="-" if is_joined else "")
         ax.plot(across[is_bound], shown[is_bound], **LOWER_BOUND, color=colour, markersize=8)
         if curves:
-            bars.set_label(setting_label(curves, float(value)))  # type: ignore[arg-type]
+            bars.set_label(setting_label(curves, value))
             handles.append(bars)
     if times["is_bound"].any():
         name = _LOWER_BOUND_LABEL.replace(": ", ":\n")

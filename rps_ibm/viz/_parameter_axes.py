@@ -26,8 +26,8 @@ def parameter_label(name: str) -> str:
     return _SYMBOLS.get(name, label(name))
 
 
-def setting_label(name: str, value: float) -> str:
-    return f"{parameter_label(name)} = {value:g}"
+def setting_label(name: str, value: object) -> str:
+    return f"{parameter_label(name)} = " + (label(value) if isinstance(value, str) else f"{value:g}")
 
 
 def varying(runs: xr.Dataset, x: str | None, curves: str | None = None) -> list[str]:
