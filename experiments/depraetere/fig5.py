@@ -49,11 +49,8 @@ def run(lab: Lab) -> None:
 
     lasted = sum(bool(rps.classify(solution)["censored"]) for solution in solutions)
     lab.note(f"The PDE lost a species from {len(starts) - lasted} of its {len(starts)} starts.")
-    what = f"The PDE keeps all three species for {generations:,} generations"
-    lab.claim(f"{what} from some random start", ours=lasted > 0, published=True)
-    lab.result(
-        f"{what}: share of starts", ours=lasted / len(starts), interval=share_interval(lasted, len(starts))
-    )
+    what = f"The PDE coexists for ever: share of starts that last {generations:,} generations"
+    lab.claim(what, ours=lasted / len(starts), interval=share_interval(lasted, len(starts)), published=1)
     lab.result("Tunnelling events in the PDE shown", ours=len(rps.analysis.tunnelling_events(pde)))
     lab.result("Tunnelling events in the run shown", ours=len(events))
     lab.result("Coexistence time of the run shown (the paper's lasts about 32,000)", ours=ibm["duration"])

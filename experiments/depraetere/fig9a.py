@@ -1,8 +1,9 @@
 """Fig. 9a: the coexistence time against P_AB on square lattices of five sizes, at P_BC = P_CA = 1.
 
-Left: from a random start. The paper scales ε with the area and gives no reference size. Here ε = 0.6 (L / L₀)²,
-where L₀ is the largest side. Right, the paper's inset: the largest lattice from spirals. These are grown at
-P_AB = 1 and carried down one step of P_AB at a time, 500 generations at each, for as long as three species last.
+Left: from a random start. The paper scales ε with the area and gives no reference size. Here it is
+0.6 (L / L₀)², where L₀ is the largest side. Right, the paper's inset: the largest lattice from spirals. These
+are grown at P_AB = 1 and carried down one step of P_AB at a time, 500 generations at each, for as long as
+three species last.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Figs. 9b and 9c: spirals and densities on a 150 × 150 lattice for P_AB = 1, 0.9 and 0.8, at P_BC = P_CA = 1.
+"""Figs. 9b and 9c: spirals and densities on 150 × 150 sites for P_AB = 1, 0.9 and 0.8, at P_BC = P_CA = 1.
 
 All three go on from spirals grown at P_AB = 1, since a random start seldom makes any at 0.8.
 """

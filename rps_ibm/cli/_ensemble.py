@@ -59,7 +59,7 @@ def cluster(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install 'rps-ibm[cluster]'") from None
+        raise ValueError("--scheduler needs Dask: pip install distributed") from None
     if not address:  # Dask would start a cluster of its own
         raise ValueError("--scheduler needs an address, such as tcp://HOST:8786")
     try:

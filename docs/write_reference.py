@@ -1,0 +1,63 @@
+"""Write python.md from the public names and their docstrings."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+PACKAGES = ("rps_ibm", "rps_ibm.analysis", "rps_ibm.community", "rps_ibm.viz")
+INTRODUCTION = """# Python reference
+
+These names are the whole public interface, and a program that uses them works in every later release.
+Any other name may change. `help(name)` gives the full text where only a summary stands here.
+
+<!-- Written by docs/write_reference.py from the docstrings. -->"""
+
+
+def reference() -> str:
+    parts, seen = [INTRODUCTION], set()
+    for package in PACKAGES:
+        module = importlib.import_module(package)
+        parts.append(f"## {package}")
+        for name in sorted(module.__all__, key=str.lower):
+            if callable(item := getattr(module, name)) and item not in seen:
+                seen.add(item)
+                text = inspect.getdoc(item) or ""
+                parts += [
+                    f"### {name}",
+                    _heading(name, item),
+                    text if package == PACKAGES[0] else _summary(text),
+                ]
+                parts.append("\n".join(_members(item)) if inspect.isclass(item) else "")
+    return "\n\n".join(filter(None, parts)).replace("``", "`") + "\n"
+
+
+def _heading(name: str, item: Any) -> str:
+    if dataclasses.is_dataclass(item) and not item.__dataclass_params__.init:
+        item = item.__init__
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(item).parameters.values()
+        if parameter.name not in ("self", "cls") and not parameter.name.startswith("_")
+    ]
+    return f"`{name}{inspect.Signature(parameters)}`"
+
+
+def _members(owner: type) -> Iterator[str]:
+    for name, member in vars(owner).items():
+        function = getattr(member, "__func__", member)
+        if not name.startswith("_") and hasattr(member, "__get__") and not inspect.ismemberdescriptor(member):
+            heading = _heading(f".{name}", function) if inspect.isfunction(function) else f"`.{name}`"
+            yield f"- {heading} {_summary(inspect.getdoc(function) or '')}".rstrip()
+
+
+def _summary(text: str) -> str:
+    return " ".join(text.partition("\n\n")[0].split())
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("python.md").write_text(reference(), encoding="utf-8")
