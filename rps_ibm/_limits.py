@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
+
+from rps_ibm._checks import whole_number
 
 MAX_SITES = 2**30
 MAX_SPECIES = 127
@@ -25,6 +28,13 @@ def require_memory(size: float, what: str, advice: str) -> None:
             f"{what} would need about {format_bytes(size)} of memory, and {format_bytes(free)} is free: "
             f"{advice}"
         )
+
+
+def worker_count(workers: int | None) -> int:
+    """``workers`` checked, or one for each core that this process may use."""
+    if workers is not None:
+        return whole_number("workers", workers, 1, MAX_WORKERS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def format_bytes(size: float) -> str:

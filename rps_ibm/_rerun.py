@@ -11,7 +11,10 @@ import xarray as xr
 from rps_ibm.io import _provenance
 from rps_ibm.io._netcdf import load
 
-_ENTRY_POINTS = ("simulate", "sweep", "mean_field", "solve_pde", "compare")
+_PACKAGE_OF = {
+    **dict.fromkeys(("simulate", "sweep", "mean_field", "solve_pde", "compare"), "rps_ibm"),
+    "autocorrelation": "rps_ibm.analysis",
+}
 
 
 def rerun(result: xr.Dataset | str | os.PathLike[str], **changes: Any) -> xr.Dataset:
@@ -19,12 +22,18 @@ def rerun(result: xr.Dataset | str | os.PathLike[str], **changes: Any) -> xr.Dat
     if not isinstance(result, xr.Dataset):
         result = load(result)
     record = _provenance.read(result)
-    if record.get("function") not in _ENTRY_POINTS:
+    if record.get("function") not in _PACKAGE_OF:
         raise ValueError(f"a result of {record.get('function')!r} cannot be run again")
     if record["stream_version"] != _provenance.STREAM_VERSION:
         raise ValueError(
             f"this result has event stream version {record['stream_version']}: run it again with "
             f"rps-ibm {record['package_version']}"
         )
-    function = getattr(importlib.import_module("rps_ibm"), record["function"])
-    return function(**(_provenance.arguments(result) | changes))
+    function = getattr(importlib.import_module(_PACKAGE_OF[record["function"]]), record["function"])
+    arguments = _provenance.arguments(result)
+    if arguments.get("measure") and "measure" not in changes:
+        raise ValueError(
+            f"this sweep measured {', '.join(arguments['measure'])}, and functions are not saved: pass "
+            "them again as measure=, or pass measure=None and snapshot_every=None"
+        )
+    return function(**(arguments | changes))

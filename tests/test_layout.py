@@ -25,7 +25,7 @@ DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 
 
 def depth_of(name):
-    """A public name such as ``rps_ibm.Lattice`` may be from any layer, so the command line alone may use it."""
+    """A public name such as ``rps_ibm.Lattice`` may be from any layer, so only the commands may use it."""
     return DEPTH.get(name, DEPTH["cli"])
 
 

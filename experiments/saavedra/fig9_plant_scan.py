@@ -63,7 +63,7 @@ def _scan_and_draw(
     stable = {name: table[table["d_stable"]] for name, table in tables.items()}
     figure = lab.figure(10, 4.2)
     for ax, panel, measure in zip(figure.subplots(1, 2), "AB", ("differential", "overlap"), strict=True):
-        letter(rps.viz.plot_scan(stable, measure, ax=ax), panel)
+        letter(rps.viz.plot_scan(stable, ax, measure=measure), panel)
     figure.suptitle(
         "Sets with a missing coefficient skipped" if missing == "skip" else "Missing coefficients as zero"
     )

@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._checks import finite_array, whole_number
-from rps_ibm._limits import MAX_SNAPSHOTS, MAX_WORKERS, require_memory
+from rps_ibm._limits import MAX_SNAPSHOTS, require_memory, worker_count
 from rps_ibm._parameters import Floats
 from rps_ibm._progress import progress_bar
 from rps_ibm.analysis._states import chosen_species
@@ -26,7 +26,6 @@ from rps_ibm.initial import Initial
 from rps_ibm.io._provenance import describe
 from rps_ibm.model import Model, _check_model
 from rps_ibm.space import Space, _check_space
-from rps_ibm.sweeps._execute import _usable_cores
 
 _EXACT_IN_FLOAT32 = 2**24
 
@@ -67,8 +66,7 @@ def autocorrelation(
     times, index = every * np.arange(count), chosen_species(species, list(model.species))[0]
     origins, watched = _origins(t0, every, count), _watched(site, space)
     groups = np.array_split(np.arange(replicates), math.isqrt(replicates))
-    workers = _usable_cores() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
-    workers, sites = min(workers, len(groups)), len(range(space.sites)[watched])
+    workers, sites = min(worker_count(workers), len(groups)), len(range(space.sites)[watched])
     require_memory(
         count * (workers + 1) * (40 * sites + 48 * len(origins)),
         f"a correlation of {len(origins):,} × {count:,} times at {sites:,} sites",
@@ -85,7 +83,7 @@ def autocorrelation(
         total, error = _combined(recording.batches(groups, workers), origins)
 
     settings = {"replicates": replicates, "species": model.species[index], "every": every, "seed": seed}
-    place = {"site": None if site is None else np.ravel(site).tolist(), "t0": times[origins].tolist()}
+    place = {"site": None if site is None else np.ravel(site).tolist(), "t0": np.asarray(t0).tolist()}
     provenance = describe(
         "autocorrelation", model=model, space=space, generations=times[-1], initial=start, **settings, **place
     )

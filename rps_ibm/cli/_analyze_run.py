@@ -145,7 +145,7 @@ def _scanned(request: Request, tables: Tables, size: int) -> tuple[Report, Drawi
 
         panels = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")[1]
         for ax, measure in zip(panels, ("omega", "differential", "overlap"), strict=True):
-            viz.plot_scan({f"sets of {size}": table}, measure, ax=ax)
+            viz.plot_scan({f"sets of {size}": table}, ax, measure=measure)
         return panels
 
     return scan_report(tables, table, size), {request.plot: histograms}

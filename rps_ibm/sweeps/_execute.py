@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import concurrent.futures as futures
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
+from rps_ibm._limits import worker_count
 from rps_ibm.sweeps._jobs import Job
 from rps_ibm.sweeps._task import Records
 
@@ -34,7 +34,7 @@ class Threads:
     slice_seconds = 0.2
 
     def __init__(self, count: int | None) -> None:
-        self.count = count or _usable_cores()
+        self.count = worker_count(count)
         self._pool = futures.ThreadPoolExecutor(self.count, thread_name_prefix="rps-ibm")
 
     def submit(self, job: Job, seconds: float) -> futures.Future[Slice]:
@@ -82,7 +82,3 @@ def _next_jobs(paused: deque[Job], fresh: Iterator[Job], idle: int) -> list[Job]
             break
         chosen.append(half)
     return chosen
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

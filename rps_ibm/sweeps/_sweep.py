@@ -12,7 +12,7 @@ import xarray as xr
 
 from rps_ibm._checks import whole_number
 from rps_ibm._grid import Grid, Over
-from rps_ibm._limits import MAX_WORKERS, require_memory
+from rps_ibm._limits import require_memory
 from rps_ibm._progress import progress_bar
 from rps_ibm.ibm._rules import stop_rule
 from rps_ibm.ibm._simulate import Interrupted, check_generations
@@ -136,7 +136,7 @@ def _workers(count: int | None, executor: Any, grid: Grid) -> Workers:
         if count is not None:
             raise ValueError("give workers or executor, not both: a cluster uses all the workers that it has")
         return Cluster(executor)
-    threads = Threads(None if count is None else whole_number("workers", count, 1, MAX_WORKERS))
+    threads = Threads(count)
     sites = max(space.sites for space in grid.spaces)
     what = f"{threads.count} workers with {sites:,} sites each"
     require_memory(2 * sites * threads.count, what, "use fewer workers or a smaller size")

@@ -47,11 +47,11 @@ class _Region:
 
 def plot_domain(
     community: Community | ArrayLike,
+    ax: Axes | None = None,
     *,
     pairs: bool | Iterable[Sequence[str]] = True,
     full: bool = True,
     simplex: bool | None = None,
-    ax: Axes | None = None,
 ) -> Axes:
     """Draw the feasibility domain of two to four species, with its centroid and any growth rates.
 

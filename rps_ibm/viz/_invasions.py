@@ -17,7 +17,7 @@ _ARROWS = {"one invader": ("0.2", 1.0), "several invaders, or none": ("0.75", 0.
 _FILLS = {"can be invaded": "white", "−i community": "#f0e442", "uninvadable": "#56b4e9"}
 
 
-def plot_invasion_graph(invasions: InvasionGraph, *, ax: Axes | None = None) -> Axes:
+def plot_invasion_graph(invasions: InvasionGraph, ax: Axes | None = None) -> Axes:
     """Draw an `invasion_graph` of up to 150 sub-communities, with the richest at the top."""
     if not isinstance(invasions, InvasionGraph):
         raise ValueError(f"draw the result of invasion_graph(community), not a {type(invasions).__name__}")

@@ -22,7 +22,7 @@ _MEASURES = {
 
 
 def plot_scan(
-    scans: pd.DataFrame | Mapping[str, pd.DataFrame], measure: str = "overlap", *, ax: Axes | None = None
+    scans: pd.DataFrame | Mapping[str, pd.DataFrame], ax: Axes | None = None, *, measure: str = "overlap"
 ) -> Axes:
     """A histogram of one ``measure`` in the table of a `scan`, or in several tables by name."""
     named = scans if isinstance(scans, Mapping) else {"sub-communities": scans}

@@ -52,10 +52,11 @@ def test_memory_does_not_grow_with_the_runs():
     assert peak(100) < 1.5 * peak(16)
 
 
-def test_the_result_can_be_saved(tmp_path):
+def test_the_result_can_be_saved_and_run_again(tmp_path):
     found = autocorrelation(MODEL, SPACE, 4, replicates=4, site=(0, 0))
     rps.save(found, tmp_path / "c.nc")
     assert rps.load(tmp_path / "c.nc").identical(found)
+    assert rps.rerun(tmp_path / "c.nc").identical(found)
 
 
 @pytest.mark.parametrize(

@@ -164,6 +164,9 @@ def test_measurements_see_each_whole_run():
     alone = rps.simulate(rps.Model.cyclic(0.5), RING, 20, seed=1, replicate=1)
     assert runs.peak.sel(p_ab=0.5, replicate=1) == alone.density.max()
     assert (runs.frames == 3).all()
+    xr.testing.assert_identical(rps.rerun(runs, measure=measure), runs)
+    with pytest.raises(ValueError, match="measured peak, frames"):
+        rps.rerun(runs)
 
 
 @pytest.mark.parametrize(

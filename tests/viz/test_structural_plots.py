@@ -63,7 +63,7 @@ def test_an_invasion_graph_has_a_box_for_each_node_and_an_arrow_for_each_edge():
 
 def test_a_histogram_gives_shares_of_each_scan():
     alpha = 0.2 + np.eye(4)
-    ax = viz.plot_scan({"pairs": scan(alpha, 2), "triplets": scan(alpha, 3)}, "overlap")
+    ax = viz.plot_scan({"pairs": scan(alpha, 2), "triplets": scan(alpha, 3)}, measure="overlap")
     assert legend(ax) == ["pairs (6)", "triplets (4)"]
     assert [bars.datavalues[-1] for bars in ax.containers] == pytest.approx([1, 1])
 
@@ -75,7 +75,7 @@ def test_a_histogram_gives_shares_of_each_scan():
         (lambda: viz.plot_domain(np.ones((2, 2))), "singular"),
         (lambda: viz.plot_domain(np.eye(4), ax=plt.gca()), "projection='3d'"),
         (lambda: viz.plot_domain(PARTIAL, pairs=["A", "B"]), "must list pairs"),
-        (lambda: viz.plot_scan(scan(PARTIAL, 2), "theta"), "unknown measure 'theta'"),
+        (lambda: viz.plot_scan(scan(PARTIAL, 2), measure="theta"), "unknown measure 'theta'"),
         (lambda: viz.plot_scan(PARTIAL), "table that scan returns"),
         (lambda: viz.plot_invasion_graph(rps.Community(1, PARTIAL)), "result of invasion_graph"),
         (lambda: viz.plot_invasion_graph(invasion_graph(rps.Community(1, np.eye(8)))), "too many to draw"),
