@@ -6,12 +6,14 @@ are grown at P_AB = 1 and carried down one step of P_AB at a time, 500 generatio
 three species last.
 """
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 import rps_ibm as rps
 from experiments.depraetere._ring import probabilities
-from experiments.lab import Lab, mean_interval
+from experiments.lab import Lab
 
 GROWING, ADAPTING = 2000, 500
 
@@ -19,13 +21,14 @@ GROWING, ADAPTING = 2000, 500
 def run(lab: Lab) -> None:
     sides = lab.scaled(quick=[30, 45, 60, 75, 90], paper=[50, 75, 100, 125, 150])
     p_ab, cap = probabilities(lab.scaled(quick=10, paper=20)), lab.scaled(quick=1500, paper=50_000)
+    long_cap = lab.scaled(quick=10_000, paper=10**6)  # so that the smallest lattice shows its plateau
     ensemble: dict = {"replicates": lab.scaled(quick=5, paper=20), "seed": 1}
 
     by_size = []
     for side in sides:
         model, space = rps.Model.cyclic(epsilon=0.6 * (side / sides[-1]) ** 2), rps.Lattice((side, side))
-        store = lab.store(f"square-{side}")
-        by_size.append(rps.sweep(model, space, cap, over={"p_ab": p_ab}, store=store, **ensemble))
+        store, length = lab.store(f"square-{side}"), long_cap if side == sides[0] else cap
+        by_size.append(rps.sweep(model, space, length, over={"p_ab": p_ab}, store=store, **ensemble))
     random = xr.concat(by_size, xr.DataArray(sides, dims="size"))
 
     by_p, spirals = [], rps.simulate(model, space, GROWING, seed=2)
@@ -46,36 +49,27 @@ def run(lab: Lab) -> None:
     lab.save_figure(figure, "coexistence_time")
     lab.save_data(rps.analysis.sweep_table(random), "random_start")
     lab.save_data(rps.analysis.sweep_table(structured), "spiral_start")
-    lab.note(f"The cap is {cap:,} generations, and a mean with a run that reached it is a lower bound.")
-    lab.note(
-        f"It was reached by {int(random['censored'].sum())} of {random['censored'].size:,} random starts."
-    )
+    lab.note(f"The cap is {long_cap:,} generations on the smallest lattice, and {cap:,} on the others.")
+    lab.note(f"{int(random['censored'].sum())} of {random['censored'].size:,} random starts reached it.")
 
-    decades = _log_times(random)
-    rise = (decades.sel(p_ab=0.9) - decades.sel(p_ab=0.6)).sel(size=sides[-1])
-    what = "The time rises strongly from P_AB = 0.6 to 0.9: decades gained, at least"
-    lab.claim(what, ours=rise.mean(), interval=mean_interval(rise), above=1)
-
-    # A plateau can be seen only where the cap does not make one.
-    on_plateau = random.sel(p_ab=[0.9, 1])
+    what = "Decades by which the time rises from P_AB = 0.6 to 0.9"
+    lab.claim(what, **_decades(largest.sel(p_ab=0.9), largest.sel(p_ab=0.6)), above=1)
     for side in sides:
-        change = (decades.sel(p_ab=1) - decades.sel(p_ab=0.9)).sel(size=side)
-        is_seen = on_plateau["censored"].sel(size=side).mean() <= 0.25
-        what = (
-            f"Level from P_AB = 0.9 to 1 at L = {side}: decades gained (undecided if a quarter is censored)"
-        )
-        ours = change.mean() if is_seen else None
-        lab.claim(what, ours=ours, interval=mean_interval(change), above=-0.5, below=0.5)
-    growth = (decades.sel(size=sides[-1]) - decades.sel(size=sides[0])).sel(p_ab=1)
-    what = "At P_AB = 1 the time grows with size: decades gained, at least"
-    lab.claim(what, ours=growth.mean(), interval=mean_interval(growth), above=0)
-
-    between = {"p_ab": slice(0.61, 0.89)}
-    gain = (_log_times(structured) - _log_times(largest)).sel(between).mean("p_ab")
-    what = "Spirals outlast a random start by orders of magnitude for 0.6 < P_AB < 0.9: decades, at least"
-    lab.claim(what, ours=gain.mean(), interval=mean_interval(gain), above=1)
+        what = f"It is level from P_AB = 0.9 to 1 at L = {side}: decades gained"
+        ends = random.sel(size=side, p_ab=1), random.sel(size=side, p_ab=0.9)
+        lab.claim(what, **_decades(*ends), above=-0.5, below=0.5)
+    what = "Decades by which the largest lattice outlasts the smallest at P_AB = 1"
+    lab.claim(what, **_decades(largest.sel(p_ab=1), random.sel(size=sides[0], p_ab=1)), above=0)
+    for p in p_ab[(p_ab > 0.6) & (p_ab < 0.9)]:
+        what = f"Spirals outlast a random start by orders of magnitude at P_AB = {p}: decades"
+        lab.claim(what, **_decades(structured.sel(p_ab=p), largest.sel(p_ab=p)), above=1)
 
 
-def _log_times(runs: xr.Dataset) -> xr.DataArray:
-    """A censored run counts at its cap."""
-    return xr.apply_ufunc(np.log10, runs["coexistence_time"].fillna(runs["duration"]))
+def _decades(runs: xr.Dataset, others: xr.Dataset) -> dict[str, Any]:
+    """The logarithm of a ratio of mean times. Censoring opens the interval on the side that it could move."""
+    top, bottom = (rps.analysis.coexistence_statistics(each) for each in (runs, others))
+    ratio = np.log10(float(top["mean"] / bottom["mean"]))
+    errors = [np.log10(float(each["mean"] / each["mean_low"])) for each in (top, bottom)]
+    low = -np.inf if bottom["mean_is_lower_bound"] else ratio - np.hypot(*errors)
+    high = np.inf if top["mean_is_lower_bound"] else ratio + np.hypot(*errors)
+    return {"ours": ratio if np.isfinite([low, high]).any() else None, "interval": (low, high)}
