@@ -52,14 +52,14 @@ class ByStencil:
     def __init__(self, community: Community, border: Border) -> None:
         self._terms, self._border = (np.array(community.r), np.array(community.alpha, order="C")), border
         rho, fastest = border.stencil.rho, pace(community)
-        # Far below the scheme's own error, and like it of fourth order in the step.
         self._series = functools.lru_cache(64)(
-            lambda length: series(rho, length, np.clip(1e-4 * (fastest * length) ** 4, 1e-13, 1e-5))
+            lambda length: series(rho, length, _tolerance(rho, fastest, length))
         )
 
     def state(self, field: Floats, means: Floats) -> Floats:
         rows = self._border.added(field)
-        self._stages, self._work = self._border.zeros(2, STAGES, len(rows)), self._border.zeros(WORK_ROWS)
+        self._fields, self._forcings = self._border.zeros(3, len(rows)), self._border.zeros(STAGES, len(rows))
+        self._work = self._border.zeros(WORK_ROWS)
         state = np.array([rows, rows])
         no_noise, held = np.zeros(len(rows)), np.empty(len(rows), dtype=bool)
         _settle(self._border.stencil, *self._terms, no_noise, held, state[0], state[1], means)
@@ -69,10 +69,12 @@ class ByStencil:
         return self._border.removed(state[0])
 
     def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
-        stages, weights = self._stages, self._series(length)
-        stages[:, 0] = state
-        within = _stencil_steps(self._border.stencil, weights, *self._terms, stages, self._work, means)
-        state[...] = stages[:, 0]
+        fields, forcings, weights = self._fields, self._forcings, self._series(length)
+        fields[0], forcings[0] = state
+        within = _stencil_steps(
+            self._border.stencil, weights, *self._terms, fields, forcings, self._work, means
+        )
+        state[0], state[1] = fields[len(means) % 2], forcings[0]
         return within
 
 
@@ -116,6 +118,16 @@ class ByTransform:
         return within
 
 
+def _tolerance(rho: float, fastest: float, length: float) -> float:
+    """Far below the scheme's own error, and like it of fourth order in the step.
+
+    A series errs as ``(1 - S)²``, and across a front ``1 - S`` is about ``fastest / rho``. The allowance for
+    this is limited, for the sake of rough starts.
+    """
+    allowance = min(rho / fastest, 3) ** 2 if rho > fastest > 0 else 1
+    return float(np.clip(2e-4 * allowance * (fastest * length) ** 4, 1e-15, 1e-4))
+
+
 def _time_to_smooth(mesh: Mesh, field: Floats, diffusion: Floats) -> float:
     """A Fourier series rings at a sharp edge, so second differences take such a start until it is smooth."""
     spreading = diffusion > 0
@@ -129,18 +141,28 @@ def _time_to_smooth(mesh: Mesh, field: Floats, diffusion: Floats) -> float:
 
 @kernel
 def _stencil_steps(
-    stencil: Stencil, weights: Series, r: Floats, alpha: Floats, stages: Floats, work: Floats, means: Floats
+    stencil: Stencil,
+    weights: Series,
+    r: Floats,
+    alpha: Floats,
+    fields: Floats,
+    forcings: Floats,
+    work: Floats,
+    means: Floats,
 ) -> bool:
-    states, forcings = stages[0], stages[1]
-    field, forcing, no_noise, held = states[0], forcings[0], np.zeros(len(r)), np.empty(len(r), np.bool_)
+    """The densities start in ``fields[0]``, and each step moves them between that and ``fields[1]``."""
+    v, spare, a = fields[0], fields[1], fields[2]
+    no_noise, held = np.zeros(len(r)), np.empty(len(r), np.bool_)
     for i in range(len(r)):
-        held[i] = _mean(stencil, field[i]) < _RAREST
+        held[i] = _mean(stencil, v[i]) < _RAREST
     for number in range(len(means)):
         for stage in range(STAGES):
-            take_stage(stage, stencil, weights, states, forcings, work)
+            base, out = a if stage == 2 else v, a if stage == 0 else spare
+            take_stage(stage, stencil, weights, base, forcings, out, work)
             if stage + 1 < STAGES:
-                _reaction(states[stage + 1], r, alpha, no_noise, held, forcings[stage + 1])
-        if not _settle(stencil, r, alpha, no_noise, held, field, forcing, means[number]):
+                _reaction(out, r, alpha, no_noise, held, forcings[stage + 1])
+        v, spare = spare, v
+        if not _settle(stencil, r, alpha, no_noise, held, v, forcings[0], means[number]):
             return False
     return True
 
@@ -212,30 +234,34 @@ def _reaction(field: Floats, r: Floats, alpha: Floats, noise: Floats, held: Flag
     A density no larger than its species' ``noise`` fades where it would have grown, or else rounding
     would seed a species, or a negative density, wherever it can invade.
     """
+    if len(r) == 3:
+        _reaction_of_three(field, r, alpha, noise, held, out)
+        return
     for start in range(0, field.shape[1], _BLOCK):
         stop = start + _BLOCK
         for i in range(len(r)):
-            rates, own, birth, floor, is_held = (
-                out[i, start:stop],
-                field[i, start:stop],
-                r[i],
-                noise[i],
-                held[i],
-            )
-            if len(r) == 3:  # the usual game, in one pass
-                a, b, c = field[0, start:stop], field[1, start:stop], field[2, start:stop]
-                of_a, of_b, of_c = alpha[i, 0], alpha[i, 1], alpha[i, 2]
-                for k in range(len(own)):
-                    rate = birth - of_a * a[k] - of_b * b[k] - of_c * c[k]
-                    rates[k] = _growth(own[k], rate, floor, is_held)
-                continue
-            rates[:] = birth
+            rates, own, floor, is_held = out[i, start:stop], field[i, start:stop], noise[i], held[i]
+            rates[:] = r[i]
             for j in range(len(r)):
                 effect, other = alpha[i, j], field[j, start:stop]
                 for k in range(len(own)):
                     rates[k] -= effect * other[k]
             for k in range(len(own)):
                 rates[k] = _growth(own[k], rates[k], floor, is_held)
+
+
+@subroutine
+def _reaction_of_three(
+    field: Floats, r: Floats, alpha: Floats, noise: Floats, held: Flags, out: Floats
+) -> None:
+    """The usual game, in one pass. The loop is vectorised only if its constants are read beforehand."""
+    (r_a, r_b, r_c), (noise_a, noise_b, noise_c), (held_a, held_b, held_c) = r, noise, held
+    (aa, ab, ac), (ba, bb, bc), (ca, cb, cc) = alpha[0], alpha[1], alpha[2]
+    for k in range(field.shape[1]):
+        a, b, c = field[0, k], field[1, k], field[2, k]
+        out[0, k] = _growth(a, r_a - aa * a - ab * b - ac * c, noise_a, held_a)
+        out[1, k] = _growth(b, r_b - ba * a - bb * b - bc * c, noise_b, held_b)
+        out[2, k] = _growth(c, r_c - ca * a - cb * b - cc * c, noise_c, held_c)
 
 
 @inlined

@@ -21,11 +21,14 @@ from rps_ibm.continuum._etdrk4 import unit_weights
 from rps_ibm.continuum._mesh import CACHE_LINE
 
 Factors = tuple[float, ...]
-Sources = tuple[Floats, ...]  # up to three
+Sources = tuple[Floats, ...]  # up to four
 
 STAGES, WORK_ROWS = 4, 5
 STIFFEST = 20  # past this rho * length, the powers of S cancel, and transforms are as quick
 _NODES = 64
+_SLACK = 8  # an error in Q or a correction reaches the result only through a change in N
+_ROUNDING = 1e-13  # smaller Chebyshev coefficients are noise
+_DOUBLE_ROOT = chebyshev.chebfromroots([1, 1])
 _NEGLIGIBLE = 1e-200  # the stages spread this further, and subnormal numbers can be very slow
 
 
@@ -40,10 +43,11 @@ class Stencil(NamedTuple):
 
 
 class Series(NamedTuple):
-    """The coefficients of the powers of S: in Q, and in ``f1 + 4 f2 + f3``, ``2 f2`` and ``f3``."""
+    """The coefficients of the powers of S."""
 
-    half: Floats
-    whole: Floats
+    half: Floats  # Q
+    whole: Floats  # f1 + 4 f2 + f3
+    corrections: Floats  # 2 f2 and f3, which have fewer terms than ``whole``
 
 
 class Border:
@@ -89,60 +93,65 @@ def series(rho: float, length: float, tolerance: float) -> Series:
     q, f1, f2, f3 = unit_weights(length * rho * (nodes - 1))
     terms = fft.dct([q, f1 + 4 * f2 + f3, 2 * f2, f3]) / _NODES
     terms[:, 0] /= 2
-    return Series(length * _powers(terms[:1], tolerance), length * _powers(terms[1:], tolerance))
+    half, corrections = _powers(terms[:1], _SLACK * tolerance), _powers(terms[2:], _SLACK * tolerance)
+    whole = _powers(terms[1:2], tolerance, at_least=corrections.shape[1] + 1)
+    return Series(length * half[0], length * whole[0], length * corrections)
 
 
-def _powers(terms: Floats, tolerance: float) -> Floats:
-    """Chebyshev series, cut short and written in powers."""
-    count = max(2, np.flatnonzero(np.abs(terms).max(axis=0) > tolerance)[-1] + 1)
-    powers = np.zeros((len(terms), count))
-    for row, whole in zip(powers, terms, strict=True):
-        converted = chebyshev.cheb2poly(whole[:count])
-        row[: len(converted)] = converted
-        row[0] += whole.sum() - row.sum()  # a field's mean is then stepped exactly
-    return powers
+def _powers(terms: Floats, tolerance: float, at_least: int = 2) -> Floats:
+    """Chebyshev series, cut short and written in powers.
+
+    Only g is cut, in ``f(S) = f(1) + f'(1) (S - 1) + g(S) (S - 1)²``. A field's mean is then stepped exactly,
+    and the long waves that make up most of a solution very nearly so.
+    """
+    rows = []
+    for whole in terms:
+        g, tangent = chebyshev.chebdiv(chebyshev.chebtrim(whole, _ROUNDING), _DOUBLE_ROOT)
+        kept = chebyshev.chebmul(chebyshev.chebtrim(g, tolerance), _DOUBLE_ROOT)
+        row = chebyshev.cheb2poly(chebyshev.chebadd(tangent, kept))
+        row[0] += whole.sum() - row.sum()
+        rows.append(row)
+    count = max(at_least, *map(len, rows))
+    return np.array([np.pad(row, (0, count - len(row))) for row in rows])
 
 
 @kernel(fastmath={"contract"}, _nrt=False)
 def take_stage(
-    stage: int, stencil: Stencil, weights: Series, states: Floats, forcings: Floats, work: Floats
+    stage: int, stencil: Stencil, weights: Series, bases: Floats, forcings: Floats, outs: Floats, work: Floats
 ) -> None:
-    """Write the next of ``states``, which are v, a, b, c and then v again. The caller then writes its N.
+    """Write a, b, c or the next v to ``outs``. ``bases`` is another array, which holds v, or a for c.
 
-    ``forcings`` holds N of each state, and ``work`` `WORK_ROWS` rows. `Etdrk4`'s formulas become::
+    ``forcings`` holds N of v, a, b and c, and ``work`` `WORK_ROWS` rows. `Etdrk4`'s formulas become::
 
         a = v + Q (L v + N(v)),   b = v + Q (L v + N(a)),   c = a + Q (L a + 2 N(b) - N(v))
         v(t + h) = v + (f1 + 4 f2 + f3) (L v + N(v)) + 2 f2 (N(a) + N(b) - 2 N(v)) + f3 (N(c) - N(v))
     """
-    rho, points = stencil.rho, work.shape[1]
-    first, second, third, old, new = work[0], work[1], work[2], work[3], work[4]
-    for row in range(states.shape[1]):
+    rho, first, second, third, old, new = stencil.rho, work[0], work[1], work[2], work[3], work[4]
+    q, f = weights.whole if stage == 3 else weights.half, weights.corrections
+    for row in range(len(bases)):
         at_v, at_a, at_b, at_c = forcings[0, row], forcings[1, row], forcings[2, row], forcings[3, row]
-        base, out = states[int(stage == 2), row], states[(stage + 1) % STAGES, row]
+        base, out = bases[row], outs[row]
+        if stage == 3:
+            for k in range(len(base)):
+                second[k], third[k] = at_a[k] + at_b[k] - 2 * at_v[k], at_c[k] - at_v[k]
         if stage == 2:
             _mix(stencil, first, rho, base, (-rho, 2.0, -1.0), (base, at_b, at_v))
         else:
             _mix(stencil, first, rho, base, (-rho, 1.0), (base, at_a if stage == 1 else at_v))
 
-        if stage < 3:  # Horner's rule, as below
-            q, scale, latest = weights.half[0], weights.half[0, -1], first
-            for power in range(len(q) - 2, 0, -1):
+        scale, latest = q[-1], first
+        for power in range(len(q) - 2, 0, -1):  # Horner's rule
+            if stage == 3 and power < f.shape[1]:
+                _mix(
+                    stencil, new, scale, latest, (q[power], f[0, power], f[1, power]), (first, second, third)
+                )
+            else:
                 _mix(stencil, new, scale, latest, (q[power],), (first,))
-                scale, latest, old, new = 1.0, new, new, old
+            scale, latest, old, new = 1.0, new, new, old
+        if stage == 3:
+            _mix(stencil, out, scale, latest, (q[0], f[0, 0], f[1, 0], 1.0), (first, second, third, base))
+        else:
             _mix(stencil, out, scale, latest, (q[0], 1.0), (first, base))
-            continue
-        f = weights.whole
-        of_first, of_second, of_third = f[0, -1], f[1, -1], f[2, -1]
-        for k in range(points):
-            second[k], third[k] = at_a[k] + at_b[k] - 2 * at_v[k], at_c[k] - at_v[k]
-        for k in range(points):
-            old[k] = of_first * first[k] + of_second * second[k] + of_third * third[k]
-        for power in range(f.shape[1] - 2, -1, -1):
-            _mix(stencil, new, 1.0, old, (f[0, power], f[1, power], f[2, power]), (first, second, third))
-            old, new = new, old
-        for k in range(points):
-            value = out[k] + old[k]
-            out[k] = 0.0 if abs(value) < _NEGLIGIBLE else value
 
 
 @subroutine
@@ -155,25 +164,29 @@ def _mix(
     u = scale * shares[0]
     if len(strides) == 1:
         for k in range(start, stop):
-            out[k] = u * (field[k - start] + field[k + start]) + _sum_at(k, factors, sources)
-    else:
+            out[k] = _plus(u * (field[k - start] + field[k + start]), k, factors, sources)
+    elif len(strides) == 2:
         v, near = scale * shares[1], np.uintp(strides[1])
         for k in range(start, stop):
             spread = u * (field[k - start] + field[k + start]) + v * (field[k - near] + field[k + near])
-            out[k] = spread + _sum_at(k, factors, sources)
-    if len(strides) == 3:
-        w, near = scale * shares[2], np.uintp(strides[2])
+            out[k] = _plus(spread, k, factors, sources)
+    else:
+        v, middle, w, near = scale * shares[1], np.uintp(strides[1]), scale * shares[2], np.uintp(strides[2])
         for k in range(start, stop):
-            out[k] += w * (field[k - near] + field[k + near])
+            spread = u * (field[k - start] + field[k + start]) + v * (field[k - middle] + field[k + middle])
+            out[k] = _plus(spread + w * (field[k - near] + field[k + near]), k, factors, sources)
     for ghost in range(len(stencil.ghosts)):
         out[stencil.ghosts[ghost]] = out[stencil.originals[ghost]]
 
 
 @inlined
-def _sum_at(k: int, factors: Factors, sources: Sources) -> float:
-    total = factors[0] * sources[0][k]
+def _plus(total: float, k: int, factors: Factors, sources: Sources) -> float:
+    total += factors[0] * sources[0][k]
     if len(factors) > 2:
         total += factors[1] * sources[1][k]
+    if len(factors) > 3:
+        total += factors[2] * sources[2][k]
     if len(factors) > 1:
         total += factors[-1] * sources[-1][k]
-    return total
+    ends_the_step = len(factors) == 4
+    return 0.0 if ends_the_step and abs(total) < _NEGLIGIBLE else total

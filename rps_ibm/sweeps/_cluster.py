@@ -17,6 +17,7 @@ _RECOUNT_SECONDS = 1.0
 
 class Cluster:
     slice_seconds = 5.0  # long enough that sending a job is a small part of it
+    spare_jobs = 1  # which also prompts an adaptive cluster to grow
 
     def __init__(self, client: Any) -> None:
         if not (hasattr(client, "get_executor") and hasattr(client, "nthreads")):
@@ -28,10 +29,10 @@ class Cluster:
 
     @property
     def count(self) -> int:
-        """Follows workers as they come and go. One job more waits, so that an adaptive cluster grows."""
+        """Follows workers as they come and go."""
         if time.monotonic() > self._counted + _RECOUNT_SECONDS:
             self._count, self._counted = sum(self._client.nthreads().values()), time.monotonic()
-        return self._count + 1
+        return max(1, self._count)
 
     def submit(self, job: Job, seconds: float) -> Future[Slice]:
         import cloudpickle

@@ -19,6 +19,7 @@ _GRACE_SECONDS = 0.4  # for slices under way at Ctrl-C
 
 class Workers(Protocol):
     slice_seconds: float
+    spare_jobs: int  # kept waiting, so that no worker idles while a result is taken in or a job is split
 
     @property
     def count(self) -> int: ...
@@ -31,10 +32,11 @@ class Workers(Protocol):
 class Threads:
     """The kernels release the GIL, so threads run side by side, with nothing to fork, copy or import."""
 
-    slice_seconds = 0.2
+    slice_seconds = 0.1
 
     def __init__(self, count: int | None) -> None:
         self.count = worker_count(count)
+        self.spare_jobs = int(self.count > 1)
         self._pool = futures.ThreadPoolExecutor(self.count, thread_name_prefix="rps-ibm")
 
     def submit(self, job: Job, seconds: float) -> futures.Future[Slice]:
@@ -52,7 +54,7 @@ def execute(jobs: Iterator[Job], workers: Workers, receive: Callable[[list[Recor
     seconds = min(workers.slice_seconds, 0.05)
     try:
         while True:
-            for job in _next_jobs(paused, jobs, workers.count - len(under_way)):
+            for job in _next_jobs(paused, jobs, workers.count + workers.spare_jobs - len(under_way)):
                 under_way.add(workers.submit(job, seconds))
             if not under_way:
                 return

@@ -25,12 +25,15 @@ def by_modes(linear, nonlinear, start, time, steps):
 def by_stencil(rates, periodic, nonlinear, start, time, steps):
     border = Border(start.shape, np.array(rates), periodic)
     weights = series(border.stencil.rho, time / steps, 1e-13)
-    (states, forcings), work = border.zeros(2, STAGES, 1), border.zeros(WORK_ROWS)
-    states[0] = border.added(start[None])
-    for stage in list(range(STAGES)) * steps:
-        forcings[stage] = nonlinear(states[stage])
-        take_stage(stage, border.stencil, weights, states, forcings, work)
-    return border.removed(states[0])[0]
+    states, forcings, work = border.zeros(STAGES + 1, 1), border.zeros(STAGES, 1), border.zeros(WORK_ROWS)
+    states[-1] = border.added(start[None])
+    for _ in range(steps):
+        states[0] = states[-1]
+        for stage in range(STAGES):
+            forcings[stage] = nonlinear(states[stage])
+            base = states[1 if stage == 2 else 0]
+            take_stage(stage, border.stencil, weights, base, forcings, states[stage + 1], work)
+    return border.removed(states[-1])[0]
 
 
 def second_differences(shape, rates, periodic):
@@ -93,6 +96,18 @@ def test_the_stencil_solves_forced_diffusion_exactly(shape, periodic, stiffness)
     exact = expm(second_differences(shape, rates, periodic)) @ start.ravel() + 0.3
     end = by_stencil(rates, periodic, lambda v: np.full_like(v, 0.3), start, 1, 1)
     assert end.ravel() == pytest.approx(exact, abs=1e-11)
+
+
+@pytest.mark.parametrize("rho", [0.3, 1.2, STIFFEST])
+def test_a_short_series_keeps_its_value_and_slope_for_the_longest_waves(rho):
+    weights = series(rho, 1, 1e-3)
+    # The Taylor series in z = rho (S - 1) of Q, f1 + 4 f2 + f3, 2 f2 and f3.
+    tangents = [(1 / 2, 1 / 8), (1, 1 / 2), (1 / 3, 1 / 6), (1 / 6, 0)]
+    for powers, (value, slope) in zip(
+        (weights.half, weights.whole, *weights.corrections), tangents, strict=True
+    ):
+        assert powers.sum() == pytest.approx(value, abs=1e-12)
+        assert powers @ np.arange(len(powers)) == pytest.approx(rho * slope, abs=1e-9)
 
 
 def test_the_stencil_is_the_same_scheme_as_the_modes():
