@@ -25,7 +25,12 @@ def run(lab: Lab) -> None:
             model = rps.Model.from_rates(mu=1, sigma=1).with_mobility(mobility, space)
             store = lab.store(f"mobility-{side}-{mobility}")
             runs = rps.sweep(
-                model, space, round(space.sites / model.mu), replicates=replicates, seed=number, store=store
+                model,
+                space,
+                round(space.sites / model.sigma),
+                replicates=replicates,
+                seed=number,
+                store=store,
             )
             lost.loc[side, mobility] = ~runs["censored"]
     lab.save_data(lost.rename("extinct"), "extinctions")
