@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import xarray as xr
 
 from rps_ibm._limits import require_memory
@@ -28,7 +29,8 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     with atomic_output(path) as temporary:
         # HDF5 can crash the interpreter when the disk fills under it, so Python does the writing.
         image = io.BytesIO()
-        result.drop_encoding().to_netcdf(image, engine="h5netcdf", encoding=encoding)
+        with h5netcdf.File(image, "w") as file:
+            result.drop_encoding().dump_to_store(xr.backends.H5NetCDFStore(file), encoding=encoding)
         temporary.write_bytes(image.getbuffer())
 
 

@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import imageio_ffmpeg
@@ -104,11 +105,13 @@ def test_memory_does_not_grow_with_the_length(tmp_path, suffix):
             tracemalloc.start()
             for generation in range(frames):
                 movie(generation, np.roll(noise, generation))
+            gc.collect()  # or the result depends on when the collector last ran
             held, _ = tracemalloc.get_traced_memory()
             tracemalloc.stop()
         return held
 
-    assert held_after(200) - held_after(20) < 20 * noise.size
+    # A leak shows both times, and a table of the interpreter's that happens to grow does not.
+    assert min(held_after(200), held_after(200)) - held_after(20) < 20 * noise.size
 
 
 def film_until(error, path):
