@@ -44,10 +44,6 @@ class _Group(click.Group):
         """The program's entry point. It owns the process, so it may spare it work that it has no use for."""
         if args or "args" in options:  # called from another program
             return super().__call__(*args, **options)
-        if not {"sweep", "compare"} & set(sys.argv[1:2]):
-            # xarray spends a quarter of a short run importing Dask, wherever that is installed.
-            for name in ("dask", "distributed"):
-                sys.modules.setdefault(name, None)  # type: ignore[arg-type]
         gc.set_threshold(50_000)  # imports make many objects and little garbage
         atexit.register(gc.freeze)  # nor is any worth collecting on the way out
         return super().__call__(*args, **options)
