@@ -39,13 +39,19 @@ def new_bits(points: int, rows: int) -> Bits:
 
 def classes_of(rules: Rules) -> Classes:
     """The points must have the same epsilon."""
-    points, species = rules.mu.shape
-    found = np.full((points, (species + 1) * (species + 2) // 2, _EDGES_PER_PAIR), rules.epsilon[0])
-    _list_edges(rules, found)
-    edges = np.sort(pd.unique(found.ravel()))
+    firsts = range(0, len(rules.epsilon), TILE)  # a tile at a time, which takes little memory
+    tiles = (Rules(*(values[first : first + TILE] for values in rules)) for first in firsts)
+    edges = np.unique(np.concatenate([_edges_of(tile) for tile in tiles]))
     starts = np.arange(257) / 256
     by_byte = np.stack([edges.searchsorted(starts[:-1], "right"), edges.searchsorted(starts[1:], "left")], 1)
     return Classes(edges, by_byte.astype(np.int32), bool(rules.win.diagonal(axis1=1, axis2=2).any()))
+
+
+def _edges_of(rules: Rules) -> Floats:
+    points, species = rules.mu.shape
+    found = np.full((points, (species + 1) * (species + 2) // 2, _EDGES_PER_PAIR), rules.epsilon[0])
+    _list_edges(rules, found)
+    return pd.unique(found.ravel())
 
 
 def masks_of(rules: Rules, classes: Classes) -> Bits:

@@ -24,6 +24,7 @@ _TILE_BYTES = TILE // 8
 # Costs are in steps of the single-run kernel, as measured on x86. They decide speed, never results.
 _LIST_COST = 2.7
 _CACHE_BYTES = 2**22
+_FEW_TILES = 8
 
 
 def plan(task: Task, grid: Grid, seeds: Integers, done: NDArray[np.bool_], workers: int) -> Iterator[Job]:
@@ -74,7 +75,9 @@ class _Planner:
         if min(len(indices), TILE) <= 1.5 * hand_over_at:
             return
         classes, tiles = classes_of(batch.rules), -(-len(indices) // TILE)
-        if tiles * len(classes.edges) * mask_count(self._species) * _TILE_BYTES <= WORKING_SET:
+        mask_bytes = tiles * len(classes.edges) * mask_count(self._species) * _TILE_BYTES
+        # Masks grow as points times classes, and many tiles can be halved at little cost.
+        if mask_bytes <= (min(_CACHE_BYTES, WORKING_SET) if tiles > _FEW_TILES else WORKING_SET):
             yield batch, Packing(classes, masks_of(batch.rules, classes), hand_over_at, tile_cost)
         elif tiles > 1:
             for half in np.array_split(indices, 2):  # fewer points have fewer classes too
