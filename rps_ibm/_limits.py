@@ -30,6 +30,10 @@ def require_memory(size: float, what: str, advice: str) -> None:
         )
 
 
+def check_every(option: str, every: int | None) -> int | None:
+    return None if every is None else whole_number(option, every, 1, MAX_GENERATIONS)
+
+
 def worker_count(workers: int | None) -> int:
     """``workers`` checked, or one for each core that this process may use."""
     if workers is not None:

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rps_ibm._checks import whole_number
-from rps_ibm._limits import MAX_GENERATIONS, require_memory
+from rps_ibm._limits import MAX_GENERATIONS, check_every, require_memory
 from rps_ibm._parameters import Floats
 from rps_ibm._progress import progress_bar
 from rps_ibm.community._community import Community
@@ -60,7 +60,7 @@ def mean_field(
     start = resolve_means(initial, model.species)
     generations = whole_number("generations", generations, 0, MAX_GENERATIONS - start.generation)
     rule, threshold = stop_rule(until), _fate.check_threshold(threshold)
-    record_every = _result.check_every("record_every", record_every)
+    record_every = check_every("record_every", record_every)
     log_start = initial_log_means(start, len(model.species))
     orbit = Orbit(model.community(), log_start, threshold, start.generation, record_every)
     if rule == NEVER:

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rps_ibm._checks import number, one_of, whole_number
-from rps_ibm._limits import MAX_GENERATIONS, require_memory
+from rps_ibm._limits import MAX_GENERATIONS, check_every, require_memory
 from rps_ibm._parameters import Floats
 from rps_ibm._progress import progress_bar
 from rps_ibm.community._community import Community
@@ -94,7 +94,7 @@ def solve_pde(
     step = _checked_step(step, _fate.pace(community))
     diffusion = None if diffusion is None else number("diffusion", diffusion, 0)
     spectral = one_of("laplacian", laplacian, ("differences", "spectral")) == "spectral"
-    record_every = _result.check_every("record_every", record_every)
+    record_every = check_every("record_every", record_every)
     snapshots = _Snapshots(start.generation, snapshot_every, on_snapshot)
     _require_room(mesh, species, generations if rule == NEVER else 0, step, record_every, snapshots)
     spread = model.epsilon * np.square(space._moves).mean(axis=0)
@@ -164,7 +164,7 @@ class _Snapshots:
     def __init__(self, first: int, every: int | None, receiver: Callable[[int, Floats], Any] | None) -> None:
         if receiver is not None and (every is None or not callable(receiver)):
             raise ValueError("on_snapshot must be a function (generation, field), and needs snapshot_every")
-        self.every, self.kept = _result.check_every("snapshot_every", every), receiver is None
+        self.every, self.kept = check_every("snapshot_every", every), receiver is None
         self._first, self._receiver, self._latest = first, receiver, -1
         self._fields: dict[int, Floats] = {}
 

@@ -8,15 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from rps_ibm._checks import whole_number
-from rps_ibm._limits import MAX_GENERATIONS
 from rps_ibm._parameters import Floats
-from rps_ibm.ibm._rules import CAP, INTERRUPTED, NEVER, RUNNING, STOP_REASONS
+from rps_ibm.ibm._rules import INTERRUPTED, STOP_REASONS, final_reason
 from rps_ibm.ibm._simulate import GENERATIONS, Interrupted
-
-
-def check_every(option: str, every: int | None) -> int | None:
-    return None if every is None else whole_number(option, every, 1, MAX_GENERATIONS)
 
 
 def record_times(first: int, last: int, every: int | None) -> NDArray[np.int64]:
@@ -37,7 +31,7 @@ def solution(
         "density": (("time", "species"), density),
         "extinction_time": ("species", extinction, GENERATIONS),
         "duration": ((), times[-1], GENERATIONS),
-        "stop_reason": ((), STOP_REASONS[CAP if reason == RUNNING and until != NEVER else reason]),
+        "stop_reason": ((), STOP_REASONS[int(final_reason(reason, until))]),
     }
     return xr.Dataset(variables, {"time": ("time", times, GENERATIONS), "species": list(species)})
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from rps_ibm._checks import whole_number
-from rps_ibm._limits import MAX_GENERATIONS, MAX_SNAPSHOTS, format_bytes, require_memory
+from rps_ibm._limits import MAX_SNAPSHOTS, check_every, format_bytes, require_memory
 from rps_ibm.ibm._rules import NEVER
 from rps_ibm.ibm._run import Run
 from rps_ibm.ibm._single import Records
@@ -20,7 +19,7 @@ class Series:
     """Rows at the first generation, at every multiple of ``every`` (if it is not 0), and at the last."""
 
     def __init__(self, option: str, every: int | None, first: int, width: int, dtype: DTypeLike) -> None:
-        self.every = 0 if every is None else whole_number(option, every, 1, MAX_GENERATIONS)
+        self.every = check_every(option, every) or 0
         self._option, self._first, self._last = option, first, first
         self._rows = np.empty((0, width), dtype=dtype)
 

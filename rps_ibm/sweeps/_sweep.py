@@ -12,7 +12,7 @@ import xarray as xr
 
 from rps_ibm._checks import whole_number
 from rps_ibm._grid import Grid, Over
-from rps_ibm._limits import require_memory
+from rps_ibm._limits import check_every, require_memory
 from rps_ibm._progress import progress_bar
 from rps_ibm.ibm._rules import stop_rule
 from rps_ibm.ibm._simulate import Interrupted, check_generations
@@ -124,10 +124,8 @@ def _checked_task(
     for name in measure:
         if not str(name).isidentifier() or name in NAMES_IN_USE or name in grid.coords:
             raise ValueError(f"{name!r} cannot name a measurement: it is in use, or is not a plain word")
-    intervals = {"record_every": record_every, "snapshot_every": snapshot_every}
-    record_every, snapshot_every = (
-        None if n is None else whole_number(k, n, 1) for k, n in intervals.items()
-    )
+    record_every = check_every("record_every", record_every)
+    snapshot_every = check_every("snapshot_every", snapshot_every)
     return Task(grid.model, start, generations, until, dict(measure), record_every, snapshot_every)
 
 
