@@ -186,3 +186,10 @@ def test_a_plain_lattice_is_still_a_plain_dataclass():
     assert len({space, rps.Lattice(**json.loads(json.dumps(dataclasses.asdict(space))))}) == 1
     assert rps.Lattice(**vars(space)) == space == pickle.loads(pickle.dumps(space))
     assert dataclasses.replace(space, shape=7) == rps.Lattice(7, "closed")
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.MultiGraph, nx.DiGraph])
+def test_a_self_loop_is_left_out_with_a_warning(kind):
+    path = [(0, 1), (1, 0), (1, 2), (2, 1)]
+    with pytest.warns(UserWarning, match=r"1 self-loop\(s\) are left out"):
+        assert rps.Graph(kind([*path, (1, 1)])) == rps.Graph([(0, 1), (1, 2)])

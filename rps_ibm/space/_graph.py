@@ -169,11 +169,7 @@ def _from_edges(edges: Any) -> tuple[Sequence[Hashable], Any]:
 def _cleaned(matrix: Any, nodes: Sequence[Hashable]) -> Any:
     if matrix.nnz > _MOST_EDGES:
         raise ValueError(f"a graph has at most {_MOST_EDGES:,} edges, counted from both ends")
-    if (wrong := ~(np.isfinite(matrix.data) & (matrix.data >= 0))).any():
-        at = int(wrong.argmax())
-        one, other = nodes[matrix.tocoo().row[at]], nodes[matrix.tocoo().col[at]]
-        fault = "a negative weight" if matrix.data[at] < 0 else "a weight that is not finite"
-        raise ValueError(f"the edge {one!r} – {other!r} has {fault}, {matrix.data[at]:g}")
+    _check_weights(matrix, nodes)
     matrix = matrix.tocsr()
     matrix.sum_duplicates()
     if loops := np.count_nonzero(matrix.diagonal()):
@@ -181,6 +177,21 @@ def _cleaned(matrix: Any, nodes: Sequence[Hashable]) -> Any:
         matrix.data[matrix.indices == np.repeat(np.arange(len(nodes)), np.diff(matrix.indptr))] = 0
     matrix.eliminate_zeros()
     return matrix
+
+
+def _check_weights(matrix: Any, nodes: Sequence[Hashable]) -> None:
+    """Raise if an edge between two nodes has a weight that is negative or not finite."""
+    wrong = ~(np.isfinite(matrix.data) & (matrix.data >= 0))
+    if not wrong.any():
+        return
+    entries = matrix.tocoo()
+    # Self-loops are left out anyway, and NetworkX gives an undirected one as the entries w, w and -w.
+    wrong &= entries.row != entries.col
+    if wrong.any():
+        at = int(wrong.argmax())
+        one, other, weight = nodes[entries.row[at]], nodes[entries.col[at]], entries.data[at]
+        fault = "a negative weight" if weight < 0 else "a weight that is not finite"
+        raise ValueError(f"the edge {one!r} – {other!r} has {fault}, {weight:g}")
 
 
 def _in_order(what: str, given: Any, nodes: Sequence[Hashable]) -> Any:
