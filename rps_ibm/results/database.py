@@ -9,7 +9,9 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import PurePath
 from typing import Any, ClassVar
+from urllib.parse import quote
 
 from rps_ibm._plumbing.atomic import check_writable
 from rps_ibm._plumbing.locks import has_locks, lock_file
@@ -33,7 +35,7 @@ class Database:
         self.path = check_writable(path)
         self._name = f"the {self.NOUN} {self.path}"
         with self._explained(), ExitStack() as held:
-            address = self.path.resolve().as_uri()
+            address = _address(self.path.resolve())
             if not has_locks(self.path):
                 held.enter_context(lock_file(self.path, self._name))
                 address += "?vfs=unix-none"  # nolock=1 would still ask for a lock, to roll back after a kill
@@ -108,6 +110,17 @@ class Database:
             raise ValueError(
                 f"{self.path} is not a {self.WORK}'s {self.NOUN}, or is damaged: {error}"
             ) from None
+
+
+def _address(path: PurePath) -> str:
+    """Return SQLite's URI for an absolute path.
+
+    SQLite refuses the host in ``file://server/share``, so a network drive is ``file:////server/share``.
+    """
+    name = path.as_posix()
+    if not name.startswith("/"):  # it starts with a drive letter
+        name = f"/{name}"
+    return "file://" + quote(os.fsencode(name), safe="/:")
 
 
 def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
