@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import heapq
+import itertools
 import math
 import numbers
 from collections import Counter
@@ -16,6 +18,10 @@ from numpy.typing import NDArray
 ROUNDING = 1e-9  # by which probabilities may pass 1
 
 _MOST_LISTED = 130
+# Bounds on the search for a misspelt name, since one comparison takes up to the cube of its length.
+_LONGEST_NAME = 64
+_MOST_SCANNED = 1000
+_MOST_COMPARED = 10
 
 
 def whole_number(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:
@@ -57,14 +63,34 @@ def number(name: str, value: Any, minimum: float = -math.inf, maximum: float = m
     return float(array)
 
 
+def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the known name that is most like ``name``, in any case, if their likeness reaches ``cutoff``.
+
+    The work is bounded: very long names are like no other, and only the start of a huge list is searched.
+    """
+    if len(name) > _LONGEST_NAME:
+        return None
+    scanned = itertools.islice(known, _MOST_SCANNED)
+    by_folded = {other.casefold(): other for other in scanned if len(other) <= _LONGEST_NAME}
+    matcher = difflib.SequenceMatcher(b=name.casefold())
+
+    def shared_letters(other: str) -> float:
+        matcher.set_seq1(other)
+        return matcher.quick_ratio()
+
+    likely = heapq.nlargest(_MOST_COMPARED, by_folded, key=shared_letters)
+    matches = difflib.get_close_matches(name.casefold(), likely, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
 def unknown(what: str, value: Any, known: Iterable[Any]) -> ValueError:
-    """The error for a name that is not in ``known``, with the nearest one suggested."""
+    """Return the error for a name that is not in ``known``, with the nearest one suggested."""
     by_folded = {str(option).casefold(): option for option in known}
-    nearest = difflib.get_close_matches(str(value).casefold(), by_folded, n=1)
-    hint = f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else "."
-    choices = ", ".join(
-        [*map(repr, by_folded.values())][:_MOST_LISTED] + ["..."] * (len(by_folded) > _MOST_LISTED)
-    )
+    nearest = nearest_name(str(value), by_folded)
+    hint = "." if nearest is None else f"; did you mean {by_folded[nearest]!r}?"
+    choices = ", ".join(f"{option!r:.80}" for option in itertools.islice(by_folded.values(), _MOST_LISTED))
+    if len(by_folded) > _MOST_LISTED:
+        choices += ", ..."
     return ValueError(f"unknown {what} {value!r:.80}{hint} Choose from {choices}")
 
 

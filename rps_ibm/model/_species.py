@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Iterable
 from typing import Any
 
-from rps_ibm._plumbing.checks import species_names
+from rps_ibm._plumbing.checks import nearest_name, species_names
 from rps_ibm._plumbing.limits import MAX_SPECIES
 from rps_ibm.model._line import OTHER_EMPTIES, is_empty
 from rps_ibm.model._tokens import Line, Words
@@ -60,9 +59,9 @@ def _slip(name: str, earlier: list[str], names: tuple[str, ...], line: Line) -> 
         return "an empty site is 0."
     if re.match(r"\s*[A-Z][A-Z0]\s*(->|→)", line.text) and len(name) == 2:
         return f"put a space between two sites: {' '.join(name)!r}."
-    others = {other.casefold()[:50]: other for other in earlier if not _is_series(name, other)}
-    nearest = difflib.get_close_matches(name.casefold()[:50], others, n=1, cutoff=0.88)
-    return f"did you mean {others[nearest[0]]!r:.40}?" if nearest else ""
+    others = (other for other in earlier if not _is_series(name, other))
+    nearest = nearest_name(name, others, cutoff=0.88)
+    return f"did you mean {nearest!r:.40}?" if nearest else ""
 
 
 def _is_series(one: str, other: str) -> bool:

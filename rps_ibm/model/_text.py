@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from rps_ibm._plumbing.checks import number, unknown
+from rps_ibm._plumbing.checks import nearest_name, number, unknown
 from rps_ibm.model._formulas import evaluate, leaves
 from rps_ibm.model._line import LineReader, Reaction
 from rps_ibm.model._species import checked_species, declared_species, named_species
@@ -153,9 +152,9 @@ def _sort(words: Words, declared: _Declared) -> None:
         declared.values.append(words)
     else:
         keywords = ["species", "fields", "cyclic", "normalise", "space", "initial"]
-        nearest = [word for word in difflib.get_close_matches(head[:50], keywords, n=1) if word != head]
+        nearest = None if head in keywords else nearest_name(head, keywords)
         cause = "it is neither a reaction, like 'A B -> A 0 : 0.2', nor a parameter, like 'mu = 0.2'"
-        raise words.line.unreadable(cause + (f"; did you mean {nearest[0]!r}?" if nearest else ""))
+        raise words.line.unreadable(cause + (f"; did you mean {nearest!r}?" if nearest else ""))
 
 
 def _reactions(lines: list[Words], states: dict[str, int], cyclic: bool) -> list[Reaction]:
@@ -222,7 +221,7 @@ def _fields(
                 continue
             if name in states and name not in declared:
                 raise reaction.line.error(f"{name} is a species: its share of the neighbours is near({name})")
-            alike = difflib.get_close_matches(name.casefold(), [k.casefold() for k in known], 1, 0.65)
+            alike = nearest_name(name, known, cutoff=0.65)
             if "[" in name or (name not in declared and (alike or declared)):
                 cause = unknown("parameter", name, known) if known else f"unknown parameter {name!r}"
                 as_field = "" if "[" in name else f", or 'fields: {name}' if the space supplies it"
