@@ -2,9 +2,12 @@
 
 import runpy
 import signal
+import sys
 
 import numba
 import pytest
+
+from rps_ibm._plumbing.kernel_cache import KernelCache
 
 SOURCE = """
 from rps_ibm._plumbing.jit import kernel
@@ -68,6 +71,16 @@ def test_another_numba_compiles_again(was_cached, monkeypatch):
     was_cached()
     monkeypatch.setattr(numba, "__version__", "0.0")
     assert not was_cached()
+
+
+@pytest.mark.parametrize("hook", ["_index_key", "_impl", "__init__", "the module"])
+def test_a_change_in_numbas_private_cache_costs_only_the_cache(was_cached, monkeypatch, hook):
+    if hook == "the module":
+        monkeypatch.delitem(sys.modules, KernelCache.__module__)
+        monkeypatch.setitem(sys.modules, "numba.core.caching", None)
+    else:
+        monkeypatch.setattr(KernelCache, hook, property(fset=lambda *_: None), raising=False)  # unreadable
+    assert not was_cached() and not was_cached()
 
 
 def test_a_full_disk_costs_only_the_cache(was_cached, cache):

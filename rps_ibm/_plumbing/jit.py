@@ -7,11 +7,10 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
-
-from rps_ibm._plumbing.kernel_cache import KernelCache
+import numpy as np
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
@@ -20,10 +19,14 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that Python calls. Its compiled callees lie in its own folder or in ``engine``."""
     if function is None:
         return functools.partial(kernel, **options)
+    if numba.config.DISABLE_JIT:
+        return _uncompiled(function)
     # Numba names a cache entry after the function and watches its file alone, not its callees' files.
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    with suppress(RuntimeError):  # no folder is writable
+    with suppress(Exception):  # no folder is writable, or Numba's private cache classes have changed
+        from rps_ibm._plumbing.kernel_cache import KernelCache
+
         compiled._cache = KernelCache(function)
     return compiled
 
@@ -38,6 +41,17 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(
         _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
     )(function)
+
+
+def _uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return what stands for a kernel when Numba is switched off. Those of ``ibm`` are partly LLVM code."""
+
+    def refuse(*_: object) -> NoReturn:
+        raise ValueError("the simulation kernels need Numba's compiler: unset NUMBA_DISABLE_JIT")
+
+    if function.__module__.startswith("rps_ibm.ibm."):
+        return refuse
+    return np.errstate(over="ignore")(function)  # hashes are meant to wrap round
 
 
 @functools.cache

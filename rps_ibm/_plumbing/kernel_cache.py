@@ -22,13 +22,15 @@ class KernelCache(FunctionCache):
 
     Damaged machine code would abort the process or compute nonsense, so it must be caught before it is
     loaded. And with no index, machines that share a disk cannot mix up each other's entries.
+
+    It rests on private parts of Numba, so any failure in it counts as a miss.
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        key = self._index_key(sig, target_context.codegen())
         # An entry that is whole can still fail in any way, as when it names a class that has since moved.
         with suppress(Exception):
+            key = self._index_key(sig, target_context.codegen())
             content = self._path(key).read_bytes()
             digest, entry = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
             if digest == self._digest(entry):
@@ -38,11 +40,11 @@ class KernelCache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if not self._impl.check_cachable(data):
-            return
-        key = self._index_key(sig, data.codegen)
-        entry = dumps((key, self._impl.reduce(data)))
-        with suppress(OSError):  # such as a full disk
+        with suppress(Exception):  # such as a full disk
+            if not self._impl.check_cachable(data):
+                return
+            key = self._index_key(sig, data.codegen)
+            entry = dumps((key, self._impl.reduce(data)))
             self._impl.locator.ensure_cache_path()
             with atomic_output(self._path(key)) as temporary:
                 temporary.write_bytes(self._digest(entry) + entry)

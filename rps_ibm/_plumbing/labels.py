@@ -15,11 +15,17 @@ _CLEARANCE = 1e6  # how much further off any other label must be
 
 
 def with_forgiving_axes(result: xr.Dataset, names: Iterable[Any]) -> xr.Dataset:
-    """``result``, whose look-ups along these axes forgive rounding. No value changes."""
+    """Return ``result``, whose look-ups along these axes forgive rounding. No value changes.
+
+    pandas has no public way to make an index of our own. Should its private one change, the axes stay plain.
+    """
     axes = [name for name in names if name in result.indexes and result[name].dtype.kind == "f"]
-    return result.assign_coords(
-        {name: (name, _Labels._simple_new(result[name].values), result[name].attrs) for name in axes}
-    )
+    try:
+        return result.assign_coords(
+            {name: (name, _Labels._simple_new(result[name].values), result[name].attrs) for name in axes}
+        )
+    except (AttributeError, TypeError, AssertionError):
+        return result
 
 
 class _Labels(pd.Index):
