@@ -9,12 +9,12 @@ import platform
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
 from html import escape
 from pathlib import Path
 
 import rps_ibm as rps
-from experiments._claims import AGREES, DIFFERS, RULE, TOO_FEW, Claim
+from experiments._claims import AGREES, DIFFERS, RULE, TOO_FEW
+from experiments._hindsight import EXPLANATION, hindsight
 from experiments._runner import Runner, find_scripts
 from experiments.lab import Record
 from rps_ibm._plumbing.atomic import atomic_output
@@ -81,8 +81,14 @@ def _summary(groups: Groups) -> list[tuple[str, ...]]:
     return rows
 
 
-def _claim_rows(claims: Iterable[Claim]) -> list[tuple[str, ...]]:
-    return [tuple(cell or "—" for cell in astuple(claim)) for claim in claims]
+def _claim_rows(record: Record) -> list[tuple[str, ...]]:
+    rows = []
+    for claim in record.claims:
+        what = claim.what
+        if change := hindsight(record.name, what):
+            what = f"{what}. {change}"
+        rows.append(tuple(cell or "—" for cell in (what, claim.published, claim.ours, claim.verdict)))
+    return rows
 
 
 def _html(groups: Groups, runner: Runner) -> str:
@@ -94,7 +100,7 @@ def _html(groups: Groups, runner: Runner) -> str:
         "<h1>Published results, reproduced</h1>",
         f"<p>{escape(_introduction(runner.scale))}</p>",
         _html_table(_SUMMARY_COLUMNS, _summary(groups)),
-        f"<p>{escape(RULE)}</p><nav>{' '.join(links)}</nav>",
+        f"<p>{escape(RULE)}</p><p>{escape(EXPLANATION)}</p><nav>{' '.join(links)}</nav>",
         _differences(groups),
     ]
     for title, records in groups.items():
@@ -133,7 +139,7 @@ def _section(record: Record, output: Path) -> str:
             video = f'<video controls title="{label}" src="data:video/mp4;base64,{_base64(file)}"></video>'
             parts.append(f"<figure>{video}<figcaption>{escape(file.name)}</figcaption></figure>")
     if record.claims:
-        parts.append(_html_table(_CLAIM_COLUMNS, _claim_rows(record.claims)))
+        parts.append(_html_table(_CLAIM_COLUMNS, _claim_rows(record)))
     return "\n".join(parts)
 
 
@@ -156,10 +162,10 @@ def _html_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _markdown(groups: Groups, runner: Runner) -> str:
     parts = ["# Published claims", _introduction(runner.scale)]
-    parts += [_markdown_table(_SUMMARY_COLUMNS, _summary(groups)), RULE]
+    parts += [_markdown_table(_SUMMARY_COLUMNS, _summary(groups)), RULE, EXPLANATION]
     for title, records in groups.items():
         parts.append(f"## {_markdown_text(title)}")
-        rows = [(r.name.partition("/")[2], *row) for r in records for row in _claim_rows(r.claims)]
+        rows = [(r.name.partition("/")[2], *row) for r in records for row in _claim_rows(r)]
         if rows:
             parts.append(_markdown_table(("Script", *_CLAIM_COLUMNS), rows))
         parts += (_markdown_text(f"{r.name}: {_status(r)}") for r in records if r.status != "done")

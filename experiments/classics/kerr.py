@@ -4,7 +4,8 @@ The rules, the rates and the outcomes are secondary: they are from public replic
 the paper. The plate is a lattice with eight neighbours, and the flask has as many sites, well mixed.
 
 In the flask the sensitive strain crashes first. If any of it outlasts the producer, it wins, so the winner
-depends on the size. The replication that has the resistant strain win is on 2,500 sites.
+depends on the size. In an independent simulation the resistant strain won 90%, 75% and 22% of flasks of
+2,500, 10,000 and 62,500 sites. The replication that has it win is on 2,500 sites.
 """
 
 from typing import Any

@@ -3,8 +3,10 @@
 Reichenbach, Mobilia and Frey (2007) put the threshold near M = 4.5e-4 for large lattices. We have that from
 secondary sources, which leave two things open, so each is tried both ways. Rules may act on a pair in either
 order, as ours do, or from the picked site alone. And t may count generations, or units of 1/μ, of which each
-is 2 + ε generations. The claims are judged by the latter, since N generations are a time that stops
-growing with N. The published value is not known to be a midpoint, so ours get no verdict.
+is 2 + ε generations. The outcome depends on that waiting time: the shorter wait gives a higher threshold.
+
+Our threshold is the midpoint, at which half the runs have lost a species. Each reading is judged on the
+largest lattice that was run for it. The published value is not known to be a midpoint.
 
 On a periodic lattice, rules from the picked site are ours with μ and σ halved. So they are our runs at twice
 the mobility, on a slower clock, and one ensemble serves all four readings.
@@ -54,13 +56,15 @@ def run(lab: Lab) -> None:
     lab.note(f"Each point has {replicates} runs.")
     _draw(lab, curves, sides)
 
-    for rules in PACES:
-        for mobility, side_of_half in ((2e-4, {"below": 0.5}), (1.1e-3, {"above": 0.5})):
-            at = curves[rules, LIFETIMES, sides[-2]].sel(mobility=mobility, method="nearest")
-            what = f"Rules {rules}: odds of a loss by N / μ at M = {at['mobility']:.2g}, L = {sides[-2]}"
-            lab.claim(what, ours=at["probability"], interval=(at["low"], at["high"]), **side_of_half)
+    largest = {unit: max(side for side in sides if unit in units[side]) for unit in UNITS}
     for (rules, unit, side), odds in sorted(curves.items()):
-        lab.result(f"Rules {rules}: M at which half lose a species by {unit}, L = {side}", **midpoint(odds))
+        what = f"Rules {rules}: M at which half lose a species by {unit}, L = {side}"
+        if side == largest[unit]:
+            lab.claim(
+                f"{what} (secondary; depends on the waiting time)", **midpoint(odds), published=PUBLISHED
+            )
+        else:
+            lab.result(what, **midpoint(odds))
 
 
 def _draw(lab: Lab, curves: dict[tuple[str, str, int], xr.Dataset], sides: list[int]) -> None:

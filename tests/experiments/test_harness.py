@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 
-from experiments import _runner
+from experiments import _hindsight, _runner
 from experiments.__main__ import main
 from experiments.lab import Lab, Record, mean_interval, share_interval
 
@@ -164,6 +164,16 @@ def test_a_failure_is_reported_and_the_rest_still_runs(command, tmp_path):
     (tmp_path / "plants.csv").write_text("eighteen plants")
     assert command("field", "--data", ".").exit_code == 0
     assert "eighteen plants" in (tmp_path / "results/quick/report.html").read_text(encoding="utf-8")
+
+
+def test_a_changed_test_is_marked_in_both_reports(command, tmp_path, monkeypatch):
+    changed = _hindsight.ChangedTest("one/fig2", "bold", "the bound was moved")
+    monkeypatch.setattr(_hindsight, "CHANGED_TESTS", [changed])
+    command("one")
+    for name in ("report.html", "claims.md"):
+        text = (tmp_path / "results/quick" / name).read_text(encoding="utf-8")
+        assert "claim. Chosen with our result known: the bound was moved." in text
+        assert text.count("the bound was moved") == 1
 
 
 def test_the_report_is_self_contained_and_escaped(command, tmp_path):
