@@ -3,8 +3,8 @@ from . import community as community
 from . import viz as viz
 from ._version import __version__ as __version__
 from .analysis._compare import compare as compare
-from .community._community import Community as Community
-from .community._structural import structural as structural
+from .community.feasibility.measures import structural as structural
+from .community.lotka_volterra import Community as Community
 from .contests import Contests as Contests
 from .continuum._fixed_points import fixed_points as fixed_points
 from .continuum._mean_field import mean_field as mean_field

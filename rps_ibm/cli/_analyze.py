@@ -193,10 +193,10 @@ def _size_around_gaps(request: Request, tables: Tables) -> int:
 
 def _whole(request: Request, tables: Tables) -> tuple[Report, Drawings]:
     from rps_ibm.cli.options.community import community_of
-    from rps_ibm.community._equilibria import MAX_ENUMERATED
-    from rps_ibm.community._invasion_graph import TooLarge, invasion_graph
-    from rps_ibm.community._matrix_stability import matrix_stability
-    from rps_ibm.community._structural import structural
+    from rps_ibm.community.dynamics.equilibria import MAX_ENUMERATED
+    from rps_ibm.community.feasibility.measures import structural
+    from rps_ibm.community.feasibility.stability import matrix_stability
+    from rps_ibm.community.outcomes.permanence import TooLarge, invasion_graph
     from rps_ibm.reports.community import community_report
 
     community, count = community_of(tables), len(tables.matrix)
@@ -234,7 +234,7 @@ def _whole(request: Request, tables: Tables) -> tuple[Report, Drawings]:
 
 
 def _scanned(request: Request, tables: Tables, size: int) -> tuple[Report, Drawings]:
-    from rps_ibm.community._scan import scan
+    from rps_ibm.community.feasibility.scans import scan
     from rps_ibm.reports.community import scan_report
 
     if request.plot_outcomes or request.plot_invasions:

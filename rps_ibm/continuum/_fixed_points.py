@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Floats
-from rps_ibm.community._equilibria import Equilibrium, Stability, equilibria
-from rps_ibm.community._rounding import snapped
+from rps_ibm.community.dynamics.equilibria import Equilibrium, Stability, equilibria
+from rps_ibm.community.rounding import snapped
 from rps_ibm.continuum._kinetics import ABSENT, Solver
 from rps_ibm.continuum._well_mixed import LotkaVolterra, MassAction, well_mixed
 from rps_ibm.model import Model, check_model, mixed_transitions

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Flags, Floats
-from rps_ibm.community._rounding import ROUNDING
-from rps_ibm.community._trajectory import integrate_within
+from rps_ibm.community.dynamics.trajectories import integrate_within
+from rps_ibm.community.rounding import ROUNDING
 
 ABSENT = -1e200  # stands for the logarithm of 0 where a difference of two must not be NaN
 _SEED = math.log(1e-300)  # where something absent starts from, if others make it

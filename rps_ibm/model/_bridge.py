@@ -16,7 +16,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import number, one_of
 
 if TYPE_CHECKING:
-    from rps_ibm.community._community import Community
+    from rps_ibm.community.lotka_volterra import Community
 
 _RULES = ("auto", "killing", "replacement")
 # Half of all wins are replacements unless predation needs more.
@@ -74,7 +74,7 @@ def rescaling(mean_field: Community, community: Community) -> Rescaling:
 
 
 def _check_community(community: object) -> None:
-    from rps_ibm.community._community import Community
+    from rps_ibm.community.lotka_volterra import Community
 
     if not isinstance(community, Community):
         raise ValueError(f"community must be a Community, such as Community(r, alpha), not {community!r:.80}")

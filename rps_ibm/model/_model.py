@@ -22,7 +22,7 @@ from rps_ibm.model._transitions import Transitions
 from rps_ibm.space import Space, WellMixed, check_space
 
 if TYPE_CHECKING:
-    from rps_ibm.community._community import Community
+    from rps_ibm.community.lotka_volterra import Community
 
 # Each definition of mobility in the literature, as a multiple of M = 2 epsilon / N.
 _MOBILITY_DEFINITIONS = {"M=2eps/N": 1.0, "eps=2MN": 0.25}
@@ -228,7 +228,7 @@ class Model:
         ``r_i = 2 mu_i`` and ``alpha_ij = 2 (mu_i + sigma win_ji + zeta (win_ji - win_ij))``. A model from
         reactions has one if each species' growth per head is linear in the densities, and else says why not.
         """
-        from rps_ibm.community._community import Community
+        from rps_ibm.community.lotka_volterra import Community
 
         mu, lose = self._point.mu[0], self.win.T
         alpha = 2 * (mu[:, None] + self.sigma * lose + self.zeta * (lose - self.win))
@@ -302,7 +302,7 @@ class ReactionModel(Model):
         raise ValueError(_NO_MOBILITY)
 
     def community(self) -> Community:
-        from rps_ibm.community._community import Community
+        from rps_ibm.community.lotka_volterra import Community
 
         return Community(*lotka_volterra(mixed_transitions(self), self.species), self.species)
 

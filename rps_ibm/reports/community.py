@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from rps_ibm._version import __version__
-from rps_ibm.community._community import Community
-from rps_ibm.community._equilibria import MAX_ENUMERATED
-from rps_ibm.community._invasion_graph import InvasionGraph
-from rps_ibm.community._matrix_stability import MatrixStability
-from rps_ibm.community._structural import Structure
+from rps_ibm.community.dynamics.equilibria import MAX_ENUMERATED
+from rps_ibm.community.feasibility.measures import Structure
+from rps_ibm.community.feasibility.stability import MatrixStability
+from rps_ibm.community.lotka_volterra import Community
+from rps_ibm.community.outcomes.permanence import InvasionGraph
 from rps_ibm.outcome import Outcome
 from rps_ibm.reports.text import aligned, cell
 

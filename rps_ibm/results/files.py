@@ -27,7 +27,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset | Any:
 
 
 def _as_dataset(history: Any) -> xr.Dataset:
-    from rps_ibm.community._islands import EVENT_COLUMNS, IslandHistory, arguments_of
+    from rps_ibm.community.dominance.colonisation import EVENT_COLUMNS, IslandHistory, arguments_of
 
     if not isinstance(history, IslandHistory):
         hint = ": pass its .to_dataset()" if isinstance(history, xr.DataArray) else ""
@@ -43,7 +43,7 @@ def _as_dataset(history: Any) -> xr.Dataset:
 
 def _as_history(result: xr.Dataset) -> Any:
     """A Dataset that is not laid out as `_as_dataset` left it is a user's own, and stays as it is."""
-    from rps_ibm.community._islands import EVENT_COLUMNS, IslandHistory
+    from rps_ibm.community.dominance.colonisation import EVENT_COLUMNS, IslandHistory
 
     names = {"density", "pool", "time", "species", *(f"event_{name}" for name in EVENT_COLUMNS)}
     if set(result.variables) != names or result["density"].dims != ("time", "patch", "species"):

@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from rps_ibm.cli.options.tables import OptionsByFile
-from rps_ibm.community._community import Community
-from rps_ibm.community._labels import positions
-from rps_ibm.community._reductions import RATES, reduce_model
+from rps_ibm.community.coefficients.reductions import RATES, reduce_model
+from rps_ibm.community.labels import positions
+from rps_ibm.community.lotka_volterra import Community
 from rps_ibm.readers.sheets._cells import find, fold, listed
 from rps_ibm.readers.sheets._opening import NOTES
 from rps_ibm.readers.tables._tables import read_matrix, read_rates

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from rps_ibm._plumbing.checks import species_names
-from rps_ibm.community._reductions import RATES
+from rps_ibm.community.coefficients.reductions import RATES
 from rps_ibm.readers.sheets._cells import counts_up, find, fold, listed, may_go_by_position
 from rps_ibm.readers.sheets._frame import GROUP_HEADINGS, NAME_HEADINGS, Cell, Frame
 from rps_ibm.readers.sheets._table_options import option

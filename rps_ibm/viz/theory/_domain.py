@@ -14,11 +14,11 @@ from matplotlib.patches import Patch, Polygon, Wedge
 from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.community._all_pairs import pair_normals
-from rps_ibm.community._community import Community, as_community
-from rps_ibm.community._labels import positions
-from rps_ibm.community._sphere import unit
-from rps_ibm.community._structural import regular_columns, structural
+from rps_ibm.community.feasibility.measures import regular_columns, structural
+from rps_ibm.community.feasibility.pair_domain import pair_normals
+from rps_ibm.community.feasibility.sphere import unit
+from rps_ibm.community.labels import positions
+from rps_ibm.community.lotka_volterra import Community, as_community
 from rps_ibm.viz._style import axes, label
 from rps_ibm.viz.theory._simplex import CORNERS, TOUCHING, draw_simplex, in_turn, vertices_within
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 
-from rps_ibm.community._invasion_graph import InvasionGraph, Members
+from rps_ibm.community.outcomes.permanence import InvasionGraph, Members
 from rps_ibm.viz._style import axes, label
 
 MAX_DRAWN = 150

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import species_names, whole_number
-from rps_ibm.community._community import Community
-from rps_ibm.community._labels import positions
-from rps_ibm.community._pairwise import recentring
-from rps_ibm.community._triplets import as_triplet, classify_triplets
+from rps_ibm.community.coefficients.pairwise import recentring
+from rps_ibm.community.labels import positions
+from rps_ibm.community.lotka_volterra import Community
+from rps_ibm.community.outcomes.triplets import as_triplet, classify_triplets
 from rps_ibm.outcome import Outcome
 from rps_ibm.viz._style import axes, label, side_legend
 from rps_ibm.viz.theory._outcome_patterns import Key

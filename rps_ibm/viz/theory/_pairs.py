@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from rps_ibm.community._community import Community
-from rps_ibm.community._yodzis import Hysteresis, pair_capacities, pair_classes
+from rps_ibm.community.dominance.pairs import Hysteresis, pair_capacities, pair_classes
+from rps_ibm.community.lotka_volterra import Community
 from rps_ibm.viz._style import axes, label, line_colours, side_legend
 
 _FILLS = {"stable": "black", "unstable": "white", "neutral": "0.6"}

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from rps_ibm.community._tournament import Tournament
+from rps_ibm.community.dominance.tournaments import Tournament
 from rps_ibm.viz._style import axes, label
 
 MAX_DRAWN = 40

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rps_ibm.community._trajectory import Trajectory
+from rps_ibm.community.dynamics.trajectories import Trajectory
 from rps_ibm.viz._style import axes, check_palette, side_legend
 from rps_ibm.viz.runs._density import density_lines
 

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.community._tangent import Cycle, close_orbit
-from rps_ibm.community._trajectory import steps
+from rps_ibm.community.dynamics.trajectories import steps
+from rps_ibm.community.dynamics.variational import Cycle, close_orbit
 
 _DEPTHS = np.geomspace(0.05, 50, 13)  # of the starts, in log density below the equilibrium
 _SHALLOWEST, _DEEPEST = 1e-4, 1e7

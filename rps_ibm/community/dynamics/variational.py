@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Flags, Floats
-from rps_ibm.community._trajectory import integrate, log_trajectory
+from rps_ibm.community.dynamics.trajectories import integrate, log_trajectory
 
 _NEWTON_STEPS = 12
 _REPELLING = 3.0  # a multiplier this large belongs to no attractor

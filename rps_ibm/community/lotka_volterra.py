@@ -11,13 +11,19 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, number
-from rps_ibm.community import _pairwise
-from rps_ibm.community._attractors import outcome
-from rps_ibm.community._equilibria import Equilibrium, equilibria, equilibrium, equilibrium_of, growth_rates
-from rps_ibm.community._labels import aligned, per_species, positions
-from rps_ibm.community._rounding import ROUNDING
-from rps_ibm.community._tangent import lyapunov_exponent
-from rps_ibm.community._trajectory import Trajectory, log_trajectory
+from rps_ibm.community.coefficients import pairwise
+from rps_ibm.community.dynamics.equilibria import (
+    Equilibrium,
+    equilibria,
+    equilibrium,
+    equilibrium_of,
+    growth_rates,
+)
+from rps_ibm.community.dynamics.trajectories import Trajectory, log_trajectory
+from rps_ibm.community.dynamics.variational import lyapunov_exponent
+from rps_ibm.community.labels import aligned, per_species, positions
+from rps_ibm.community.outcomes.attractors import outcome
+from rps_ibm.community.rounding import ROUNDING
 from rps_ibm.outcome import Outcome
 
 PerSpecies: TypeAlias = ArrayLike | Mapping[str, float]
@@ -77,7 +83,7 @@ class Community:
             raise ValueError("r must have one value for each species, like [1, 1, 1]")
         tables: list[Any] = [each for each in (overlap, asymmetry) if hasattr(each, "columns")]
         named = cls(r, tables[0] if tables else np.eye(len(r)), species)  # type: ignore[arg-type]
-        return cls(named.r, _pairwise.coefficients(overlap, asymmetry, named.species), named.species)
+        return cls(named.r, pairwise.coefficients(overlap, asymmetry, named.species), named.species)
 
     def subset(self, species: Iterable[str]) -> Community:
         """The community of the named species alone, in the order given."""
@@ -161,11 +167,11 @@ class Community:
 
         Like the other pairwise measures of Ranjan et al. (2024), it is NaN for a pair with facilitation.
         """
-        return _pairwise.overlap(self.alpha)
+        return pairwise.overlap(self.alpha)
 
     def competitive_asymmetry(self) -> Floats:
         """The matrix ``A_ij = sqrt(alpha_jj alpha_ji / (alpha_ii alpha_ij))``; above 1, it favours i."""
-        return _pairwise.asymmetry(self.alpha)
+        return pairwise.asymmetry(self.alpha)
 
     def fitness_ratio(self) -> Floats:
         """The matrix ``F_ij = A_ij r_i / r_j``. A pair coexists if ``rho_ij < F_ij < 1 / rho_ij``."""
@@ -193,7 +199,7 @@ class Community:
         Each ``r_i`` takes over the geometric mean of its ``A_ij``. Overlaps, fitness ratios, feasibility
         and the signs of invasion rates are kept; the stability of three or more species may not be.
         """
-        pace = _pairwise.recentring(self.alpha)
+        pace = pairwise.recentring(self.alpha)
         return Community(pace * self.r, pace[:, None] * self.alpha, self.species).nondimensional()
 
     def inverse(self) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.community._community import Community
-from rps_ibm.community._yodzis import carrying_capacities
+from rps_ibm.community.dominance.pairs import carrying_capacities
+from rps_ibm.community.lotka_volterra import Community
 
 _STEP = 0.4  # of the shortest time scale on any patch
 _CEILING = 1000  # carrying capacities

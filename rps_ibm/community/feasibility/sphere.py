@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.community._rounding import ROUNDING
+from rps_ibm.community.rounding import ROUNDING
 
 REPLICATES = 16
 _CACHED_NUMBERS = 2**18  # for so few, scrambling costs more than using them

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Flags, Floats
-from rps_ibm.community._rounding import ROUNDING, combination, largest, shears, snapped, spectrum
-from rps_ibm.community._trajectory import integrate_within
+from rps_ibm.community.dynamics.trajectories import integrate_within
+from rps_ibm.community.rounding import ROUNDING, combination, largest, shears, snapped, spectrum
 
 Stability = Literal["stable", "unstable", "neutral"]
 

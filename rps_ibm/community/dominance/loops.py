@@ -8,9 +8,9 @@ import numpy as np
 
 from rps_ibm._plumbing.checks import number, species_names, whole_number
 from rps_ibm._plumbing.limits import MAX_SPECIES
-from rps_ibm.community._community import Community
-from rps_ibm.community._labels import positions
-from rps_ibm.community._yodzis import carrying_capacities
+from rps_ibm.community.dominance.pairs import carrying_capacities
+from rps_ibm.community.labels import positions
+from rps_ibm.community.lotka_volterra import Community
 
 
 def symmetric_loop(strong: float, weak: float, *, species: int | Iterable[str] = 3) -> Community:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array
-from rps_ibm.community._labels import aligned
+from rps_ibm.community.labels import aligned
 
 
 def relative(alpha: Floats) -> Floats:

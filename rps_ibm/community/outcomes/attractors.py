@@ -9,7 +9,7 @@ from typing import get_args, get_type_hints
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.community._equilibria import (
+from rps_ibm.community.dynamics.equilibria import (
     Equilibrium,
     equilibria,
     equilibrium,
@@ -19,9 +19,9 @@ from rps_ibm.community._equilibria import (
     trends_of_traces,
     uninvadable_members,
 )
-from rps_ibm.community._probes import PROBES, Search, limit_cycle
-from rps_ibm.community._rounding import snapped
-from rps_ibm.community._trajectory import cannot_run_away
+from rps_ibm.community.dynamics.trajectories import cannot_run_away
+from rps_ibm.community.outcomes._search import PROBES, Search, limit_cycle
+from rps_ibm.community.rounding import snapped
 from rps_ibm.outcome import Attractor, Outcome
 
 _KINDS = get_args(get_type_hints(Attractor)["kind"])
@@ -213,7 +213,7 @@ def _with_cycles(
     if not search:
         caveats.append("Limit cycles were not searched for.")
     else:
-        from rps_ibm.community._return_map import survey
+        from rps_ibm.community.outcomes._return_map import survey
 
         result = survey(r, alpha, centre.density, inner, outer)
         found = found + [limit_cycle(each, np.ones(3, bool), r, centre.species) for each in result.cycles]

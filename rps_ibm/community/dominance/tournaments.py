@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Flags
 from rps_ibm._plumbing.checks import whole_number
 from rps_ibm._plumbing.limits import require_memory
-from rps_ibm.community._community import Community
-from rps_ibm.community._labels import aligned
-from rps_ibm.community._rounding import snapped
-from rps_ibm.community._yodzis import dominance
+from rps_ibm.community.dominance.pairs import dominance
+from rps_ibm.community.labels import aligned
+from rps_ibm.community.lotka_volterra import Community
+from rps_ibm.community.rounding import snapped
 
 _CHANCE = 2 / 8  # of the ways to direct a triplet's three pairs, two go round
 _CELLS_AT_ONCE = 2**20

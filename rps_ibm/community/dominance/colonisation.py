@@ -15,10 +15,10 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, number, whole_number
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.progress import progress_bar
-from rps_ibm.community._community import Community, PerSpecies
-from rps_ibm.community._labels import per_species, positions
-from rps_ibm.community._patches import Patches
-from rps_ibm.community._yodzis import carrying_capacities
+from rps_ibm.community.dominance._patches import Patches
+from rps_ibm.community.dominance.pairs import carrying_capacities
+from rps_ibm.community.labels import per_species, positions
+from rps_ibm.community.lotka_volterra import Community, PerSpecies
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,11 +14,9 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import whole_number
-from rps_ibm.community._all_pairs import AllPairs, pair_normals
-from rps_ibm.community._community import Community, as_community
-from rps_ibm.community._equilibria import equilibrium_of
-from rps_ibm.community._rounding import ROUNDING, snapped
-from rps_ibm.community._sphere import (
+from rps_ibm.community.dynamics.equilibria import equilibrium_of
+from rps_ibm.community.feasibility.pair_domain import AllPairs, pair_normals
+from rps_ibm.community.feasibility.sphere import (
     REPLICATES,
     Estimate,
     angle,
@@ -28,6 +26,8 @@ from rps_ibm.community._sphere import (
     standard_error,
     unit,
 )
+from rps_ibm.community.lotka_volterra import Community, as_community
+from rps_ibm.community.rounding import ROUNDING, snapped
 
 Arrangement = Literal["inside", "partial", "disjoint"]
 Sampler = Callable[[Floats], tuple[Floats, Floats]]
@@ -173,7 +173,7 @@ def _scaled(share: Estimate, count: int) -> float:
 def _share(columns: Floats, samples: int, seed: int) -> Estimate:
     if len(columns) <= 3:
         return Estimate.exactly(exact_share(columns.T))
-    from rps_ibm.community._tilting import TiltedCone
+    from rps_ibm.community.feasibility._tilting import TiltedCone
 
     sampled = Estimate.from_weights(_draw(TiltedCone(columns).sample, columns[:0], samples, seed)[0])
     rounding = np.linalg.cond(columns) * np.finfo(float).eps
@@ -198,7 +198,7 @@ def _against_pairs(
         overlap = 1.0 if is_inside else exact_share(clipped(columns.T, normals)) / math.exp(share.log)
         return pairs, min(overlap, 1.0), 0.0, "inside" if is_inside else "partial" if overlap else "disjoint"
 
-    from rps_ibm.community._tilting import TiltedCone
+    from rps_ibm.community.feasibility._tilting import TiltedCone
 
     log_weights, hits = _draw(domain.sample, faces, samples, seed)
     pairs = Estimate.from_weights(log_weights)

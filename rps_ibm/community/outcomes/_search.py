@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Floats
-from rps_ibm.community._equilibria import equilibrium_of, growth_rates
-from rps_ibm.community._tangent import Cycle, close_orbit, stretching
-from rps_ibm.community._trajectory import log_trajectory, steps
+from rps_ibm.community.dynamics.equilibria import equilibrium_of, growth_rates
+from rps_ibm.community.dynamics.trajectories import log_trajectory, steps
+from rps_ibm.community.dynamics.variational import Cycle, close_orbit, stretching
 from rps_ibm.outcome import Attractor
 
 PROBES = 8

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import one_of, whole_number
 from rps_ibm._plumbing.progress import progress_bar
-from rps_ibm.community._community import Community
-from rps_ibm.community._equilibria import MAX_ENUMERATED
-from rps_ibm.community._labels import aligned
-from rps_ibm.community._matrix_stability import matrix_stability
-from rps_ibm.community._reductions import RATES, named_rates, reduce_model
-from rps_ibm.community._structural import checked_sampling, is_feasible, is_singular, structural
+from rps_ibm.community.coefficients.reductions import RATES, named_rates, reduce_model
+from rps_ibm.community.dynamics.equilibria import MAX_ENUMERATED
+from rps_ibm.community.feasibility.measures import checked_sampling, is_feasible, is_singular, structural
+from rps_ibm.community.feasibility.stability import matrix_stability
+from rps_ibm.community.labels import aligned
+from rps_ibm.community.lotka_volterra import Community
 
 MAX_SETS = 200_000
 

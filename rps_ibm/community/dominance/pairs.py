@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import finite_array
-from rps_ibm.community._community import Community
-from rps_ibm.community._equilibria import growth_rates
-from rps_ibm.community._labels import positions
-from rps_ibm.community._rounding import snapped
+from rps_ibm.community.dynamics.equilibria import growth_rates
+from rps_ibm.community.labels import positions
+from rps_ibm.community.lotka_volterra import Community
+from rps_ibm.community.rounding import snapped
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import one_of
-from rps_ibm.community._community import Community
-from rps_ibm.community._labels import aligned
+from rps_ibm.community.labels import aligned
+from rps_ibm.community.lotka_volterra import Community
 
 RATES = {
     "lotka_volterra": ("r",),

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import finite_array, species_names, whole_number
 from rps_ibm._plumbing.limits import require_memory
-from rps_ibm.community._attractors import in_order, outcome
-from rps_ibm.community._community import Community, as_community
-from rps_ibm.community._rounding import ROUNDING
+from rps_ibm.community.lotka_volterra import Community, as_community
+from rps_ibm.community.outcomes.attractors import in_order, outcome
+from rps_ibm.community.rounding import ROUNDING
 from rps_ibm.outcome import Attractor, Outcome
 
 _CHUNK = 8192  # keeps the intermediate arrays in the cache

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import whole_number
-from rps_ibm.community._community import Community, as_community
-from rps_ibm.community._rounding import ROUNDING, snapped
-from rps_ibm.community._sphere import unit
-from rps_ibm.community._structural import MAX_SPECIES
+from rps_ibm.community.feasibility.measures import MAX_SPECIES
+from rps_ibm.community.feasibility.sphere import unit
+from rps_ibm.community.lotka_volterra import Community, as_community
+from rps_ibm.community.rounding import ROUNDING, snapped
 
 _ALL_MINORS = 12  # for more species, only those of one, two and all are checked
 _CLEARLY = 1e-9  # rounding does not move an eigenvalue this far, relative to the largest

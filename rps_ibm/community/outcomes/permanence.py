@@ -8,8 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Floats
-from rps_ibm.community._community import Community
-from rps_ibm.community._equilibria import MAX_ENUMERATED, feasible_points, growth_rates, stability_of_origin
+from rps_ibm.community.dynamics.equilibria import (
+    MAX_ENUMERATED,
+    feasible_points,
+    growth_rates,
+    stability_of_origin,
+)
+from rps_ibm.community.lotka_volterra import Community
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, whole_number
 from rps_ibm._plumbing.limits import require_memory
-from rps_ibm.community._labels import per_species
+from rps_ibm.community.labels import per_species
 
 
 def niche_matrix(centres: ArrayLike, widths: ArrayLike, amplitudes: ArrayLike = 1.0) -> Floats:

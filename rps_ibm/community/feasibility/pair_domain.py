@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.community._rounding import ROUNDING
-from rps_ibm.community._sphere import unit
+from rps_ibm.community.feasibility.sphere import unit
+from rps_ibm.community.rounding import ROUNDING
 
 Normal = tuple[float, float]  # (a, b) for the pair i < j stands for a r_i + b r_j > 0
 

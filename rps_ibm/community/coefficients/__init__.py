@@ -1,0 +1,1 @@
+"""Competition coefficients from niches, from pairwise measures and from other population models."""

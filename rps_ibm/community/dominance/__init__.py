@@ -1,0 +1,1 @@
+"""Who excludes whom, after Vandermeer: pairs, tournaments, intransitive loops and their islands."""

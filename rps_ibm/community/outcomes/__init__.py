@@ -1,0 +1,1 @@
+"""Who persists in the long run: attractors, maps of three-species outcomes, and permanence."""
