@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import chain, islice, pairwise
 from typing import Any
 
 from rps_ibm.readers.sheets._cells import Kind, clean, kind, readings
+from rps_ibm.readers.sheets._lists import IsHeader
 from rps_ibm.readers.sheets._sheet import Row, Sheet
 from rps_ibm.readers.sheets._table_options import Options, option
 
 _SEPARATORS = "\t;|, "  # the later ones are more often part of a name or a number
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 2000
 _END = "\0"  # decoding leaves none in the text
-
-IsHeader = Callable[[list[str]], bool]
 
 
 def from_text(text: str, options: Options, may_be_one_column: bool, is_header: IsHeader | None) -> Sheet:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,6 +33,29 @@ class Frame:
     name_columns: list[int]
     value_columns: list[int]
 
+    def __post_init__(self) -> None:
+        self._used_lines = {row.line for row in self.rows}
+        self._used_columns: set[int] = set()
+
+    def account(self, used: Iterable[int] = (), question: Callable[[int], str] = lambda column: "") -> None:
+        """Pass the rest of the sheet to `Remarks.leave_out`, with any ``question`` about a column.
+
+        The rest is the lines outside the table, and the columns that are neither ``used`` nor were read.
+        """
+        headings = list(filter(None, self.header))
+        others = [row for row in self.sheet.comments + self.sheet.rows if row.line not in self._used_lines]
+        lines = [row.line for row in others if list(filter(None, row.cells)) not in ([], headings)]
+        self.sheet.leave_out("line", sorted(lines))
+        columns = [
+            column
+            for column in sorted(set(range(len(self.header))) - self._used_columns - set(used))
+            if any(self.column(column)) and (self.header[column] or not counts_up(self.column(column)))
+        ]
+        for column in columns:
+            if asked := question(column):
+                self.sheet.leave_out("column", [self.title(column)], asked)
+        self.sheet.leave_out("column", map(self.title, columns))
+
     def column(self, position: int) -> list[str]:
         return [row.at(position) for row in self.rows]
 
@@ -53,12 +76,14 @@ class Frame:
         raise unknown("column", heading, filter(None, self.header) if any(self.header) else ["1", "2", "3"])
 
     def name(self, row: Row, column: int) -> str:
+        self._used_columns.add(column)
         if not row.at(column):
             place = self.sheet.place(row, column)
             raise ValueError(f"{place} is blank, where a name should be{self._advice(row)}")
         return row.at(column)
 
     def value(self, row: Row, column: int) -> float:
+        self._used_columns.add(column)
         if column >= len(row.cells):
             raise ValueError(
                 f"line {row.line} has {len(row.cells)} cells, where the table has {len(self.header)}. "
@@ -111,6 +136,7 @@ class Frame:
             if not self.rows:
                 raise ValueError(f"no row has {heading} = {wanted}. That column holds {listed(choices, 12)}")
             self.drop_columns([column])
+            self._used_columns.add(column)
 
     def check_widths(self) -> None:
         for row in self.rows:
@@ -125,18 +151,16 @@ class Frame:
         self.name_columns = [column for column in self.name_columns if column not in dropped]
         self.value_columns = [column for column in self.value_columns if column not in dropped]
 
-    def note_unused(self, columns: Iterable[int]) -> None:
-        if titles := [self.header[c] for c in sorted(columns) if self.header[c] and any(self.column(c))]:
-            self.sheet.note(f"the column(s) {listed(titles)} are not used")
+    def drop_rows(self, totals: list[Row]) -> None:
+        """Take these rows of sums or means out of the table."""
+        self._used_lines -= {row.line for row in totals}
+        self.rows = [row for row in self.rows if row.line in self._used_lines]
+        if not self.rows:
+            raise ValueError("it holds totals and nothing else")
 
     def drop_totals(self, label: int, species: set[str]) -> None:
         """Drop rows of sums or means, unless one of the folded ``species`` has such a name."""
-        totals = [row for row in self.rows if fold(row.at(label)) in TOTALS - species]
-        for row in totals[:3]:
-            self.sheet.note(f"line {row.line} ({row.at(label)!r}) is not a species")
-        self.rows = [row for row in self.rows if fold(row.at(label)) not in TOTALS - species]
-        if not self.rows:
-            raise ValueError("it holds totals and nothing else")
+        self.drop_rows([row for row in self.rows if fold(row.at(label)) in TOTALS - species])
 
     def take_header(self) -> None:
         """Make the first row the header, although it holds numbers."""

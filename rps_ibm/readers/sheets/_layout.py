@@ -109,11 +109,6 @@ class _Layout:
             header = self._best_header(remarks) if self.options.labels is None else None
         while body[-1] is not self.anchor and self._is_footnote(body[-1]):
             del body[-1]
-        used = {row.line for row in body} | {header.line if header else 0}
-        if skipped := [
-            row.line for row in self.rows if row.line not in used and self.count(row, Kind.NUMBER)
-        ]:
-            self.sheet.note(f"the numbers on line {listed(skipped, 5)} are not part of the table")
         headings = header.cells if header else []
         width = max(self.width, len(headings))
         for row in body:

@@ -11,7 +11,8 @@ from typing import Any
 
 from rps_ibm._plumbing.text import terminal_safe
 from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, decode, reading
-from rps_ibm.readers.sheets._delimited import IsHeader, from_text
+from rps_ibm.readers.sheets._delimited import from_text
+from rps_ibm.readers.sheets._lists import IsHeader
 from rps_ibm.readers.sheets._sheet import Sheet, require_room
 from rps_ibm.readers.sheets._table_options import Options
 from rps_ibm.readers.sheets._workbook import from_workbook

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm.readers.sheets._cells import listed
 
 _MEMORY_PER_BYTE = 30
 
@@ -31,6 +33,17 @@ class Remarks:
 
     def note(self, choice: str) -> None:
         self.notes.append(choice)
+
+    def leave_out(self, kind: str, parts: Iterable[object], question: str = "") -> None:
+        """Name in a note the ``parts`` that are not used, or raise if there is a ``question`` about them.
+
+        Every reader follows this rule: each line, column, attribute, band or tag is used, or comes here. If
+        using it could change the result, the question says how, and which option settles it either way.
+        """
+        if names := listed(parts):
+            if question:
+                raise ValueError(f"the {kind}(s) {names} {question}")
+            self.note(f"the {kind}(s) {names} are not used")
 
 
 @dataclass

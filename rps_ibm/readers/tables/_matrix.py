@@ -80,7 +80,6 @@ def _wide(frame: Frame) -> Matrix:
     frame.value_columns = sorted(frame.value_columns + mistyped)
     aside = [c for c in frame.value_columns if _is_aside(frame, c, in_rows)]
     frame.drop_columns(aside)
-    frame.note_unused([c for c in frame.name_columns + aside if c != label])
     if label is not None:
         frame.drop_totals(label, headings)
 
@@ -260,4 +259,5 @@ def _assemble(frame: Frame, entries: Entries, axis: str) -> Matrix:
         raise ValueError("no species has a value both as a row and as a column")
     if frame.options.diagonal is not None:
         np.fill_diagonal(values, frame.options.diagonal)
+    frame.account(frame.value_columns)
     return Matrix(frame, pd.DataFrame(values, index=pd.Index(names, name=axis), columns=names), sources)

@@ -36,6 +36,7 @@ def find_points(sheet: Sheet, options: Options) -> pd.DataFrame:
         for row, value in zip(frame.rows, points[heading], strict=True):
             if math.isnan(value):
                 raise ValueError(f"{sheet.place(row, column)} has no value for {heading!r}")
+    frame.account()
     return pd.DataFrame(points)
 
 

@@ -44,6 +44,8 @@ def find_rates(frame: Frame, species: Sequence[str], columns: Sequence[str], any
     values = [
         [frame.combine(sources[name, what], f"{what} of {name!r}") for what in headings] for name in index
     ]
+    frame.sheet.leave_out("name", (name for name in names if name not in species_at))
+    frame.account(column for _, _, (_, column) in entries)
     return pd.DataFrame(values, index=pd.Index(index, name="species"), columns=headings, dtype=float)
 
 
