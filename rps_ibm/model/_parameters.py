@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -13,6 +14,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import ROUNDING, unknown
 
 _RATES = ("mu", "sigma", "epsilon", "zeta")
+_QUOTED = r'"(?:[^"\\\x00-\x1f]|\\["\\])*"'  # a species, as reactions spell it
 _EXAMPLES = ("p_ab", "p_bc", "p_ca", *_RATES, "mobility", "size", "p[A,B]", "win[A,B]", "mu[A]")
 
 
@@ -124,7 +126,7 @@ def _targets(name: str, species: tuple[str, ...]) -> list[tuple[tuple[object, ..
         kind, (i, j) = "p", (ord(letter) - ord("a") for letter in match.groups())
         if max(i, j) >= len(species):
             raise ValueError(f"{name} names species number {max(i, j) + 1}, and the model has {len(species)}")
-    elif match := re.fullmatch(r"(p|win)\[([^,]+),([^,]+)\]", name):
+    elif match := re.fullmatch(rf"(p|win)\[( *{_QUOTED} *|[^,]+),( *{_QUOTED} *|[^,]+)\]", name):
         kind, i, j = match[1], _position(match[2], species), _position(match[3], species)
     else:
         raise unknown("parameter", name, _EXAMPLES)
@@ -139,6 +141,8 @@ def _position(name: str, species: tuple[str, ...]) -> int:
     name = name.strip()
     if name in species:
         return species.index(name)
+    if re.fullmatch(_QUOTED, name) and json.loads(name) in species:
+        return species.index(json.loads(name))
     if name.isdecimal() and int(name) < len(species):
         return int(name)
     raise unknown("species", name, species)

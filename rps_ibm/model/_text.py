@@ -76,9 +76,13 @@ def read_text(
 ) -> Text:
     """The arguments add to the text's own declarations, or override them. It follows on from ``earlier``."""
     declared = _Declared()
-    for line in _lines(source):
-        if not _SETTING.match(line.text):
-            _sort(Words(line), declared)
+    lines = [Words(line) for line in _lines(source) if not _SETTING.match(line.text)]
+    in_reactions = {word.text for words in lines if _is_reaction(words) for word in words.all}
+    for words in lines:
+        if _only_looks_like_a_keyword(words, in_reactions):
+            declared.values.append(words)
+        else:
+            _sort(words, declared)
     if not declared.reactions:
         raise ValueError("there is no reaction: write one on each line, like 'A B -> A 0 : 0.2'")
     cyclic = cyclic or declared.switches.get("cyclic", False)
@@ -130,12 +134,38 @@ def _lines(source: Any) -> list[Line]:
     return [Line(number, text) for number, text in enumerate(texts, 1) if text.strip()]
 
 
+def _is_reaction(words: Words) -> bool:
+    return any(word[:2] == ("sign", "->") for word in words.all)
+
+
+def _only_looks_like_a_keyword(words: Words, in_reactions: set[str]) -> bool:
+    """Return whether a line like ``Species = 0.5`` or ``fields[A] = 0.5`` sets a parameter.
+
+    Keywords are read in any case, and species may be numerals: ``Species = 1 2 3`` names three.
+    """
+    if (
+        words.ended
+        or words.all[0].text.lower() not in ("species", "fields", *_SWITCHES)
+        or _is_reaction(words)
+    ):
+        return False
+    name, *rest = (word.text for word in words.all)
+    if rest[:1] == ["["]:
+        return "=" in rest
+    numbers = [word.text for word in words.all[2:] if word.kind == "number"]
+    if name in _RESERVED or rest[:1] != ["="] or not numbers:
+        return False
+    if len(rest) == 2:
+        return name in in_reactions or not numbers[0].isdecimal()
+    return any(word.kind == "sign" and word.text not in ":=,[]" for word in words.all)
+
+
 def _sort(words: Words, declared: _Declared) -> None:
     if words.ended:
         return
     head, rest = words.all[0].text.lower(), [word for word in words.all[1:] if word.kind != "sign"]
     signs = {word.text for word in words.all if word.kind == "sign"}
-    if "->" in signs:
+    if _is_reaction(words):
         declared.reactions.append(words)
     elif head in ("species", "fields") and signs <= {":", "=", ",", "[", "]"}:
         if head == "fields":
