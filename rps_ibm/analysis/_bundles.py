@@ -8,7 +8,8 @@ independent runs then only needs fewer runs (Korn and Graubard 1998).
 
 from __future__ import annotations
 
-import warnings
+import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -19,21 +20,23 @@ from scipy import sparse
 from scipy.special import chdtrc, stdtrit
 
 from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.checks import ROUNDING
 from rps_ibm.analysis._ensemble import upper_quantile
+from rps_ibm.analysis._warnings import FewBundlesWarning, warn
 from rps_ibm.engine.grid import Grid
 from rps_ibm.engine.seeds import BUNDLE
-from rps_ibm.ibm._geometry import NO_SYMMETRY, symmetry_of
+from rps_ibm.model import ReactionModel
 from rps_ibm.results import provenance
-from rps_ibm.space import base_of
+from rps_ibm.space import Lattice, Space, WellMixed
 
 ENOUGH = 8  # bundles
 
-# With fewer, a full bundle is taken to have at least this design effect. It is about the most that
-# experiments/benchmarks/effective_runs.py finds where `_doubt_of` has no doubt.
-_USUAL_EFFECT = 1.5
-_FEWEST_VIEWS = 20
-_SUREST_STEP = 0.5
+_USUAL_EFFECT = 1.5  # with fewer, a full bundle is taken to have at least this design effect
 _SURPRISING = 1e-3
+
+# Where that is known to be enough. Widen these only together with tests/analysis/few_bundles_study.py.
+_STUDIED_SITES = (60, 1024)
+_STUDIED_RATES = (0.02, 1 / 3)
 
 
 class Effect(NamedTuple):
@@ -46,10 +49,10 @@ class Effect(NamedTuple):
 class Bundles:
     """The bundles of some replicates. With no ``replicates``, runs are independent and every factor is 1."""
 
-    def __init__(self, replicates: ArrayLike = (), doubt: Callable[[], str | None] = lambda: None) -> None:
+    def __init__(self, replicates: ArrayLike = (), is_studied: Callable[[], bool] = lambda: False) -> None:
         numbers, bundle_of = np.unique(np.ravel(replicates) // BUNDLE, return_inverse=True)
         self.count, runs = len(numbers), len(bundle_of)
-        self._doubt, self._has_warned = doubt, False
+        self._is_studied = functools.cache(is_studied)
         self._members = None
         if self.count < runs:
             self._members = sparse.csr_array((np.ones(runs), (bundle_of, np.arange(runs))))
@@ -58,12 +61,16 @@ class Bundles:
         return self._members is not None
 
     @classmethod
-    def of(cls, runs: xr.Dataset, replicates: ArrayLike | None = None) -> Bundles:
-        """Those of a sweep, or of some of its ``replicates``."""
+    def of(cls, runs: xr.Dataset, replicates: ArrayLike | None = None, for_outcomes: bool = True) -> Bundles:
+        """Return those of a sweep, or of some of its ``replicates``.
+
+        ``for_outcomes`` says that the statistic is of one point's coexistence times, or of who won or died
+        first there. Nothing else has been studied with few bundles.
+        """
         if "provenance" not in runs.attrs or not provenance.read(runs).get("bundled"):
             return cls()
         numbers = runs["replicate"].values if replicates is None else replicates
-        return cls(numbers, lambda: _doubt_of(provenance.arguments(runs)))
+        return cls(numbers, lambda: for_outcomes and _is_studied(provenance.arguments(runs)))
 
     def effect(self, terms: ArrayLike, confidence: float) -> Effect:
         """On the mean of ``terms(…, replicate)``, which are NaN for runs that do not count."""
@@ -90,35 +97,42 @@ class Bundles:
             small_sample = (stdtrit(freedom, quantile) / stdtrit(runs - 1, quantile)) ** 2
         if is_few.any():
             chances = chdtrc(freedom, freedom * found / usual)[is_few]
-            self._warn(bool((chances < _SURPRISING / len(chances)).any()))
+            bundles_differ = (chances < _SURPRISING / len(chances)).any()
+            if bundles_differ or not self._is_studied():
+                warn(
+                    FewBundlesWarning,
+                    "the intervals may be too narrow, since the runs of a bundle are correlated and it takes "
+                    f"{ENOUGH} bundles to measure by how much. Use {ENOUGH * BUNDLE:,} replicates or more, "
+                    "or no bundles",
+                )
         guess = np.where(companions > 0, np.fmax(found, usual), 1)
         variance, interval = (np.where(is_known, found * by, guess).clip(min=1) for by in (1, small_sample))
         return Effect(variance.reshape(shape), interval.reshape(shape))
 
-    def _warn(self, bundles_differ: bool) -> None:
-        if self._has_warned:
-            return
-        self._has_warned = True
-        if doubt := self._doubt() or (bundles_differ and "these bundles differ by more than is usual"):
-            warnings.warn(
-                "the intervals and standard errors may be too narrow. The runs of a bundle are correlated, "
-                f"more so when {doubt}, and it takes {ENOUGH} bundles to measure by how much. Use "
-                f"{ENOUGH * BUNDLE:,} replicates or more, or runs that are not bundled",
-                stacklevel=1,
-            )
+
+def _is_studied(arguments: Mapping[str, Any]) -> bool:
+    """Return whether one bundle is known to give sound intervals at every point of this sweep."""
+    model = arguments["model"]
+    if isinstance(model, ReactionModel) or len(model.species) != 3:
+        return False
+    grid = Grid(model, arguments["space"], arguments.get("over"))
+    if not all(_is_studied_space(space, arguments["initial"].kind) for space in grid.spaces):
+        return False
+    points = grid.points(np.arange(grid.count))
+    rates = np.append(points.mu, points.sigma)
+    return bool(
+        _STUDIED_RATES[0] - ROUNDING <= rates.min()
+        and rates.max() <= _STUDIED_RATES[1] + ROUNDING
+        and not points.zeta.any()
+        and not np.ptp(points.mu, axis=1).any()
+        and np.allclose(points.win + points.win.transpose(0, 2, 1), 1 - np.eye(3))
+    )
 
 
-def _doubt_of(arguments: Mapping[str, Any]) -> str | None:
-    """Why the bundled runs that these arguments make may be more alike than is usual."""
-    grid = Grid(arguments["model"], arguments["space"], arguments.get("over"))
-    if arguments["initial"].kind in ("domains", "cells") and any(
-        symmetry_of(space) == NO_SYMMETRY or base_of(space).sites < _FEWEST_VIEWS for space in grid.spaces
-    ):
-        return "they share their start, in a space with little or no symmetry"
-    for _, table in grid.tables():
-        rates = np.where(table.is_swap, 0, np.nan_to_num(table.rate, nan=1))
-        if (rates > _SUREST_STEP).any():
-            return "a pick leaves little to chance, as in a reaction with a probability above one half"
-        if rates[:, table.one_site].any():
-            return "a reaction needs no partner, as in death or mutation"
-    return None
+def _is_studied_space(space: Space, start: str) -> bool:
+    if not _STUDIED_SITES[0] <= space.sites <= _STUDIED_SITES[1]:
+        return False
+    side = math.isqrt(space.sites)
+    if space == Lattice(space.sites):
+        return start in ("random", "domains")
+    return start == "random" and space in (Lattice((side, side)), WellMixed(space.sites))

@@ -23,11 +23,14 @@ from rps_ibm.engine.stop import GENERATIONS
 from rps_ibm.initial import Initial, Start
 from rps_ibm.model import Model, ReactionModel, check_model, transitions_of
 from rps_ibm.outcome import classify
+from rps_ibm.results.parameter_names import renamed_beside
 from rps_ibm.results.provenance import arguments, attributes
 from rps_ibm.space import Demes, Space, WellMixed, check_space, gathered, habitat_of
 from rps_ibm.sweeps._sweep import sweep
 
 _OUTCOMES = ("coexistence_time", "first_extinct", "survivor", "censored")
+_SOLVED = ("extinction_time", "duration", "axis_time", "axis_species")
+_ADDED = (*AGREEMENTS.values(), *(f"theory_{name}" for name in (*_SOLVED, *_OUTCOMES)))
 _MEASUREMENTS = ("measure", "record_every", "snapshot_every")
 
 
@@ -123,8 +126,9 @@ def compare(
         progress=progress,
     )
     seeds = runs["seed"].values.ravel().tolist()
-    solved = _theory(points, lambda at: solve(kind, at, generations, seeds[at]), runs["species"], progress)
-    result = runs.assign({f"theory_{name}": values for name, values in solved.data_vars.items()})
+    runs = renamed_beside(runs, _ADDED)
+    solved = _theory(points, lambda at: solve(kind, at, generations, seeds[at]), runs, progress)
+    result = runs.assign(solved)
     result = result.assign(_agreements(result, points, until))
     # No theory in the record stands for the ODE if well mixed, and else for the PDE.
     options["theory"] = theory if kind == kinds[0] != "pair" else kind
@@ -177,8 +181,9 @@ def _mean_field_of(model: Model, space: Space, generations: int, initial: Any, *
 
 
 def _theory(
-    points: Grid, solve: Callable[[int], xr.Dataset], species: xr.DataArray, progress: bool | None
-) -> xr.Dataset:
+    points: Grid, solve: Callable[[int], xr.Dataset], runs: xr.Dataset, progress: bool | None
+) -> dict[str, xr.DataArray]:
+    """Return the variables ``theory_…``, over the points of ``runs``."""
     columns: dict[str, list[Any]] = {}
     with progress_bar(points.count, "solutions", progress if points.count > 1 else False) as bar:
         for index in range(points.count):
@@ -186,19 +191,23 @@ def _theory(
                 solution = solve(index)
             except KeyboardInterrupt:  # a part of one solution is no part of this result
                 raise KeyboardInterrupt from None
-            for name in ("extinction_time", "duration", "axis_time", "axis_species"):
+            for name in _SOLVED:
                 if name in solution:
                     columns.setdefault(name, []).append(solution.variables[name].values)
             bar.update()
-    theory = xr.Dataset(coords={"species": species})
+    theory = {}
     for name, rows in columns.items():
         values = np.array(rows).reshape(points.shape + rows[0].shape)
-        dims = (*points.dims, "species")[: values.ndim]
-        theory[name] = (
-            (dims, values.astype(object)) if values.dtype.kind == "U" else (dims, values, GENERATIONS)
-        )
-    outcome = classify(theory)
-    return theory.assign({name: outcome[name] for name in _OUTCOMES})
+        dims = (*runs["seed"].dims, "species")[: values.ndim]
+        if values.dtype.kind == "U":
+            theory[name] = xr.DataArray(values.astype(object), dims=dims)
+        else:
+            theory[name] = xr.DataArray(values, dims=dims, attrs=GENERATIONS)
+    outcome = classify(
+        xr.Dataset({"extinction_time": theory["extinction_time"]}, {"species": runs["species"]})
+    )
+    theory |= {name: outcome[name] for name in _OUTCOMES}
+    return {f"theory_{name}": values for name, values in theory.items()}
 
 
 def _agreements(result: xr.Dataset, points: Grid, until: str | None) -> dict[str, xr.DataArray]:
@@ -219,6 +228,6 @@ def _agreements(result: xr.Dataset, points: Grid, until: str | None) -> dict[str
     return {
         name: (result[outcome] == result[f"theory_{outcome}"])
         .mean("replicate")
-        .where(xr.DataArray(flags.reshape(points.shape), dims=points.dims))
+        .where(xr.DataArray(flags.reshape(points.shape), dims=result["seed"].dims))
         for (outcome, name), flags in zip(AGREEMENTS.items(), is_open.T, strict=True)
     }

@@ -5,31 +5,34 @@ from __future__ import annotations
 import pandas as pd
 import xarray as xr
 
+from rps_ibm.analysis._clock import Clock, in_unit
 from rps_ibm.analysis._ensemble import per_run
-from rps_ibm.analysis._statistics import ensemble_mean
-from rps_ibm.analysis._table import sweep_table
+from rps_ibm.analysis._statistics import share_of_runs
+from rps_ibm.analysis._table import point_columns, point_table
+from rps_ibm.analysis._warnings import each_warning_once
 from rps_ibm.results.provenance import read
 
 AGREEMENTS = {"survivor": "agreement", "first_extinct": "first_extinct_agreement"}
 THEORIES = {"ode": "ODE", "pair": "pair approximation", "pde": "PDE"}
 
 
-def comparison_table(result: xr.Dataset) -> pd.DataFrame:
+@each_warning_once()
+def comparison_table(result: xr.Dataset, *, time_in: str = "generations") -> pd.DataFrame:
     """A result of `compare` with a row for each point: `sweep_table`, the theory, and the agreements.
 
-    Each agreement has Wilson's 95% interval, as in ``agreement_low`` to ``agreement_high``.
+    Each agreement has Wilson's 95% interval, as in ``agreement_low`` to ``agreement_high``. ``time_in`` is
+    as in `sweep_table`, and holds for the theory's times too.
     """
     check_comparison(result)
-    table, points = sweep_table(result), per_run(result, "survivor").isel(replicate=0)
-    for name, values in result.data_vars.items():
-        if "species" not in values.dims and (str(name).startswith("theory_") or name in AGREEMENTS.values()):
-            table[name] = values.transpose(*points.dims).values.ravel()
+    clock = Clock.of(result, time_in)
+    columns = point_columns(result, None, 0.95, time_in)
+    for name in map(str, result.data_vars):
+        if "species" not in result[name].dims and (name.startswith("theory_") or name in AGREEMENTS.values()):
+            columns.append((name, in_unit(result, name, clock)))
     for outcome, name in AGREEMENTS.items():
-        found = ensemble_mean(result, result[outcome] == result[f"theory_{outcome}"])
-        for end in ("low", "high"):
-            values = found[end].where(result[name].notnull())
-            table[f"{name}_{end}"] = values.transpose(*points.dims).values.ravel()
-    return table
+        share = share_of_runs(result, per_run(result, outcome) == result[f"theory_{outcome}"])
+        columns += [(f"{name}_{end}", share[end].where(result[name].notnull())) for end in ("low", "high")]
+    return point_table(result, columns, clock)
 
 
 def check_comparison(result: xr.Dataset) -> None:

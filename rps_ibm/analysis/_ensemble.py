@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 
 import numpy as np
 import xarray as xr
@@ -12,14 +11,20 @@ from scipy.special import ndtri
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import number
+from rps_ibm.analysis._warnings import RunsLeftOutWarning, warn
 from rps_ibm.results import provenance
+
+
+def check_sweep(runs: xr.Dataset) -> None:
+    """Raise a ValueError unless ``runs`` is a sweep, or a selection from one."""
+    if not isinstance(runs, xr.Dataset) or "replicate" not in runs.coords:
+        kind = "Dataset, which has no replicates" if isinstance(runs, xr.Dataset) else type(runs).__name__
+        raise ValueError(f"expected the result of a sweep, not this {kind}")
 
 
 def per_run(runs: xr.Dataset, name: str) -> xr.DataArray:
     """One variable of a sweep, with ``replicate`` as its last dimension."""
-    if not isinstance(runs, xr.Dataset) or "replicate" not in runs.coords:
-        kind = "Dataset, which has no replicates" if isinstance(runs, xr.Dataset) else type(runs).__name__
-        raise ValueError(f"expected the result of a sweep, not this {kind}")
+    check_sweep(runs)
     if name not in runs:
         raise ValueError(f"this sweep has no variable {name!r}")
     if not runs[name].size:
@@ -34,10 +39,10 @@ def finished(runs: xr.Dataset) -> xr.DataArray:
         return xr.ones_like(per_run(runs, "duration"), dtype=bool)
     done = per_run(runs, "stop_reason") != "interrupted"
     if not done.all():
-        warnings.warn(
+        warn(
+            RunsLeftOutWarning,
             f"{int((~done).sum()):,} of {done.size:,} runs are unfinished and are left out. Long runs finish "
             "last, so finish the sweep before relying on these statistics",
-            stacklevel=1,
         )
     return done
 

@@ -68,11 +68,12 @@ class KaplanMeier:
         return self._where_observed((reached + passed) / 2, low, high)
 
     def at(self, times: Floats) -> Estimate:
-        """The survival past each of ``times``. Past the end of an open curve it has only an upper limit."""
-        steps = np.array([np.searchsorted(row, times, side="right") - 1 for row in self.times])
+        """The survival past ``times(curve, time)``. Beyond an open curve it has only an upper limit."""
+        rows = zip(self.times, times, strict=True)
+        steps = np.array([np.searchsorted(row, wanted, side="right") - 1 for row, wanted in rows])
         value, trials = (np.take_along_axis(a, steps, axis=1) for a in (self.survival, self._trials()))
         if self._bundles:
-            trials = trials / np.hstack([self._widening(time) for time in times])
+            trials = trials / np.hstack([self._widening(time) for time in times.T])
         low, high = wilson(value, trials, self._confidence)
         unknown = self.is_open[:, None] & (times > self.times[:, -1:])
         return self._where_observed(np.where(unknown, np.nan, value), np.where(unknown, 0, low), high)

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import ROUNDING, number, one_of, whole_number
 from rps_ibm.analysis._bundles import Bundles
+from rps_ibm.analysis._clock import Clock, check_convertible, in_unit, is_time
 from rps_ibm.analysis._ensemble import (
     finished,
     is_probability,
@@ -21,6 +23,8 @@ from rps_ibm.analysis._ensemble import (
     per_run,
     upper_quantile,
 )
+from rps_ibm.analysis._warnings import each_warning_once
+from rps_ibm.results.parameter_names import coordinate_of
 
 USED, USED_AS_BOUND = "used", "used, a lower bound"
 OUT_OF_RANGE, CENSORED = "outside the range", "censored"
@@ -40,7 +44,9 @@ class PowerLaw:
       two points.
     - ``points``: a row for every point, fitted or not, with the parameter's ``value``, ``x``, ``mean``,
       its interval ``low`` to ``high``, the number of ``censored`` runs, ``used`` and the ``status`` why.
+      A normalised model's times add ``time_in`` and ``time_unit``, as in `sweep_table`.
     - ``replicates``, ``bundles``: how many there were; no bundles unless the sweep was bundled.
+    - ``unit``: of the means and the prefactor, in words, if they are times.
 
     ``str(law)`` is the law in a line, and ``law(x)`` its value.
     """
@@ -58,6 +64,7 @@ class PowerLaw:
     replicates: int
     points: pd.DataFrame = field(repr=False)
     bundles: int = 0
+    unit: str = ""
 
     def __call__(self, x: float | Floats) -> Floats:
         return self.prefactor * np.power(x, self.exponent)
@@ -65,7 +72,8 @@ class PowerLaw:
     def __str__(self) -> str:
         x = distance_formula(self, self.parameter)
         law = f"mean {self.of} = {self.prefactor:.4g} × {x}^{self.exponent:.3f}"
-        return f"{law}, from {self.points['used'].sum()} of {len(self.points)} points"
+        unit = f", in {self.unit}" if "time_in" in self.points else ""  # only normalised rates have two
+        return f"{law}, from {self.points['used'].sum()} of {len(self.points)} points{unit}"
 
 
 def distance_formula(law: PowerLaw, name: str) -> str:
@@ -79,6 +87,7 @@ def distance_formula(law: PowerLaw, name: str) -> str:
     return f"({offset})" if (values >= law.reference - ROUNDING).all() else f"|{offset}|"
 
 
+@each_warning_once()
 def fit_power_law(
     runs: xr.Dataset,
     parameter: str | None = None,
@@ -90,6 +99,7 @@ def fit_power_law(
     confidence: float = 0.95,
     resamples: int = 2000,
     seed: int = 0,
+    time_in: str = "generations",
 ) -> PowerLaw:
     """Fit ``mean = prefactor * x ** exponent`` to a sweep, by least squares on the logarithms.
 
@@ -103,6 +113,8 @@ def fit_power_law(
     - ``of``: the variable to average, which may be one of the sweep's measurements.
     - ``resamples``, ``seed``: of the bootstrap. It draws whole replicates, since a replicate's points share
       random numbers. The intervals are Student's, with the bootstrap's standard error, and allow for bundles.
+    - ``time_in``: ``"rates"`` fits times in the time of a normalised model's rates as written. Where a
+      generation's length varies with the parameter, that changes the exponent.
 
     Points that cannot be fitted are listed, with the reason, in the `PowerLaw` that is returned.
     """
@@ -111,15 +123,19 @@ def fit_power_law(
     keeps_bounds = one_of("treatment of censored points", censored, ("exclude", "include")) == "include"
     resamples = whole_number("resamples", resamples, 20, _MAX_RESAMPLES)
     random = np.random.default_rng(whole_number("seed", seed))
-    values, samples, capped = _samples(runs, parameter, of)
+    clock = Clock.of(runs, time_in)
+    values, samples, capped = _samples(runs, parameter, of, clock)
     replicates = samples.shape[1]
     if replicates < 2:
         raise ValueError("a fit needs at least 2 replicates to judge its error, and this sweep has 1")
     quantile = stdtrit(replicates - 1, upper_quantile(confidence))
 
-    bundles = Bundles.of(runs)
+    bundles = Bundles.of(runs, for_outcomes=False)
     quantiles = quantile * np.sqrt(bundles.effect(samples, confidence).interval)
     points = _points(values, samples, capped, reference, between, keeps_bounds, quantiles)
+    if is_time(runs, of):
+        for name, column in clock.columns():
+            points[name] = column.broadcast_like(runs[parameter]).values[_order(runs, parameter)]
     used = points["used"].to_numpy()
     if points["x"][used].nunique() < 2:
         counts = ", ".join(f"{count} {status}" for status, count in points["status"].value_counts().items())
@@ -158,6 +174,7 @@ def fit_power_law(
         replicates=replicates,
         points=points,
         bundles=bundles.count,
+        unit=clock.unit if is_time(runs, of) else "",
     )
 
 
@@ -166,7 +183,7 @@ def _the_parameter(runs: xr.Dataset, chosen: str | None) -> str:
     if not names:
         raise ValueError("a power law needs a sweep over a parameter, and none varies in this one")
     if chosen is not None:
-        one_of("parameter", chosen, names)
+        chosen = one_of("parameter", coordinate_of(runs, chosen), names)
     others = [name for name in names if name != (chosen or names[0])]
     if others and "point" not in runs.dims:
         raise ValueError(
@@ -177,20 +194,26 @@ def _the_parameter(runs: xr.Dataset, chosen: str | None) -> str:
     return chosen or names[0]
 
 
-def _samples(runs: xr.Dataset, parameter: str, of: str) -> tuple[Floats, Floats, Floats]:
+def _order(runs: xr.Dataset, parameter: str) -> NDArray[np.intp]:
+    return np.argsort(runs[parameter].values, kind="stable")
+
+
+def _samples(runs: xr.Dataset, parameter: str, of: str, clock: Clock) -> tuple[Floats, Floats, Floats]:
     """The parameter's values, a row of samples for each, and how many of these are only a cap."""
     dims = set(per_run(runs, "coexistence_time").dims)
     numeric = [
         n for n, a in runs.data_vars.items() if {*a.dims, "replicate"} == dims and a.dtype.kind in "if"
     ]
-    order = np.argsort(runs[parameter].values, kind="stable")
+    check_convertible(runs, one_of("variable (of)", of, numeric), clock)
+    order = _order(runs, parameter)
 
     def rows(values: xr.DataArray) -> Floats:
         return values.values.reshape(len(order), -1)[order]
 
-    samples, done = rows(per_run(runs, one_of("variable (of)", of, numeric))), rows(finished(runs))
+    samples = rows(per_run(runs.assign({of: in_unit(runs, of, clock)}), of))
+    done = rows(finished(runs))
     capped = np.logical_and(np.isnan(samples), done) & (of == "coexistence_time")
-    samples = np.where(capped, rows(lifetimes(runs)), samples) if capped.any() else samples
+    samples = np.where(capped, rows(clock.read(lifetimes(runs))), samples) if capped.any() else samples
     return runs[parameter].values[order], np.where(done, samples, np.nan), capped.sum(axis=1)
 
 

@@ -93,6 +93,9 @@ def period(result: xr.Dataset, *, species: str | None = None, since: float = 0, 
     return 1 / peak
 
 
+period.units = "generations"  # type: ignore[attr-defined]  # by which a sweep knows it for a time
+
+
 def evenness(result: xr.Dataset) -> xr.DataArray:
     """Pielou's evenness against time: ``-Σ p_i ln p_i / ln S``, for the shares p_i of the individuals.
 

@@ -10,7 +10,7 @@ import click
 from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.engines import continuum_options, stopping
-from rps_ibm.cli.options.ensemble import ensemble, ensemble_options, store_option
+from rps_ibm.cli.options.ensemble import ensemble, ensemble_options, store_option, time_in_option
 from rps_ibm.cli.options.shared import palette_option, progress_option, setup_options, until_option
 from rps_ibm.cli.options.types import FILE, WHOLE
 
@@ -34,6 +34,7 @@ _THEORY = ("theory", "threshold", "grid", "step", "diffusion", "laplacian", "met
     "[default: compare.png]",
 )
 @click.option("--csv", type=FILE, metavar="FILE", help="Also write a table with a row for each point.")
+@time_in_option
 @store_option
 @click.option(
     "--generations", "-g", type=WHOLE, help=f"The cap.  [default: 1e6 if well mixed, or else {_LATTICE_CAP}]"
@@ -86,8 +87,9 @@ def compare(setup: Setup, output: tuple[Path, ...], csv: Path | None, palette: s
         result = rps.compare(**arguments, **theory, store=options["store"])
     for path in results:
         rps.save(result, path)
+    time_in = options["time_in"] or "generations"
     for path in tables:
-        write_csv(rps.analysis.comparison_table(result), path)
+        write_csv(rps.analysis.comparison_table(result, time_in=time_in), path)
     for path in pictures:
-        save_figure(titled(rps.viz.plot_comparison(result, palette=palette), result), path)
-    say(*comparison_summary(result), *(f"Saved {path}" for path in (*results, *tables, *pictures)))
+        save_figure(titled(rps.viz.plot_comparison(result, palette=palette, time_in=time_in), result), path)
+    say(*comparison_summary(result, time_in), *(f"Saved {path}" for path in (*results, *tables, *pictures)))

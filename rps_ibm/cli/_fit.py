@@ -9,6 +9,7 @@ import click
 
 from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command
+from rps_ibm.cli.options.ensemble import time_in_option
 from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, WHOLE
 
 
@@ -32,6 +33,7 @@ from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, WHOLE
     help="Points whose mean is only a lower bound, since runs hit the cap.  [default: exclude]",
 )
 @click.option("--of", metavar="NAME", help="The variable to average.  [default: coexistence_time]")
+@time_in_option
 @click.option("--confidence", type=NUMBER, help="The level of the intervals.  [default: 0.95]")
 @click.option("--resamples", type=WHOLE, help="Of whole replicates, for the intervals.  [default: 2000]")
 @click.option("--seed", type=WHOLE, help="Of the resampling.  [default: 0]")
@@ -52,6 +54,7 @@ def fit(
     from rps_ibm.reports.power_law import power_law_summary
     from rps_ibm.results.inspection import made_by, selected
     from rps_ibm.results.netcdf import load
+    from rps_ibm.results.parameter_names import name_beside
     from rps_ibm.viz._style import check_figure_path, save_figure
 
     check_outputs(None, output and check_figure_path(output), csv, keep=source)
@@ -68,7 +71,8 @@ def fit(
     law = fit_power_law(runs, **{name: value for name, value in options.items() if value is not None})
 
     if csv is not None:
-        write_csv(law.points.rename(columns={"value": law.parameter}), csv)
+        heading = name_beside(law.parameter, set(law.points) - {"value"})
+        write_csv(law.points.rename(columns={"value": heading}), csv)
     if output is not None:
         from rps_ibm.viz.sweeps._power_law import plot_power_law
 

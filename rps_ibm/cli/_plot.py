@@ -11,6 +11,7 @@ import click
 
 from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command, flag, section
+from rps_ibm.cli.options.ensemble import time_in_option
 from rps_ibm.cli.options.shared import layer_option, palette_option
 from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER
 
@@ -89,6 +90,7 @@ class _View:
     click.option(
         "--per", type=click.Choice(["point", "run"]), help="What a row of the table is.  [default: point]"
     ),
+    time_in_option,
 )
 def plot(source: Path, output: Path | None, csv: Path | None, palette: str, **options: Any) -> None:
     """Draw any saved result, or export it as a table.
@@ -153,12 +155,12 @@ def _view_of(function: str | None, kind: str | None) -> _View | None:
     import rps_ibm as rps
 
     if function == "sweep":
-        drawing = ("statistic", "x", "curves", "log")
-        return _View("a sweep", rps.viz.plot_sweep, rps.analysis.sweep_table, drawing, ("per",), ("at",))
+        drawing = ("statistic", "x", "curves", "log", "time_in")
+        tabling = ("per", "time_in")
+        return _View("a sweep", rps.viz.plot_sweep, rps.analysis.sweep_table, drawing, tabling, ("at",))
     if function == "compare":
-        return _View(
-            "a comparison", rps.viz.plot_comparison, rps.analysis.comparison_table, selecting=("at",)
-        )
+        draw, table = rps.viz.plot_comparison, rps.analysis.comparison_table
+        return _View("a comparison", draw, table, ("time_in",), ("time_in",), ("at",))
     if function == "forecast":
         from rps_ibm.reports.forecast import species_table
 

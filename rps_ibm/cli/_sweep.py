@@ -10,7 +10,7 @@ import click
 from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command, is_typed
 from rps_ibm.cli.options.engines import length_options, stopping
-from rps_ibm.cli.options.ensemble import ensemble, ensemble_options
+from rps_ibm.cli.options.ensemble import ensemble, ensemble_options, time_in_option
 from rps_ibm.cli.options.shared import progress_option, setup_options
 from rps_ibm.cli.options.types import FILE, WHOLE
 
@@ -34,6 +34,7 @@ _UNTIL = "monoculture"
     "--store", type=FILE, metavar="FILE", help="Where runs are kept as they finish.  [default: OUTPUT.store]"
 )
 @click.option("--csv", type=FILE, metavar="FILE", help="Also write a table of each point's statistics.")
+@time_in_option
 @click.option(
     "--keep",
     type=click.Choice(["density", "final", "none"], case_sensitive=False),
@@ -85,10 +86,11 @@ def sweep(setup: Setup, output: Path, store: Path | None, csv: Path | None, **op
     saved = [f"Saved {output}; `rps-ibm plot {output}` draws it"]
     if was_begun:
         saved.insert(0, f"Runs that {store} already held were not repeated.")
+    time_in = options["time_in"] or "generations"
     if csv is not None:
-        write_csv(rps.analysis.sweep_table(runs), csv)
+        write_csv(rps.analysis.sweep_table(runs, time_in=time_in), csv)
         saved.append(f"Saved {csv}")
-    say(*sweep_summary(runs), *saved)
+    say(*sweep_summary(runs, time_in), *saved)
 
 
 def _kept(setup: Setup, names: tuple[str, ...], record_every: int | None) -> dict[str, Any]:

@@ -74,6 +74,13 @@ class Grid:
                 here = indices[numbers == number]
                 yield here, transitions_of(self.model, self.spaces[number], self.points(here))
 
+    def time_unit(self, indices: NDArray[np.intp], table: Transitions) -> Floats | None:
+        """Return the length of a generation in the rates' own time, or None if they are not normalised.
+
+        Mobility normalises too. It takes the rate of reproduction as 1, and so does this time.
+        """
+        return self.points(indices).unit_rate if "mobility" in self._values else table.time_unit
+
     def space_numbers(self, indices: NDArray[np.intp]) -> NDArray[np.intp]:
         """The position of each point's space in ``spaces``."""
         if not len(self._sizes):
@@ -101,8 +108,6 @@ class Grid:
 
 
 def _values(name: str, given: Any) -> Floats:
-    if "/" in name:  # NetCDF has no such dimension names
-        raise ValueError(f"{name} holds a '/': name that species by its position, counting from 0")
     values = np.atleast_1d(finite_array(f"over[{name!r}]", given))
     if values.ndim != 1 or not len(values):
         raise ValueError(f"over[{name!r}] must be a list of one or more numbers")

@@ -8,17 +8,20 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm.analysis import coexistence_statistics
+from rps_ibm.analysis._clock import Clock
 from rps_ibm.analysis._comparison import AGREEMENTS, judged_outcome, theory_name
 from rps_ibm.reports.run import setting_lines
-from rps_ibm.reports.sweep import MOST_ROWS, mean_cells, tally, time_cell
+from rps_ibm.reports.sweep import MOST_ROWS, mean_cells, tally, time_cell, unit_line
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance as _provenance
 from rps_ibm.results.inspection import swept_names
+from rps_ibm.results.parameter_names import coordinate_of
 
 _WORST_ROWS = 10
 
 
-def comparison_summary(result: xr.Dataset) -> list[str]:
+def comparison_summary(result: xr.Dataset, time_in: str = "generations") -> list[str]:
+    """Return the lines that sum up a comparison, with a table of its points or of the worst of them."""
     who, name = judged_outcome(result), theory_name(result)
     agreement = result[AGREEMENTS[who]]
     if not (total := int(agreement.count()) * result.sizes["replicate"]):
@@ -35,27 +38,34 @@ def comparison_summary(result: xr.Dataset) -> list[str]:
             lines.append(f"Judged by the first axis that its orbit reaches, {share:.1%} of runs agree.")
     if capped := int((result["stop_reason"] == "cap").sum()):
         lines.append(f"Runs that reached the cap: {capped:,}. --generations raises it.")
+    lines.append(unit_line(result, time_in))
     shown = np.arange(agreement.size)
     if agreement.size > MOST_ROWS:
         shown = np.argsort(agreement.values.ravel(), kind="stable")[:_WORST_ROWS]
         complete = int((agreement == 1).sum())
         lines.append(f"Every run agrees at {complete:,} of {agreement.size:,} points. These agree least:")
-    return [*lines, "", *_table(result, who, shown), ""]
+    return [*lines, "", *_table(result, who, shown, time_in), ""]
 
 
-def _table(result: xr.Dataset, who: str, shown: np.ndarray) -> list[str]:
+def _table(result: xr.Dataset, who: str, shown: np.ndarray, time_in: str) -> list[str]:
     swept, name = swept_names(_provenance.read(result)["over"]), theory_name(result)
     agreement, rows = result[AGREEMENTS[who]], []
+    statistics, clock = coexistence_statistics(result, time_in=time_in), Clock.of(result, time_in)
+    result = result.assign(
+        {each: clock.read(result[each]) for each in ("theory_coexistence_time", "theory_duration")}
+    )
     for index in shown:
-        point = result.isel(dict(zip(agreement.dims, np.unravel_index(index, agreement.shape), strict=True)))
+        position = np.unravel_index(index, agreement.shape)
+        point = result.isel(dict(zip(agreement.dims, position, strict=True)))
+        of_runs = statistics.isel(dict(zip(statistics["mean"].dims, position, strict=True)))
         time = point["theory_coexistence_time"].item()
         rows.append(
             [
-                *(f"{point[parameter].item():g}" for parameter in swept),
+                *(f"{point[coordinate_of(result, parameter)].item():g}" for parameter in swept),
                 tally(point[who]),
                 point[f"theory_{who}"].item() or "none",
                 f"{share:.0%}" if (share := point[AGREEMENTS[who]].item()) >= 0 else "-",
-                *mean_cells(coexistence_statistics(point)),
+                *mean_cells(of_runs),
                 f"over {time_cell(point['theory_duration'].item())}" if math.isnan(time) else time_cell(time),
             ]
         )

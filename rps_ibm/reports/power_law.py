@@ -20,6 +20,8 @@ def power_law_summary(law: PowerLaw) -> list[str]:
     bundled = f", and allow for their lying in {law.bundles:,} bundle{'s' * (law.bundles > 1)}" * bool(
         law.bundles
     )
+    if law.unit:
+        lines.append(f"The means and the prefactor are in {law.unit}.")
     lines.append(f"The intervals are from resampling {law.replicates:,} whole replicates{bundled}.")
     if math.isnan(law.p_value):
         lines.append("Two points always lie on a line, so the fit is untested.")

@@ -15,6 +15,7 @@ from rps_ibm.reports.space import place_of
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance as _provenance
 from rps_ibm.results.inspection import swept_names
+from rps_ibm.results.parameter_names import coordinate_of
 
 _MOST_PARAMETERS = 24
 _ENGINES = {
@@ -51,7 +52,8 @@ def setting_lines(result: xr.Dataset) -> list[str]:
     if record.get("bundled"):
         heading += ", bundled"
     # A slice of a sweep holds some of its parameters at one value.
-    held = {name: result[name].values.flat[0] for name in swept if len(np.unique(result[name])) == 1}
+    taken = {name: np.unique(result[coordinate_of(result, name)]) for name in swept}
+    held = {name: values[0] for name, values in taken.items() if len(values) == 1}
     replaced = ["win"] if "contests" in record else swept
     rules = ", ".join(
         [rules_line(record["model"], replaced), *(f"{k} = {value:g}" for k, value in held.items())]

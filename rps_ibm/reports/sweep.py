@@ -8,15 +8,18 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm.analysis import coexistence_statistics
+from rps_ibm.analysis._clock import RATES_TIME, Clock
 from rps_ibm.reports.run import setting_lines
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance as _provenance
 from rps_ibm.results.inspection import swept_names
+from rps_ibm.results.parameter_names import coordinate_of
 
 MOST_ROWS = 25
 
 
-def sweep_summary(runs: xr.Dataset) -> list[str]:
+def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
+    """Return the lines that sum up a sweep, with a table if it has few points."""
     replicates, total = runs.sizes["replicate"], runs["duration"].size
     lines = [
         *setting_lines(runs),
@@ -35,21 +38,37 @@ def sweep_summary(runs: xr.Dataset) -> list[str]:
     if capped := int(((runs["stop_reason"] == "cap") & ~runs["censored"]).sum()):
         lines.append(f"At the cap after an extinction, with no sole survivor yet: {capped:,}.")
     if total // replicates <= MOST_ROWS:
-        lines += ["", *_table(runs)]
+        lines += [unit_line(runs, time_in), "", *_table(runs, time_in)]
     return [*lines, ""]
 
 
-def _table(runs: xr.Dataset) -> list[str]:
-    record, statistics = _provenance.read(runs), coexistence_statistics(runs)
+def unit_line(runs: xr.Dataset, time_in: str) -> str:
+    """Return the sentence that states the unit of a table's times."""
+    clock = Clock.of(runs, time_in)
+    if clock.time_unit is None:
+        return f"Times are in {clock.unit}."
+    shortest, longest = (f"{length.item():.4g}" for length in (clock.time_unit.min(), clock.time_unit.max()))
+    length = shortest if shortest == longest else f"from {shortest} to {longest}"
+    own_time = f"{RATES_TIME} (at mu = 1, as for mobility)" if "mobility" in runs.coords else RATES_TIME
+    if clock.in_rates:
+        return f"Times are in {own_time}, in which a generation lasts {length}."
+    return f"Times are in generations, which last {length} of {own_time}."
+
+
+def _table(runs: xr.Dataset, time_in: str) -> list[str]:
+    record, statistics = _provenance.read(runs), coexistence_statistics(runs, time_in=time_in)
     swept = swept_names(record["over"])
     who = "first_extinct" if record["until"] == "first_extinction" else "survivor"
     dims = [dim for dim in runs["duration"].dims if dim != "replicate"]
     rows = []
     for position in np.ndindex(*(runs.sizes[dim] for dim in dims)):
         at = dict(zip(dims, position, strict=True))
-        point = statistics.isel(at)
-        values = [f"{runs[name].isel(at, missing_dims='ignore').item():g}" for name in swept]
-        rows.append([*values, *mean_cells(point), tally(runs[who].isel(at))])
+        point, own_runs = (
+            statistics.isel(dict(zip(statistics["mean"].dims, position, strict=True))),
+            runs.isel(at),
+        )
+        values = [f"{own_runs[coordinate_of(runs, name)].item():g}" for name in swept]
+        rows.append([*values, *mean_cells(point), tally(own_runs[who])])
     header = [*swept, "mean coexistence time", "95% interval", who.replace("_", " ")]
     return aligned(header, rows)
 
@@ -61,8 +80,8 @@ def mean_cells(point: xr.Dataset) -> tuple[str, str]:
     return time_cell(mean), f"{time_cell(low)} to {time_cell(high)}" if math.isfinite(low + high) else "-"
 
 
-def time_cell(generations: float) -> str:
-    return f"{generations:,.0f}" if generations >= 100 else f"{generations:.3g}"
+def time_cell(time: float) -> str:
+    return f"{time:,.0f}" if time >= 100 else f"{time:.3g}"
 
 
 def tally(names: xr.DataArray) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm.results import provenance
+from rps_ibm.results.parameter_names import coordinate_of
 
 
 def selected(result: xr.Dataset, at: dict[str, float]) -> xr.Dataset:
@@ -17,7 +18,8 @@ def selected(result: xr.Dataset, at: dict[str, float]) -> xr.Dataset:
     names = [
         name for name, values in result.coords.items() if values.dtype.kind in "iuf" and values.ndim == 1
     ]
-    for name, value in at.items():
+    for parameter, value in at.items():
+        name = coordinate_of(result, parameter)
         if name not in names:
             raise unknown("swept parameter", name, names)
         (dim,) = result[name].dims

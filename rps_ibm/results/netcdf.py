@@ -25,6 +25,7 @@ from rps_ibm.results import provenance
 from rps_ibm.results._patient_file import PatientFile
 from rps_ibm.results._plain import NOTES, plain, restored
 from rps_ibm.results.inspection import swept_names
+from rps_ibm.results.parameter_names import coordinate_of
 
 _SMALL = 64  # elements; below this, compression costs more than it saves
 _BLOCK = 2**20  # bytes
@@ -62,7 +63,8 @@ def load(path: str | os.PathLike[str], needs_provenance: bool = True) -> xr.Data
                 raise ValueError(foreign if signature else "it is empty")
             result = restored(_read(file, needs_provenance))
             over = provenance.read(result).get("over") if "provenance" in result.attrs else None
-            return with_forgiving_axes(result, [name for name in swept_names(over) if name in result.dims])
+            axes = [coordinate_of(result, name) for name in swept_names(over)]
+            return with_forgiving_axes(result, [name for name in axes if name in result.dims])
         except ValueError as error:
             raise ValueError(f"cannot load {source}: {error}") from None
         except (OSError, KeyError, RuntimeError) as error:

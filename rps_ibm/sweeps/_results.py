@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -87,8 +88,8 @@ class Results:
             "stop_reason": (dims, np.array(STOP_REASONS, dtype=object)[columns["reason"]]),
             "seed": (grid.dims, seeds.reshape(grid.shape)),
         }
-        for position, name in enumerate(self._task.measure):
-            variables[name] = (dims, columns["measured"][..., position])
+        for position, (name, function) in enumerate(self._task.measure.items()):
+            variables[name] = (dims, columns["measured"][..., position], _units_of(function))
         if self._time_unit is not None:
             variables["time_unit"] = (grid.dims, self._time_unit.reshape(grid.shape))
         coords = grid.coords | {"replicate": np.arange(replicates), "species": list(grid.model.species)}
@@ -121,7 +122,15 @@ class Results:
             if axes[dim] not in runs.dims
         }
         values = array.values.reshape(like.shape + array.values.shape[1:])
-        return runs.assign({name: ((*like.dims, *axes.values()), values)}).assign_coords(coords)
+        attrs = runs[name].attrs if name in self._task.measure else {}
+        return runs.assign({name: ((*like.dims, *axes.values()), values, attrs)}).assign_coords(coords)
+
+
+def _units_of(measurement: object) -> dict[str, str]:
+    """Return the attributes of a measurement whose function declares its ``units``, as `period` does."""
+    function = measurement.func if isinstance(measurement, functools.partial) else measurement
+    units = getattr(function, "units", None)
+    return {"units": units} if isinstance(units, str) else {}
 
 
 def _surely_kept(task: Task, grid: Grid) -> float:

@@ -73,8 +73,9 @@ def sweep(
       recorded with ``record_every`` and ``snapshot_every``. Arrays are aligned, and padded with NaN.
 
     Returns ``extinction_time(*over, replicate, species)``, ``duration``, ``stop_reason``, ``seed(*over)``,
-    the measurements, and the variables of `classify`. Ctrl-C raises `Interrupted`, in whose result the
-    unfinished runs have the stop reason ``"interrupted"`` and a duration of 0.
+    the measurements, and the variables of `classify`. Normalised rates, or a swept mobility, add
+    ``time_unit(*over)``: the length of a generation in the rates' own time. Ctrl-C raises `Interrupted`, in
+    whose result the unfinished runs have the stop reason ``"interrupted"`` and a duration of 0.
     """
     check_model(model)
     check_space(space)
@@ -90,7 +91,7 @@ def sweep(
     fills = False
     for indices, table in grid.tables():
         fills |= table.fills_empty_sites
-        results.note_time_unit(indices, table.time_unit)
+        results.note_time_unit(indices, grid.time_unit(indices, table))
     warn_of_dead_space(fills or not generations, start)
     seed = task.start.seed if seed is None else choose_seed(seed)
 

@@ -1,14 +1,19 @@
 """Intervals of real bundled sweeps, against exact values."""
 
+import runpy
 import warnings
+from pathlib import Path
 
+import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import rps_ibm as rps
-from rps_ibm import analysis
+from rps_ibm import analysis, viz
+from rps_ibm.analysis._warnings import FewBundlesWarning
 
 SITES, DEATH, TRIALS = 64, 0.5, 40
 DYING = rps.Model.from_reactions(f"species: A\nd = {DEATH}\nA -> 0 : d")
@@ -100,32 +105,66 @@ def test_the_median_and_the_survivors_allow_for_bundles_too():
     assert analysis.extinction_probability(runs, longest)["low"] < 0.05 ** (1 / 16)  # as 16 of 16 allow
 
 
-@pytest.mark.parametrize(
-    ("model", "space", "initial", "doubt"),
-    [
-        (rps.Model.cyclic(), rps.Lattice(60), "domains", None),
-        (rps.Model.cyclic(), rps.Lattice(60, "closed"), "random", None),
-        (rps.Model.cyclic(), rps.Lattice(60, "closed"), "domains", "symmetry"),
-        (rps.Model.cyclic(), rps.Demes(rps.Lattice(3), 20), "domains", "symmetry"),
-        (rps.Model.cyclic(mu=0, sigma=0, epsilon=0, zeta=1), rps.Lattice(60), "full", "little to chance"),
-        (DYING, rps.Lattice(60), "full", "no partner"),
-    ],
-)
-def test_few_bundles_widen_the_interval_and_say_when_that_may_not_do(model, space, initial, doubt):
-    runs = rps.sweep(model, space, 10**5, replicates=257, initial=initial, **BUNDLED)
+CYCLIC, RING = rps.Model.cyclic(), rps.Lattice(60)
+VOTERS = rps.Model.from_reactions("species: A B\n?x ?y -> ?y ?y : 0.5")
+COALESCING = rps.Model.from_reactions("A A -> A 0 : 0.5\nA 0 -> 0 A : 0.5")
+
+
+def warnings_of(function, *arguments):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        found = analysis.ensemble_mean(runs.isel(replicate=slice(256)), "duration")
-        analysis.coexistence_statistics(runs)
-    assert len(caught) == 2 * bool(doubt)
-    assert all("too narrow" in str(each.message) and doubt in str(each.message) for each in caught)
+        function(*arguments)
+    plt.close("all")
+    return [each.category for each in caught]
+
+
+@pytest.mark.parametrize(
+    ("model", "space", "options", "is_studied"),
+    [
+        (CYCLIC, RING, {"initial": "domains"}, True),
+        (CYCLIC, rps.Lattice((8, 8)), {"over": {"p_ab": [0, 1]}}, True),
+        (CYCLIC, rps.WellMixed(60), {}, True),
+        (CYCLIC, rps.Lattice((8, 8)), {"initial": "domains"}, False),
+        (CYCLIC, rps.Lattice(60, "closed"), {}, False),
+        (CYCLIC, rps.Demes(rps.Lattice(3), 20), {}, False),
+        (CYCLIC, RING, {"over": {"size": [20, 60]}}, False),
+        (CYCLIC, RING, {"over": {"mu": [0.01, 0.2]}}, False),
+        (CYCLIC, RING, {"over": {"win[A,B]": [0.5, 1]}}, False),
+        (rps.Model.cyclic(mu=0.5, sigma=0.5, epsilon=0), RING, {}, False),
+        (rps.Model.cyclic(epsilon=0, zeta=0.5), RING, {}, False),
+        (VOTERS, rps.Graph(nx.star_graph(29)), {"initial": "full"}, False),
+    ],
+)
+def test_one_bundle_warns_once_unless_its_coverage_is_known(model, space, options, is_studied):
+    runs = rps.sweep(model, space, 10**4, replicates=256, **options, **BUNDLED)
+    assert warnings_of(analysis.sweep_table, runs) == ([] if is_studied else [FewBundlesWarning])
+
+
+def test_one_bundle_is_doubted_for_densities_and_any_other_value():
+    options = {"replicates": 256, "until": None, "keep": "density", "initial": "full"}
+    runs = rps.sweep(COALESCING, rps.Lattice(100), 10, **options, **BUNDLED)
+    assert warnings_of(analysis.ensemble_mean, runs, "density") == [FewBundlesWarning]
+    assert warnings_of(viz.plot_sweep, runs) == [FewBundlesWarning]
+    runs = rps.sweep(CYCLIC, RING, 10**5, replicates=256, **BUNDLED)
+    assert warnings_of(analysis.ensemble_mean, runs, "coexistence_time") == []
+    with pytest.warns(FewBundlesWarning):
+        found = analysis.ensemble_mean(runs, runs["duration"] ** 2)
     assert found["effective_runs"] == pytest.approx(256 / 1.5)
 
 
 def test_few_bundles_that_plainly_differ_are_doubted():
-    runs = rps.sweep(rps.Model.cyclic(), rps.Lattice(60), 10**5, replicates=768, **BUNDLED)
-    with pytest.warns(UserWarning, match="these bundles differ"):
-        assert analysis.ensemble_mean(runs, runs["replicate"] // 256)["effective_runs"] < 3
+    runs = rps.sweep(CYCLIC, RING, 10**5, replicates=768, **BUNDLED)
+    assert warnings_of(analysis.coexistence_statistics, runs) == []
+    runs["coexistence_time"] = runs["coexistence_time"] * (1 + runs["replicate"] // 256)
+    assert warnings_of(analysis.coexistence_statistics, runs) == [FewBundlesWarning]
+
+
+@pytest.mark.filterwarnings("ignore::rps_ibm.analysis._warnings.FewBundlesWarning")
+def test_the_study_finds_coverage_where_there_is_no_warning_and_too_little_on_a_star():
+    study = runpy.run_path(str(Path(__file__).with_name("few_bundles_study.py")))
+    least = stats.binom.ppf(0.001, TRIALS, 0.95) / TRIALS
+    assert min(study["coverage"](*next(study["cases"]()), TRIALS).values()) >= least
+    assert study["coverage"](VOTERS, rps.Graph(nx.star_graph(29)), "full", TRIALS)["mean"] < least
 
 
 def test_a_frozen_run_with_every_species_alive_lasts_to_the_cap():

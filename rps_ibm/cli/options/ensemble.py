@@ -24,6 +24,12 @@ _LONG_SECONDS = 20
 store_option = click.option(
     "--store", type=FILE, metavar="FILE", help="Keep runs here as they finish, to resume from."
 )
+time_in_option = click.option(
+    "--time-in",
+    type=click.Choice(["generations", "rates"], case_sensitive=False),
+    help="The unit of the times that are shown: rates is the time of a normalised model's rates as written.  "
+    "[default: generations]",
+)
 
 
 def ensemble_options(replicates: int | str, bundles: bool = False) -> Decorator:

@@ -18,6 +18,7 @@ from rps_ibm.model import Model
 from rps_ibm.results import provenance as _provenance
 from rps_ibm.results.inspection import made_by, selected, swept_names
 from rps_ibm.results.netcdf import load
+from rps_ibm.results.parameter_names import coordinate_of
 from rps_ibm.space import Space
 
 if TYPE_CHECKING:
@@ -84,17 +85,21 @@ def _recorded_arguments(saved: xr.Dataset | None, at: dict[str, float] | None) -
     if saved is None or at is None or not recorded.get("over"):
         return recorded
     grid = Grid(recorded["model"], recorded["space"], recorded.pop("over"))
-    numbers = xr.Dataset({"number": (grid.dims, np.arange(grid.count).reshape(grid.shape))}, grid.coords)
+    numbers = xr.Dataset(
+        {"point number": (grid.dims, np.arange(grid.count).reshape(grid.shape))}, grid.coords
+    )
     left = selected(numbers, at)
-    if left["number"].size > 1:
+    if left["point number"].size > 1:
         example = " ".join(f"--at {dim}={left[dim].values[0]:g}" for dim, n in left.sizes.items() if n > 1)
         raise ValueError(
-            f"this leaves {left['number'].size:,} points of the sweep: pick one, as in {example}"
+            f"this leaves {left['point number'].size:,} points of the sweep: pick one, as in {example}"
         )
-    number = left["number"].item()
+    number = left["point number"].item()
     recorded["model"], recorded["space"] = grid.at(number)
     if "seed" in saved:  # independent points have one each
-        recorded["seed"] = int(saved["seed"].transpose(*grid.dims).values.flat[number])
+        recorded["seed"] = int(
+            saved["seed"].transpose(*(coordinate_of(saved, dim) for dim in grid.dims)).values.flat[number]
+        )
     return recorded
 
 

@@ -12,11 +12,14 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import ndimage
 
+from rps_ibm.analysis._clock import Clock
 from rps_ibm.analysis._comparison import AGREEMENTS, check_comparison, judged_outcome, theory_name
+from rps_ibm.analysis._warnings import each_warning_once
 from rps_ibm.viz._style import check_palette, label, species_colours
 from rps_ibm.viz.sweeps._coexistence import LOWER_BOUND, plot_coexistence_time, shown_times, time_range
 from rps_ibm.viz.sweeps._parameter_axes import (
     draw_map,
+    drawable,
     joining,
     set_axis,
     setting_label,
@@ -30,31 +33,34 @@ _RED = "#e00000"
 _HALO: list[Any] = [withStroke(linewidth=2.6, foreground="white")]
 
 
-def plot_comparison(result: xr.Dataset, *, palette: str = "classic") -> Figure:
+@each_warning_once()
+def plot_comparison(result: xr.Dataset, *, palette: str = "classic", time_in: str = "generations") -> Figure:
     """A figure of a result of `compare`: coexistence times, survivors, agreement, and time against time.
 
     Over two parameters these are Figs. 3 and 4 of Depraetere et al. (2018). Red contours give the ODE's time
     to reach an axis, or the PDE's coexistence time, and black lines part the theory's survivors. A third
     parameter is shown in up to five slices, and any further one is held at its last value. If the runs
     stopped at their first extinction, the species that died first stands in for the survivor.
+    ``time_in`` is as in `plot_coexistence_time`.
     """
     import matplotlib.pyplot as plt
 
     check_comparison(result)
     check_palette(palette)
+    result = drawable(result)
     every_name = varying(result, None)
     result = result.isel(dict.fromkeys(every_name[3:], -1))
     names = every_name[:2]
 
     if not names:
         figure, panels = plt.subplots(1, 2, figsize=(10.5, 4.2), layout="constrained")
-        _times(panels[0], result, names)
+        _times(panels[0], result, names, time_in)
         _survivors(panels[1], result, names, palette)
     elif len(every_name) < 3:
         figure, panels = plt.subplots(2, 2, figsize=(11.5, 8.8), layout="constrained")
-        _times(panels[0, 0], result, names)
+        _times(panels[0, 0], result, names, time_in)
         _survivors(panels[0, 1], result, names, palette)
-        _time_against_time(panels[1, 0], result)
+        _time_against_time(panels[1, 0], result, time_in)
         _agreement(panels[1, 1], result, names)
     else:
         third = every_name[2]
@@ -62,10 +68,10 @@ def plot_comparison(result: xr.Dataset, *, palette: str = "classic") -> Figure:
         size = (3.2 * len(values) + 1.4, 9.8)
         figure, panels = plt.subplots(3, len(values), figsize=size, layout="constrained")
         figure.suptitle(", ".join(setting_label(name, result[name].item()) for name in every_name[3:]))
-        limits = time_range(shown_times(result.sel({third: values}), "mean"))
+        limits = time_range(shown_times(result.sel({third: values}), "mean", time_in))
         for value, column in zip(values, panels.T, strict=True):
             part, is_last = result.sel({third: value}), value == values[-1]
-            _times(column[0], part, names, legend=is_last, limits=limits)
+            _times(column[0], part, names, time_in, legend=is_last, limits=limits)
             _survivors(column[1], part, names, palette, legend=is_last)
             _agreement(column[2], part, names, legend=is_last)
             for ax in column:
@@ -76,18 +82,23 @@ def plot_comparison(result: xr.Dataset, *, palette: str = "classic") -> Figure:
     return figure
 
 
-def _times(ax: Axes, result: xr.Dataset, names: list[str], legend: bool = True, **options: Any) -> None:
-    plot_coexistence_time(result, ax, legend=legend, **options)
-    theory, name = _theory(result), theory_name(result)
+def _times(
+    ax: Axes, result: xr.Dataset, names: list[str], time_in: str, legend: bool = True, **options: Any
+) -> None:
+    plot_coexistence_time(result, ax, legend=legend, time_in=time_in, **options)
+    theory, name = _theory(result, time_in), theory_name(result)
     times = theory["theory_coexistence_time"]
     if not names:
         if not np.isnan(times):
             ax.axvline(times.item(), color=_RED, label=f"{name}'s first extinction")
             ax.set_xlim(right=max(ax.get_xlim()[1], 1.05 * times.item()))
             ax.legend(frameon=False)
-        ax.set_title(
-            f"{name}: " + ("no extinction" if np.isnan(times) else f"generation {times.item():,.0f}")
-        )
+        if np.isnan(times):
+            ax.set_title(f"{name}: no extinction")
+        elif Clock.of(result, time_in).in_rates:
+            ax.set_title(f"{name}: time {times.item():,.4g}")
+        else:
+            ax.set_title(f"{name}: generation {times.item():,.0f}")
     elif len(names) == 1:
         times = times.sortby(names[0])
         ax.plot(times[names[0]], times, color=_RED, marker="x", linestyle=joining(times[names[0]]))
@@ -175,9 +186,12 @@ def _agreement(ax: Axes, result: xr.Dataset, names: list[str], legend: bool = Tr
     ax.set_title(f"agreement: {verdict}")
 
 
-def _time_against_time(ax: Axes, result: xr.Dataset) -> None:
-    times, name = shown_times(result, "mean"), theory_name(result)
-    theirs = _theory(result)["theory_coexistence_time"].transpose(*times["value"].dims).values.ravel()
+def _time_against_time(ax: Axes, result: xr.Dataset, time_in: str) -> None:
+    times, name = shown_times(result, "mean", time_in), theory_name(result)
+    unit = times["value"].attrs["units"]
+    theirs = (
+        _theory(result, time_in)["theory_coexistence_time"].transpose(*times["value"].dims).values.ravel()
+    )
     ours, is_bound = times["value"].values.ravel(), times["is_bound"].values.ravel()
     if missing := int(np.isnan(theirs).sum()):
         ax.set_title(f"the {name} loses no species at {missing:,} of {theirs.size:,} points")
@@ -190,8 +204,8 @@ def _time_against_time(ax: Axes, result: xr.Dataset) -> None:
     both = both[both >= 0]
     ax.plot(*[[both.min(), both.max()]] * 2, color="0.5", linewidth=0.8, label="equal times")
     scale = "log" if both.max() > 12 * both.min() > 0 else "linear"
-    ax.set(xscale=scale, xlabel=f"{name}'s coexistence time (generations)")
-    ax.set(yscale=scale, ylabel="mean coexistence time of the runs (generations)")
+    ax.set(xscale=scale, xlabel=f"{name}'s coexistence time ({unit})")
+    ax.set(yscale=scale, ylabel=f"mean coexistence time of the runs\n({unit})")
     for axis in (ax.xaxis, ax.yaxis) if scale == "log" else ():
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if both.max() < 300 * both.min() else (1,)))
         axis.set_major_formatter("{x:g}")
@@ -199,5 +213,9 @@ def _time_against_time(ax: Axes, result: xr.Dataset) -> None:
     ax.legend(frameon=False)
 
 
-def _theory(result: xr.Dataset) -> xr.Dataset:
+def _theory(result: xr.Dataset, time_in: str | None = None) -> xr.Dataset:
+    """Return what has one value at each point. Give ``time_in`` if its times are to be drawn."""
+    if time_in is not None:
+        clock, times = Clock.of(result, time_in), ("theory_coexistence_time", "theory_axis_time")
+        result = result.assign({name: clock.read(result[name]) for name in times if name in result})
     return without_fixed(result.drop_dims(["replicate", "species"], errors="ignore"))

@@ -10,18 +10,29 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import one_of
-from rps_ibm.analysis._ensemble import is_probability, parameters_of
+from rps_ibm.analysis._ensemble import check_sweep, is_probability, parameters_of
+from rps_ibm.analysis._statistics import FREQUENCIES, TIME_STATISTICS
+from rps_ibm.results.parameter_names import coordinate_of, parameter_of, renamed_beside
 from rps_ibm.viz._style import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _MOST_TICKS = 6
 _MOST_SLICES = 5
 _SYMBOLS = {"mu": "μ", "sigma": "σ", "epsilon": "ε", "zeta": "ζ", "mobility": "mobility M"}
+_DRAWN = (*TIME_STATISTICS, *FREQUENCIES, "value", "is_bound", "rgb")
+
+
+def drawable(runs: xr.Dataset) -> xr.Dataset:
+    """Return the sweep, checked, with no parameter that is named as something that the plots compute."""
+    check_sweep(runs)
+    return renamed_beside(runs, _DRAWN)
 
 
 def parameter_label(name: str) -> str:
+    name = parameter_of(name)
     if re.fullmatch("p_[a-z]{2}", name):
         return rf"$P_\mathrm{{{name[2:].upper()}}}$"
     return _SYMBOLS.get(name, label(name))
@@ -34,6 +45,7 @@ def setting_label(name: str, value: object) -> str:
 def varying(runs: xr.Dataset, x: str | None, curves: str | None = None) -> list[str]:
     """The parameters that need an axis, with ``x`` first. A list of points may need its numbers instead."""
     names = parameters_of(runs)
+    x, curves = (None if name is None else coordinate_of(runs, str(name)) for name in (x, curves))
     is_list = runs.sizes.get("point", 1) > 1
     if not names and not is_list and (x is not None or curves is not None):
         raise ValueError("no parameter varies in this sweep, so there is none to put on an axis")
@@ -82,8 +94,19 @@ def set_axis(ax: Axes, which: str, parameter: xr.DataArray) -> None:
     getattr(ax, f"set_{which}label")(parameter_label(str(parameter.name)))
     if _is_logarithmic(parameter):
         getattr(ax, f"set_{which}scale")("log")
+        label_log_axis(getattr(ax, f"{which}axis"), np.asarray(parameter))
     elif parameter.dtype.kind == "i":
         getattr(ax, f"{which}axis").set_major_locator(MaxNLocator("auto", integer=True))
+
+
+def label_log_axis(axis: Axis, values: NDArray[np.float64]) -> None:
+    """Put plain numbers at 1, 2 and 5 on an axis of about a decade, where Matplotlib's labels overlap."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    if 5 * values.min() <= values.max() < 100 * values.min():
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def draw_map(ax: Axes, values: xr.DataArray, x: str, y: str, **style: Any) -> Any:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rps_ibm.analysis._power_law import CENSORED, USED, USED_AS_BOUND, PowerLaw, distance_formula
 from rps_ibm.viz._style import axes, label
 from rps_ibm.viz.sweeps._coexistence import LOWER_BOUND
-from rps_ibm.viz.sweeps._parameter_axes import draw_intervals, parameter_label
+from rps_ibm.viz.sweeps._parameter_axes import draw_intervals, label_log_axis, parameter_label
 
 _STYLES: dict[str, dict[str, Any]] = {
     USED: {"color": "C0", "label": "fitted"},
@@ -39,8 +39,11 @@ def plot_power_law(law: PowerLaw, ax: Axes | None = None, *, legend: bool = True
     for status, count in law.points["status"][~can_show].value_counts().items():
         handles += ax.plot([], [], " ", label=f"{count} not shown: {status}")
     across = distance_formula(law, parameter_label(law.parameter)).replace(" - ", " − ")
-    quantity = "coexistence time (generations)" if law.of == "coexistence_time" else label(law.of)
+    quantity = "coexistence time" if law.of == "coexistence_time" else label(law.of)
+    if law.unit or law.of == "coexistence_time":  # a law from an earlier release has no unit
+        quantity += f" ({law.unit or 'generations'})"
     ax.set(xscale="log", yscale="log", xlabel=across.strip("()"), ylabel=f"mean {quantity}")
+    label_log_axis(ax.xaxis, law.points["x"][can_show].to_numpy())
     if legend:
         corner: Any = "upper right" if law.exponent < 0 else "upper left"
         ax.legend(handles=handles, frameon=False, fontsize="small", loc=corner)

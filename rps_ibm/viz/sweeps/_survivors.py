@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from rps_ibm.analysis._statistics import survivor_frequencies
+from rps_ibm.analysis._warnings import each_warning_once
 from rps_ibm.viz._style import axes, blend, label, line_colours, side_legend, species_colours
 from rps_ibm.viz.sweeps._parameter_axes import (
     check_fits,
     draw_intervals,
     draw_map,
+    drawable,
     joining,
     set_axis,
     varying,
@@ -24,6 +26,7 @@ _TITLES = {"survivor": "sole survivor", "first_extinct": "first extinct"}
 _UNDECIDED = "none"
 
 
+@each_warning_once()
 def plot_survivors(
     runs: xr.Dataset,
     ax: Axes | None = None,
@@ -40,6 +43,7 @@ def plot_survivors(
     species add black, and points with no finished run stay white. One parameter gives curves with 95%
     intervals, and none gives bars.
     """
+    runs = drawable(runs)
     names = varying(runs, x)
     check_fits(names, 2)
     shares = without_fixed(survivor_frequencies(runs, of=of))

@@ -5,12 +5,14 @@ from __future__ import annotations
 import xarray as xr
 from matplotlib.figure import Figure
 
+from rps_ibm.analysis._warnings import each_warning_once
 from rps_ibm.viz._style import check_palette
 from rps_ibm.viz.sweeps._coexistence import plot_coexistence_time, shown_times, time_range
-from rps_ibm.viz.sweeps._parameter_axes import check_fits, setting_label, slices_of, varying
+from rps_ibm.viz.sweeps._parameter_axes import check_fits, drawable, setting_label, slices_of, varying
 from rps_ibm.viz.sweeps._survivors import plot_survivors
 
 
+@each_warning_once()
 def plot_sweep(
     runs: xr.Dataset,
     *,
@@ -19,6 +21,7 @@ def plot_sweep(
     curves: str | None = None,
     log: bool | None = None,
     palette: str = "classic",
+    time_in: str = "generations",
 ) -> Figure:
     """A figure of `plot_coexistence_time` beside `plot_survivors`, whose options these are.
 
@@ -28,11 +31,12 @@ def plot_sweep(
     """
     import matplotlib.pyplot as plt
 
+    runs = drawable(runs)
     names = varying(runs, x, curves)
     if curves:
         check_fits(names, 1)
     runs = runs.isel(dict.fromkeys(names[3:], -1))
-    times = shown_times(runs, statistic)
+    times = shown_times(runs, statistic, time_in)
     check_palette(palette)
     has_survivors = (runs["survivor"] != "").any() and not (runs["stop_reason"] == "first_extinction").any()
     of = "survivor" if has_survivors else "first_extinct"
@@ -40,7 +44,7 @@ def plot_sweep(
     if len(names) < 3:
         figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4.4), layout="constrained")
         figure.set_layout_engine("constrained", wspace=0.06)
-        plot_coexistence_time(runs, left, statistic=statistic, x=x, curves=curves, log=log)
+        plot_coexistence_time(runs, left, statistic=statistic, x=x, curves=curves, log=log, time_in=time_in)
         plot_survivors(
             runs, right, of=of, x=names[0] if curves and "point" not in runs.dims else x, palette=palette
         )
@@ -55,7 +59,9 @@ def plot_sweep(
     limits = time_range(times.sel({names[2]: values}))
     for value, (top, bottom) in zip(values, panels.T, strict=True):
         part, is_last = runs.sel({names[2]: value}), value == values[-1]
-        plot_coexistence_time(part, top, statistic=statistic, x=x, log=log, limits=limits, legend=is_last)
+        plot_coexistence_time(
+            part, top, statistic=statistic, x=x, log=log, limits=limits, legend=is_last, time_in=time_in
+        )
         plot_survivors(part, bottom, of=of, x=x, palette=palette, legend=is_last)
         top.set_title(setting_label(names[2], value))
         top.label_outer()
