@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import base64
 import json
+import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.checks import ROUNDING, number, one_of, unknown
-from rps_ibm.space import Space, gathered, habitat_of
+from rps_ibm.space import Graph, Space, base_of, gathered, habitat_of, space_record
 
 Initial = str | Mapping[str, float] | ArrayLike | xr.Dataset
 
@@ -126,12 +128,62 @@ def _continuation(run: xr.Dataset, species: tuple[str, ...], space: Space) -> St
     if earlier != species:
         raise ValueError(f"the earlier run has species {earlier}, and the model has {species}")
     provenance = json.loads(run.attrs["provenance"])
+    cells = run["final"].values
+    if "node" in run["final"].dims:
+        cells = _by_node(cells, _recorded_nodes(provenance["space"], run.attrs), space)
     return Start(
         "cells",
-        cells=checked_cells(run["final"].values, len(species), space),
+        cells=checked_cells(cells, len(species), space),
         generation=int(run["duration"]),
         extinction_time=tuple(run["extinction_time"].values.tolist()),
         seed=int(run["seed"]) if "seed" in run else provenance["seed"],
         replicate=provenance["replicate"] if "replicate" in provenance else int(run["replicate"]),
         bundled=provenance.get("bundled", False),
     )
+
+
+def carried_over(start: Initial | Start, earlier: Space | None, space: Space) -> Initial | Start:
+    """Return a start that was recorded on the ``earlier`` space, with a graph's states moved by node name."""
+    graph = earlier and base_of(earlier)
+    if not isinstance(start, Start) or start.cells is None or not isinstance(graph, Graph):
+        return start
+    if start.cells.dtype.kind == "f":  # densities, which belong to no node
+        return start
+    return replace(start, cells=_by_node(start.cells, space_record(graph)["nodes"], space))
+
+
+def _recorded_nodes(record: dict[str, Any], attributes: Mapping[Any, Any]) -> NDArray[np.str_] | None:
+    """Return the nodes in the provenance of a graph, or of demes on one, as `space_record` gave them."""
+    nodes = record.get("space", record)["nodes"]
+    if nodes is None:
+        return None
+    packed = nodes.get("zlib_base64") or attributes.get(nodes["attribute"])
+    if packed is None:
+        raise ValueError(
+            f"the earlier run has lost its attribute {nodes['attribute']!r}, which names its nodes"
+        )
+    return np.frombuffer(zlib.decompress(base64.b64decode(packed)), dtype=nodes["dtype"])
+
+
+def _by_node(cells: NDArray[np.uint8], nodes: NDArray[np.str_] | None, space: Space) -> NDArray[np.uint8]:
+    """Return the states of these recorded ``nodes`` in the order of the space's, if it is a graph too."""
+    graph = base_of(space)
+    if not isinstance(graph, Graph):
+        return cells
+    wanted = space_record(graph)["nodes"]
+    if nodes is None and wanted is None:
+        return cells
+    # Nodes that count from 0 are recorded as None.
+    before = list(map(str, range(len(cells)))) if nodes is None else nodes.tolist()
+    after = list(map(str, range(graph.sites))) if wanted is None else wanted.tolist()
+    if before == after:
+        return cells
+    places = {node: place for place, node in enumerate(before)}
+    unshared = places.keys() ^ set(after)
+    if unshared or len(places) < len(before):
+        example = min(unshared, default="nodes that print alike")
+        raise ValueError(
+            f"the earlier run's state goes by node name, and its graph and this one do not share {example}. "
+            "To go by position, give the state as an array or as one column"
+        )
+    return cells[[places[node] for node in after]]

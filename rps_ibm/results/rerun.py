@@ -8,9 +8,11 @@ from typing import Any
 
 import xarray as xr
 
+from rps_ibm.initial import carried_over
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import check_repeatable
 from rps_ibm.results.netcdf import load
+from rps_ibm.space import Space
 
 _AT_THE_TOP = ("simulate", "sweep", "mean_field", "pair_approximation", "solve_pde", "compare", "forecast")
 _PACKAGE_OF = dict.fromkeys(_AT_THE_TOP, "rps_ibm") | {"autocorrelation": "rps_ibm.analysis"}
@@ -31,4 +33,6 @@ def rerun(result: xr.Dataset | str | os.PathLike[str], **changes: Any) -> xr.Dat
             f"this sweep measured {', '.join(arguments['measure'])}, and functions are not saved: pass "
             "them again as measure=, or pass measure=None and snapshot_every=None"
         )
+    if "initial" in arguments and isinstance(changes.get("space"), Space) and "initial" not in changes:
+        arguments["initial"] = carried_over(arguments["initial"], arguments.get("space"), changes["space"])
     return function(**(arguments | changes))

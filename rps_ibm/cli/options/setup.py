@@ -14,6 +14,7 @@ from rps_ibm.cli.options.model import contest_model, contests_given, rules_given
 from rps_ibm.cli.options.reactions import reaction_model, reactions_given
 from rps_ibm.cli.options.space import space_and_start
 from rps_ibm.engine.grid import Grid
+from rps_ibm.initial import carried_over
 from rps_ibm.model import Model
 from rps_ibm.results import provenance as _provenance
 from rps_ibm.results.inspection import made_by, selected, swept_names
@@ -64,10 +65,12 @@ def build_setup(options: dict[str, Any], default_size: tuple[int, ...]) -> Setup
         options, earlier.get("space"), usual_space, default_size, initial, species
     )
     space = file.with_random_fields(space) if file else space
+    if initial is None:
+        initial = carried_over(recorded.get("initial", usual_start or "random"), recorded.get("space"), space)
     return Setup(
         model or contest_model(options, rules, space, set(swept_names(over))),
         space,
-        recorded.get("initial", usual_start or "random") if initial is None else initial,
+        initial,
         recorded.get("seed") if options["seed"] is None else options["seed"],
         over,
         options.get("saved"),

@@ -1,27 +1,30 @@
-"""Users' networks: lists of edges, adjacency matrices and GraphML, with tables of their nodes."""
+"""Users' networks: lists of edges, adjacency matrices and graph formats, with tables of their nodes."""
 
 from __future__ import annotations
 
-import io
-import math
 import os
 import re
-import zipfile
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
+
+from rps_ibm.readers.graphs._attributes import as_graph, weighted
 from rps_ibm.readers.graphs._edges import find_edges
-from rps_ibm.readers.graphs._graphml import Markup, as_markup, from_graphml, number_of
+from rps_ibm.readers.graphs._formats import load_sparse, parse_network
 from rps_ibm.readers.graphs._nodes import find_nodes
-from rps_ibm.readers.sheets._cells import fold, listed, readings
-from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, reading
+from rps_ibm.readers.sheets._cells import listed, readings
+from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, decode, reading
 from rps_ibm.readers.sheets._opening import opened, read_sheet
-from rps_ibm.readers.sheets._sheet import Remarks, Sheet
+from rps_ibm.readers.sheets._sheet import Remarks, Sheet, require_room
 from rps_ibm.readers.sheets._table_options import Options
 from rps_ibm.space import Graph
 
-_POSITIONS = (("x", "y"), ("lon", "lat"), ("long", "lat"), ("longitude", "latitude"), ("easting", "northing"))
-_LOOKS = {"r", "g", "b", "size"}  # which Gephi gives to every node
+
+@dataclass
+class _Parsed(Remarks):
+    network: nx.Graph
 
 
 def read_graph(
@@ -32,13 +35,13 @@ def read_graph(
     weight: str | None = None,
     **options: Any,
 ) -> Graph:
-    """Read a `Graph` from a list of edges, an adjacency matrix, GraphML, or SciPy's ``.npz`` of a matrix.
+    """Read a `Graph` from a list of edges, a matrix, GraphML, GEXF, GML, Pajek, Matrix Market or ``.npz``.
 
     - ``nodes``: a table with a row for each node, which sets their order and may add some without edges.
       Its columns of numbers become fields, and x and y (or lon and lat) the positions, as do the attributes
-      of nodes in GraphML.
+      of nodes in a graph format.
     - ``directed``: a node picks its partners along its arrows. By default a list of edges has none, and
-      GraphML says for itself.
+      a graph format says for itself.
     - ``weight``: the column or attribute that holds the weights, or ``"none"``. By default it is the one
       called weight, or the third of three columns without a header.
 
@@ -55,39 +58,40 @@ def graph_of(
     directed: bool | None,
     weight: str | None,
 ) -> Graph:
-    """`read_graph`, with options for each of the two files."""
+    """Return what `read_graph` does, with options for each of the two files."""
     settings, weight = Options.checked(options), None if weight is None else str(weight)
     if isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".npz":
         if (nodes, directed, weight) != (None, None, None):
             raise ValueError(
                 "a sparse matrix is read as it is: it takes no table of nodes, direction or weight"
             )
-        return _from_sparse(path)
+        with reading(path, MAX_TABLE_BYTES) as data:
+            return Graph(load_sparse(data))
 
-    with opened(path, settings, lambda *given: as_markup(*given) or read_sheet(*given)) as sheet:
-        if isinstance(sheet, Markup):
-            network = from_graphml(sheet, directed, weight)
+    with opened(path, settings, _parse, directed=directed) as source:
+        if isinstance(source, Sheet):
+            network = find_edges(source, settings, directed, weight)
         else:
-            network = find_edges(sheet, settings, directed, weight)
+            network = weighted(source.network, source, directed, weight)
         if nodes is None:
-            return _with_attributes(network, sheet)
+            return as_graph(network, source)
     settings = Options.checked(node_options)
     with opened(nodes, settings) as sheet:
-        return _with_attributes(_with_nodes(network, sheet, settings), sheet)
+        return as_graph(_with_nodes(network, sheet, settings), sheet)
 
 
-def _from_sparse(path: str | os.PathLike[str]) -> Graph:
-    from scipy import sparse
+def _parse(data: bytes, options: Options, directed: bool | None) -> _Parsed | Sheet:
+    if data.startswith(b"PK\x03\x04"):
+        return read_sheet(data, options)
+    require_room(len(data))
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=.(?!(?i:utf))([\w-]+)", data)
+    text = decode(data, Options(declared[1].decode()).encoding if declared else options.encoding)
+    if (network := parse_network(text, directed)) is not None:
+        return _Parsed(network)
+    return read_sheet(re.sub(r"(?m)^%", "# ", text).encode(), options)  # as KONECT writes its comments
 
-    with reading(path, MAX_TABLE_BYTES) as data:
-        try:
-            matrix = sparse.load_npz(io.BytesIO(data))
-        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-            raise ValueError("it is not a matrix from scipy.sparse.save_npz") from None
-        return Graph(matrix)
 
-
-def _with_nodes(network: Any, sheet: Sheet, options: Options) -> Any:
+def _with_nodes(network: nx.Graph, sheet: Sheet, options: Options) -> nx.Graph:
     table = find_nodes(sheet, options, network)
     frame = table.frame
     table.check_has(network)
@@ -99,36 +103,7 @@ def _with_nodes(network: Any, sheet: Sheet, options: Options) -> Any:
         values = {frame.header[column]: frame.value(row, column) for column in columns}
         ordered.add_nodes_from([(node, network.nodes.get(node, {}) | values)])
     ordered.add_edges_from(network.edges(data=True))
-    if alone := len(ordered) - len(network):
-        sheet.note(f"{alone:,} node(s) have no edges")
+    frame.account()
+    if alone := [node for node in ordered if node not in network]:
+        sheet.note(f"{len(alone):,} node(s) have no edges: {listed(alone)}")
     return ordered
-
-
-def _with_attributes(network: Any, sheet: Remarks) -> Graph:
-    """Attributes that are numbers at every node become the positions and the fields."""
-    records = list(network.nodes.values())
-    for data in records:
-        if "pos" in data and len(place := re.findall(r"[^\s,()\[\]!]+", str(data.pop("pos")))) == 2:
-            data.setdefault("x", place[0])
-            data.setdefault("y", place[1])
-    names = dict.fromkeys(name for data in records for name in data)
-    skipped = {"name", "label", "id"} | (_LOOKS if names.keys() >= _LOOKS else set())
-    columns = {
-        name: [number_of(data.get(name)) for data in records] for name in names if fold(name) not in skipped
-    }
-    fields = {}
-    for name, values in columns.items():
-        gaps = [node for node, value in zip(network, values, strict=True) if not math.isfinite(value)]
-        if not gaps:
-            word = re.sub(r"\W+", "_", name).strip("_")
-            fields[word if word.isidentifier() else f"_{word}"] = values
-        elif len(gaps) < len(values):
-            sheet.doubts.append(f"{name!r} is left out, since the node {gaps[0]!r} has no number for it")
-    spelled = {fold(name): name for name in fields}
-    axes = next(([spelled[axis] for axis in axes] for axes in _POSITIONS if spelled.keys() >= set(axes)), [])
-    positions = list(zip(*map(fields.pop, axes), strict=True)) or None
-    if axes:
-        sheet.note(f"the positions are {listed(axes)}")
-    if fields:
-        sheet.note(f"the fields are {listed(fields)}")
-    return Graph(network, fields, positions=positions)

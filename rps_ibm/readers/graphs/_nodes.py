@@ -7,8 +7,9 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from rps_ibm.readers.sheets._cells import fold, readings
-from rps_ibm.readers.sheets._frame import Frame, list_under, value_column
+from rps_ibm.readers.sheets._cells import fold
+from rps_ibm.readers.sheets._frame import Frame, value_column
+from rps_ibm.readers.sheets._lists import find_list
 from rps_ibm.readers.sheets._sheet import Row, Sheet
 from rps_ibm.readers.sheets._table_options import Options, option
 
@@ -17,25 +18,11 @@ _NODE_HEADINGS = ("node", "id", "node id", "vertex", "name", "patch", "site", "l
 
 @lru_cache(maxsize=2**17)
 def node_of(cell: str) -> Hashable:
-    """A whole number however it is spelled, but for one with leading zeros; or else the text."""
+    """Return a whole number however it is spelled, unless it has leading zeros; or else the text."""
     if re.fullmatch(r"-?(0|[1-9]\d*)", cell, re.ASCII):
         return int(cell)
     is_whole = re.fullmatch(r"\d+[.,]00?|\d+\.0+|\d(\.\d+)?e\+\d\d", cell)  # from NumPy, R or a spreadsheet
     return int(value) if is_whole and (value := float(cell.replace(",", "."))).is_integer() else cell
-
-
-def body_of(sheet: Sheet) -> list[Row]:
-    """The rows, without titles above them and footnotes below."""
-    rows = [row for row in sheet.rows if row.filled]
-    inner = {cell for row in rows if row.filled > 1 for cell in row.cells if cell}
-
-    def is_part(row: Row) -> bool:
-        return any(cell in inner or readings(cell) for cell in row.cells)
-
-    wide = [at for at, row in enumerate(rows) if is_part(row)] or [0, len(rows) - 1]
-    if left_out := [row.line for row in rows[: wide[0]] + rows[wide[-1] + 1 :]]:
-        sheet.note(f"line(s) {', '.join(map(str, left_out[:5]))} are no part of the table")
-    return rows[wide[0] : wide[-1] + 1]
 
 
 @dataclass(frozen=True)
@@ -44,9 +31,13 @@ class Nodes:
     rows: dict[Hashable, Row]
 
     def column_for(self, heading: str | None) -> int:
-        return value_column(self.frame, [], heading)
+        """Return the column of values that is headed so, or the only one, and account for the others."""
+        column = value_column(self.frame, [], heading)
+        self.frame.account([column])
+        return column
 
     def of(self, nodes: Sequence[Hashable]) -> list[Row]:
+        """Return the rows of these nodes, which must be all that the table has."""
         self.check_has(nodes)
         if len(self.rows) > len(nodes):
             known = {node_of(str(node)) for node in nodes}
@@ -55,19 +46,23 @@ class Nodes:
         return [self.rows[node_of(str(node))] for node in nodes]
 
     def check_has(self, nodes: Iterable[Hashable]) -> None:
+        """Raise if one of these nodes has no row."""
         if missing := [node for node in nodes if node_of(str(node)) not in self.rows]:
             more = f", or for {len(missing) - 1:,} more" if missing[1:] else ""
             raise ValueError(f"it has no row for the node {missing[0]!r}{more}")
 
 
 def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> Nodes:
-    """The nodes are in the column whose heading says so, or else in the one that holds most of ``nodes``."""
-    known, rows = {node_of(str(node)) for node in nodes}, body_of(sheet)
-    first = [cell for cell in rows[0].cells if cell]
-    has_header = not any(map(readings, first)) and node_of(first[0]) not in known
-    if options.labels is not None:
-        has_header = options.labels in ("both", "columns")
-    frame = list_under(sheet, options, rows[0] if has_header else None, rows[has_header:])
+    """Return the table, by the column whose heading says so, or else that holds most of ``nodes``."""
+    known = {node_of(str(node)) for node in nodes}
+    names = {fold(str(node)) for node in known}
+
+    def is_header(cells: list[str]) -> bool:
+        headings = set(map(fold, cells))
+        return options.labels is None and not headings & names and bool(headings & set(_NODE_HEADINGS))
+
+    frame = find_list(sheet, options, is_header, names)
+    frame.select_rows(must_apply=False)
 
     def fitness(column: int) -> tuple[bool, bool, int]:
         found = len(known.intersection(map(node_of, frame.column(column))))

@@ -11,7 +11,7 @@ from typing import Any
 
 from rps_ibm.readers.sheets._cells import Kind, clean, kind, readings
 from rps_ibm.readers.sheets._lists import IsHeader
-from rps_ibm.readers.sheets._sheet import Row, Sheet
+from rps_ibm.readers.sheets._sheet import Row, Sheet, check_spread
 from rps_ibm.readers.sheets._table_options import Options, option
 
 _SEPARATORS = "\t;|, "  # the later ones are more often part of a name or a number
@@ -20,24 +20,47 @@ _END = "\0"  # decoding leaves none in the text
 
 
 def from_text(text: str, options: Options, may_be_one_column: bool, is_header: IsHeader | None) -> Sheet:
+    """Return the text's cells, and its comments apart."""
     # Lines that hold no cells are blanked, so that the others keep their numbers.
     lines = ["" if number < options.skip_rows else line for number, line in enumerate(text.split("\n"))]
-    separator, comments = options.separator, {}
+    separator, comments, undecided = options.separator, {}, {}
     for number, line in enumerate(lines):
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', line):  # a note to Excel
             separator, lines[number] = separator or declared[1], ""
         elif re.fullmatch(r"[ |:+]*(?:-{3}[-|:+ ]*|={3}[= ]*)", line):  # a rule under the header
             lines[number] = ""
-        elif re.match(r" *#(?:[# ]|$)", line) or (
-            line.startswith("#") and not re.search(r"[\s,;]-?\d", line)
-        ):
+        elif re.match(r" *#(?:[# ]|$)", line):
             comments[number + 1], lines[number] = line.lstrip("# "), ""
+        elif line.startswith("#") and not re.search(r"[\s,;]-?\d", line):
+            undecided[number + 1], lines[number] = line, ""
     separator = separator or (is_header and _header_separator(lines, is_header))
     separator = separator or _detect_separator(lines, options, may_be_one_column)
     tidied = cache(clean)
     rows = [Row(line, list(map(tidied, cells))) for line, cells in _split(lines, separator)]
-    remarks = [Row(line, _cells(comment, separator)) for line, comment in comments.items()]
-    return Sheet(rows, separator, comments=remarks)
+    widths = [len(row.cells) for row in rows]
+    check_spread(len(rows), max(widths, default=0), sum(widths))
+    sheet = Sheet(rows, separator)
+    if undecided:
+        comments |= _take_entries(sheet, undecided)
+    sheet.comments = [Row(line, _cells(comments[line], separator)) for line in sorted(comments)]
+    return sheet
+
+
+def _take_entries(sheet: Sheet, lines: dict[int, str]) -> dict[int, str]:
+    """Add to the sheet the lines such as "#1,mill" that start with a name, and return the comments."""
+    rows = [Row(line, _cells(text, sheet.separator)) for line, text in lines.items()]
+    names = {cell for row in sheet.rows for cell in row.cells}
+    names |= {cell for row in rows for cell in row.cells[1:]}
+    others = [row for row in rows if row.at(0) not in names]
+    sheet.rows = sorted(sheet.rows + [row for row in rows if row.at(0) in names])
+    table = {cell for row in sheet.rows for cell in row.cells if cell}
+    widths = {len(row.cells) for row in sheet.rows} - {1}
+    sheet.leave_out(
+        "line",
+        [row.line for row in others if len(row.cells) in widths and table.intersection(row.cells)],
+        "may be comments or rows. Put a space after the # of a comment, and quote a name that starts with #",
+    )
+    return {row.line: lines[row.line].lstrip("# ") for row in others}
 
 
 def _reader(lines: Any, separator: str) -> Any:

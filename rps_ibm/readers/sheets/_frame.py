@@ -198,17 +198,6 @@ def frame_under(sheet: Sheet, options: Options, heading: Row | None, rows: list[
     return Frame(sheet, options, header, rows, [], list(range(len(header))))
 
 
-def list_under(sheet: Sheet, options: Options, heading: Row | None, rows: list[Row]) -> Frame:
-    """The rows that are asked for. No value column is blank, or just numbers the rows as R and pandas do."""
-    frame = frame_under(sheet, options, heading, rows)
-    frame.check_widths()
-    frame.value_columns = [column for column in frame.value_columns if any(frame.column(column))]
-    if heading and not frame.header[0] and len(frame.value_columns) > 2 and counts_up(frame.column(0)):
-        frame.take_names()
-    frame.select_rows(must_apply=False)
-    return frame
-
-
 def value_column(frame: Frame, places: list[int], wanted: str | None) -> int:
     """The column headed ``wanted``, by default species or state; or else the only one beside ``places``."""
     headings = STATE_HEADINGS if wanted is None else (fold(wanted),)

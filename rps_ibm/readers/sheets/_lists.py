@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Set
+from collections.abc import Callable, Sequence, Set
 
 from rps_ibm.readers.sheets._cells import counts_up, fold, listed, readings
 from rps_ibm.readers.sheets._frame import TOTALS, Frame, frame_under
@@ -44,6 +44,12 @@ def find_header(rows: list[Row], is_header: IsHeader) -> Row | None:
     """Return the fullest of the top rows that ``is_header``, since a title may hold the same words."""
     headers = [row for row in rows[:-1][:30] if is_header(row.cells)]
     return max(headers, key=lambda row: row.filled, default=None)
+
+
+def named_in(columns: Sequence[str]) -> IsHeader | None:
+    """Return the test for a header with the headings that the user gave, or None if all were numbers."""
+    headings = {fold(str(name)) for name in columns if not str(name).strip().isdecimal()}
+    return (lambda cells: headings <= set(map(fold, cells))) if headings else None
 
 
 def without_remarks(sheet: Sheet) -> list[Row]:

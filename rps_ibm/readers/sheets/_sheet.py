@@ -63,5 +63,12 @@ class Sheet(Remarks):
         return f"cell {get_column_letter(column + 1)}{row.line} of sheet {self.title!r}"
 
 
+def check_spread(lines: int, width: int, in_use: int) -> None:
+    """Raise if a few far cells stretch a table, since the readers visit all of its rectangle."""
+    if lines * width > 10**6 + 100 * in_use:
+        raise ValueError(f"it spans {lines:,} rows and {width:,} columns: clear the cells far from the table")
+
+
 def require_room(size: int) -> None:
+    """Raise if a text of this many bytes is too large to split into cells."""
     require_memory(size * _MEMORY_PER_BYTE, "it", "keep only the part that is needed")

@@ -81,6 +81,9 @@ class Options:
             if key in MISSING and word == REST:
                 self.gap = REST
                 continue
+            if word.isalpha() and word not in MISSING:
+                advice = "For contests, write 1 for a win, 0 for a loss and 0.5 for a draw"
+                raise ValueError(f"the symbol {symbol!r} must stand for a number, not {meaning!r}. {advice}")
             value = math.nan if word in MISSING else number(f"the symbol {symbol!r}", word.replace(",", "."))
             if key not in MISSING:
                 symbols[key] = value

@@ -6,91 +6,108 @@ import io
 import re
 import warnings
 import zipfile
+from itertools import islice
+from typing import Any
 
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm.readers.sheets._cells import Kind, clean, find, kind, listed
 from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, check_size
-from rps_ibm.readers.sheets._sheet import Row, Sheet, require_room
+from rps_ibm.readers.sheets._sheet import Row, Sheet, check_spread, require_room
 from rps_ibm.readers.sheets._table_options import Options, option
 
-_SAMPLE_LINES = 200
+_MOST_LINES = 2**20  # as in Excel
+
+# The cells in use, by line and column. None is a formula that was never calculated.
+Cells = dict[tuple[int, int], str | None]
 
 
 def from_workbook(data: bytes, options: Options) -> Sheet:
-    sheets, formulas = _load_workbook(data, options)
+    """Return the sheet that the options name, or the only one that holds a table."""
+    sheets = _load_workbook(data, options)
+    used = [title for title, cells in sheets.items() if cells]
     if options.sheet is not None:
-        position = find(options.sheet, [sheet.title for sheet in sheets])
+        position = find(options.sheet, list(sheets))
         if position is None:
-            raise unknown("sheet", options.sheet, [sheet.title for sheet in sheets])
-        sheet = sheets[position]
-    else:
-        used = [sheet for sheet in sheets if any(row.filled for row in sheet.rows)]
-        tables = [sheet for sheet in used if _has_numbers(sheet, options)] or used or [Sheet([])]
-        if len(tables) > 1:
-            raise ValueError(
-                f"the sheets {listed(sheet.title for sheet in tables)} all hold tables. Choose one, as in "
-                f"{option('sheet', tables[0].title)}"
-            )
-        sheet = tables[0]
-        if len(used) > 1:
-            sheet.note(f"the table is in the sheet {sheet.title!r}")
-    for row in sheet.rows:
-        for column in formulas.get((sheet.title, row.line), ()):
-            raise ValueError(
-                f"{sheet.place(row, column)} is a formula that was never calculated. Open the workbook in a "
-                "spreadsheet and save it"
-            )
+            raise unknown("sheet", options.sheet, sheets)
+        used = [list(sheets)[position]]
+    title, *others = [title for title in used if _has_numbers(sheets[title], options)] or used or [""]
+    if others:
+        raise ValueError(
+            f"the sheets {listed([title, *others])} all hold tables. Choose one, as in "
+            f"{option('sheet', title)}"
+        )
+    sheet = _as_sheet(sheets.get(title, {}), title)
+    del sheet.rows[: options.skip_rows]
+    sheet.leave_out("sheet", (other for other in used if other != title))
     return sheet
 
 
-def _has_numbers(sheet: Sheet, options: Options) -> bool:
-    cells = (cell for row in sheet.rows[:_SAMPLE_LINES] for cell in row.cells)
-    return sum(kind(cell, options.symbols) is Kind.NUMBER for cell in cells) > 1
+def unpacked_size(data: bytes, damaged: str) -> int:
+    """Return the bytes that a zip archive declares, or raise with the message ``damaged``."""
+    try:
+        return sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    except (zipfile.BadZipFile, NotImplementedError):
+        raise ValueError(damaged) from None
 
 
-def _load_workbook(data: bytes, options: Options) -> tuple[list[Sheet], dict[tuple[str, int], list[int]]]:
-    """The sheets, and by sheet and line the columns of any formulas that have no value."""
+def _has_numbers(cells: Cells, options: Options) -> bool:
+    return sum(kind(cell or "", options.symbols) is Kind.NUMBER for cell in islice(cells.values(), 5000)) > 1
+
+
+def _load_workbook(data: bytes, options: Options) -> dict[str, Cells]:
     import openpyxl
 
     damaged = "it is not a whole .xlsx workbook: save it again as .xlsx or CSV"
-    try:
-        unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-    except (zipfile.BadZipFile, NotImplementedError):
-        raise ValueError(damaged) from None
+    unpacked = unpacked_size(data, damaged)
     check_size(unpacked, MAX_TABLE_BYTES)
     require_room(unpacked // 4)
-    sheets, formulas = [], {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which we do not read
             books = [openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False)]
-            for page, source in zip(*(book.worksheets for book in books), strict=True):
-                if page.sheet_state != "visible" and options.sheet is None:
-                    continue
-                page.reset_dimensions()  # some programs write them wrongly
-                source.reset_dimensions()
-                rows = []
-                for line, (cells, typed) in enumerate(zip(page.rows, source.values, strict=True), 1):
-                    if line > options.skip_rows:
-                        rows.append(Row(line, [_as_text(cell.value) for cell in cells]))
-                        formulas[page.title, line] = [
-                            column
-                            for column, (cell, entry) in enumerate(zip(cells, typed, strict=True))
-                            if cell.value is None and entry is not None and cell.data_type == "n"
-                        ]
-                sheets.append(Sheet(_padded(rows), title=page.title))
+            return {
+                page.title: _cells_in_use(page, source, options.skip_rows)
+                for page, source in zip(*(book.worksheets for book in books), strict=True)
+                if page.sheet_state == "visible" or options.sheet is not None
+            }
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise ValueError(f"{damaged} ({error})") from None
-    return sheets, formulas
 
 
-def _padded(rows: list[Row]) -> list[Row]:
-    """Rows of one length, up to the last cell in use: formatting alone can reach much further."""
-    used = [row for row in rows if row.filled]
-    width = max((max(column for column, cell in enumerate(row.cells) if cell) + 1 for row in used), default=0)
-    last = used[-1].line if used else 0
-    require_memory(8 * width * last, "a sheet", "clear the cells that lie far from the table")
-    return [Row(line, (cells + [""] * width)[:width]) for line, cells in rows if line <= last]
+def _cells_in_use(page: Any, source: Any, skip_rows: int) -> Cells:
+    """Return the values of ``page``. ``source`` is the same worksheet as it was typed, with its formulas."""
+    page.reset_dimensions()  # some programs write them wrongly
+    source.reset_dimensions()
+    found: Cells = {}
+    rows = islice(zip(page.rows, source.values, strict=True), skip_rows, None)
+    for line, (cells, typed) in enumerate(rows, skip_rows + 1):
+        if line > _MOST_LINES:
+            raise ValueError(f"it has rows past {_MOST_LINES:,}")
+        # Formatting alone can make a row 16,384 cells long, so the search ends at its last entry.
+        entries = (column for column, entry in enumerate(typed) if entry is not None)
+        for column in islice(entries, len(typed) - typed.count(None)):
+            if cells[column].value is None and cells[column].data_type == "n":
+                found[line, column] = None
+            elif text := _as_text(cells[column].value):
+                found[line, column] = text
+    return found
+
+
+def _as_sheet(cells: Cells, title: str) -> Sheet:
+    """Return rows of one length, up to the last cell in use."""
+    lines, columns = {line for line, _ in cells}, {column for _, column in cells}
+    last, width = max(lines, default=0), max(columns, default=0) + 1
+    check_spread(last, width, len(lines) * len(columns))
+    require_memory(8 * width * last, "a sheet", "keep only the part that is needed")
+    sheet = Sheet([Row(line, [""] * width) for line in range(1, last + 1)], title=title)
+    for (line, column), text in cells.items():
+        if text is None:
+            raise ValueError(
+                f"{sheet.place(sheet.rows[line - 1], column)} is a formula that was never calculated. Open "
+                "the workbook in a spreadsheet and save it"
+            )
+        sheet.rows[line - 1].cells[column] = text
+    return sheet
 
 
 def _as_text(value: object) -> str:

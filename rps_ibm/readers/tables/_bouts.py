@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from rps_ibm.readers.sheets._cells import fold, listed, readings, words
-from rps_ibm.readers.sheets._frame import GROUP_HEADINGS, TOTALS, Frame, frame_under
-from rps_ibm.readers.sheets._sheet import Row, Sheet
+from rps_ibm.readers.sheets._frame import GROUP_HEADINGS, Frame
+from rps_ibm.readers.sheets._lists import find_header, find_list, named_in
+from rps_ibm.readers.sheets._sheet import Sheet
 from rps_ibm.readers.sheets._table_options import MISSING, Options, option
 from rps_ibm.readers.tables._long_form import CHANCE_WORDS, side
 
@@ -21,7 +22,9 @@ COUNTS = frozenset(
     {"n", "total", "count", "counts", "freq", "frequency", "times", "trials", "bouts", "contests"}
 )
 _FILLERS = frozenset({"n", "no", "num", "number", "of", "is", "id", "name", "species", "sp", "strain"})
-_NO_COUNTS = GROUP_HEADINGS | {"", "day", "date", "time", "round", "bout", "trial"}
+_NO_COUNTS = GROUP_HEADINGS | {"", "day", "month", "date", "time", "duration", "round", "bout", "trial"}
+SCORES = dict.fromkeys(("w", *WINS), 1.0) | dict.fromkeys(("l", *LOSSES), 0.0)
+SCORES |= dict.fromkeys(("d", *DRAWS), 0.5)
 _MARKERS = WINS | LOSSES | DRAWS | _WINNER | _LOSER | _RESULT
 
 LIST_ADVICE = (
@@ -54,9 +57,39 @@ class Listing:
         return f"on each row {first} {verb} {second}" + (f", with {', '.join(found)}" if found else "")
 
     @property
+    def is_ranked(self) -> bool:
+        """Whether the headings call the first contestant the winner, or the second the loser."""
+        header = self.frame.header
+        return bool(words(header[self.first]) & _WINNER or words(header[self.second]) & _LOSER)
+
+    def account(self) -> None:
+        """Note the columns that are not used, and ask about one that may count the bouts."""
+        frame, pair = self.frame, (self.first, self.second)
+        names = ",".join(map(frame.title, pair))
+        sides = words(frame.header[self.first]) ^ words(frame.header[self.second])
+
+        def question(column: int) -> str:
+            if frame.options.long_columns or (self.wins, self.total) != (None, None):
+                return ""
+            heading, cells = words(frame.header[column]), set(frame.column(column)) - {"", "NA"}
+            is_trait = heading & sides and not heading & COUNTS  # such as winner_mass
+            is_label = heading <= _NO_COUNTS | _FILLERS
+            if is_trait or is_label or not all(map(str.isdecimal, cells)) or cells <= {"1"}:
+                return ""
+            return (
+                f"may count the bouts. If so, give --long-columns {names},{frame.title(column)}; if each row "
+                f"is one bout, {option('long_columns', names)}"
+            )
+
+        roles = (*pair, self.wins, self.losses, self.draws, self.total, self.result)
+        frame.account((column for column in roles if column is not None), question)
+
+    @property
     def may_hold_chances(self) -> bool:
         """Whether a table of winning probabilities could look like this."""
-        frame = self.frame
+        frame, given = self.frame, len(self.frame.options.long_columns)
+        if given and (given != 3 or self.total is None):
+            return given == 3
         if self.wins is not None:
             wins = [value for cell in frame.column(self.wins) for value in readings(cell).values()]
             is_alone = self.losses is None and self.draws is None
@@ -73,69 +106,54 @@ class Listing:
 
 
 def is_header(cells: list[str]) -> bool:
+    """Return whether these cells could head a list of contests."""
     return len(cells) > 1 and not any(map(readings, cells)) and any(words(cell) & _MARKERS for cell in cells)
 
 
 def find_listing(sheet: Sheet, options: Options) -> Listing | None:
-    """None if the headings do not speak of contests."""
-    rows = [row for row in sheet.rows if row.filled]
+    """Return the roles of the columns, or None if the headings do not speak of contests."""
     if options.long_columns:
-        return _as_given(sheet, options, rows)
-    headers = [at for at, row in enumerate(rows[:-1][:30]) if is_header(row.cells)]
-    if not headers:
+        return _as_given(find_list(sheet, options, named_in(options.long_columns) or is_header))
+    heading = find_header([row for row in sheet.rows if row.filled], is_header)
+    if heading is None:
         return None
-    at = max(headers, key=lambda at: rows[at].filled)
-    is_of_words = any(cell.casefold() in options.symbols for cell in rows[at].cells if cell)
-    if (
-        is_of_words
-        or len({fold(row.at(0)) for row in rows[at + 1 :]} & set(map(fold, rows[at].cells)) - {""}) > 1
-    ):
+    row_names = {fold(row.at(0)) for row in sheet.rows if row.line > heading.line} - {""}
+    is_of_words = any(cell.casefold() in options.symbols for cell in heading.cells if cell)
+    if is_of_words or heading.filled == 1 or len(row_names & set(map(fold, heading.cells))) > 1:
         return None  # a matrix, of words such as win, or with one in its corner
-    frame = _frame(sheet, options, rows[at], rows[at + 1 :])
+    frame = find_list(sheet, options, is_header)
     winner, loser = _headed(frame, _WINNER), _headed(frame, _LOSER)
     if winner is not None and loser is not None:
-        first, second, result = winner, loser, None
-    else:
-        result = _headed(frame, _RESULT) if winner is None else winner
-        if (pair := _contestants(frame, result, is_ordered=winner is None)) is None:
-            return None
+        first, second = winner, loser
+    elif pair := _contestants(frame, winner):
         first, second = pair
-    wins, losses = (_of_first(frame, *roles, first, second) for roles in ((WINS, LOSSES), (LOSSES, WINS)))
-    if wins is None and (losses is not None or (result is None and loser is None)):
+    else:
         return None
-    result = result if wins is None else None
+    wins, losses = (_of_first(frame, *roles, first, second) for roles in ((WINS, LOSSES), (LOSSES, WINS)))
     total = _headed(frame, COUNTS) if losses is None else None
-    return Listing(frame, first, second, wins, losses, _headed(frame, DRAWS), total, result)
+    listing = Listing(frame, first, second, wins, losses, _headed(frame, DRAWS), total)
+    if wins is not None:
+        return listing
+    listing.result = _result_column(listing)
+    return listing if losses is None and (listing.is_ranked or listing.result is not None) else None
 
 
-def select_rows(listing: Listing) -> None:
-    """Keep the rows that are asked for, and refuse those that could be misread."""
+def _result_column(listing: Listing) -> int | None:
+    """Return the column that says how each bout ended: by its heading, or since it has draws."""
     frame = listing.frame
-    kept = {row.line for row in frame.rows}
-    below = [row for row in frame.sheet.rows if row.filled and row.line > frame.rows[0].line]
-    if skipped := [row.line for row in below if row.line not in kept]:
-        frame.sheet.note(f"no contest is on line {listed(skipped, 5)}")
-    frame.check_widths()
-    frame.select_rows(must_apply=True)
-    _check_uncounted(listing)
-
-
-def _check_uncounted(listing: Listing) -> None:
-    """Where no bout recurs, a column of whole numbers may be how often it did."""
-    frame, pair = listing.frame, (listing.first, listing.second)
-    if frame.options.long_columns or {listing.wins, listing.total, listing.result} != {None}:
-        return
-    if len({(row.at(pair[0]), row.at(pair[1])) for row in frame.rows}) < len(frame.rows):
-        return
-    for column in _numeric(frame):
-        cells, is_known = frame.column(column), fold(frame.header[column]) in _NO_COUNTS
-        is_count = all(map(str.isdecimal, cells)) and set(cells) != {"1"}
-        if is_count and column not in (*pair, listing.draws) and not is_known:
-            names = ",".join(map(frame.title, pair))
-            raise ValueError(
-                f"the column {frame.title(column)!r} may count the wins. If it does, give --long-columns "
-                f"{names},{frame.title(column)}; if each row is one bout, {option('long_columns', names)}"
-            )
+    taken = (listing.first, listing.second, listing.wins, listing.draws, listing.total)
+    cells = {c: set(map(str.casefold, frame.column(c))) for c in frame.value_columns}
+    codes = {*SCORES, *frame.options.symbols, "0", "0.5", "1", *cells.get(listing.first, ())}
+    for column in _headed(frame, _WINNER), _headed(frame, _RESULT):
+        # Naming the columns leaves out one that holds no result that we know, such as "fled" or "bitten".
+        if (
+            column in cells
+            and column not in taken
+            and (codes & cells[column] or not frame.options.long_columns)
+        ):
+            return column
+    draws = DRAWS | {symbol for symbol, score in frame.options.symbols.items() if score == 0.5}
+    return next((column for column in cells if column not in taken and draws & cells[column]), None)
 
 
 def _of_first(
@@ -147,20 +165,6 @@ def _of_first(
     if column is None:
         column = _headed(frame, opposite, allowed=theirs, needed=theirs - mine)
     return column
-
-
-def _frame(sheet: Sheet, options: Options, heading: Row | None, rows: list[Row]) -> Frame:
-    cells, width = (heading.cells, heading.filled) if heading else ([], 0)
-    body = [row for row in rows if row.cells != cells and not _is_aside(row, width)]
-    return frame_under(sheet, options, heading, body or rows)
-
-
-def _is_aside(row: Row, width: int) -> bool:
-    """A sentence, totals or units, as opposed to a contest with a cell missing."""
-    cells = list(filter(None, row.cells))
-    is_sentence = len(cells) == 1 and len(cells[0].split()) > 2
-    is_remark = row.filled != width and (fold(cells[0]) in TOTALS or cells[0].split()[0].endswith(":"))
-    return is_sentence or is_remark or all(cell[0] in "([" or cell == "-" for cell in cells)
 
 
 def _headed(
@@ -185,13 +189,14 @@ def _numeric(frame: Frame) -> list[int]:
     return [c for c, cells in filled.items() if 2 * sum(map(bool, map(readings, cells))) > len(cells)]
 
 
-def _contestants(frame: Frame, result: int | None, is_ordered: bool) -> tuple[int, int] | None:
-    """The two columns of names. With ``is_ordered``, their headings must say whose the wins are."""
-    numeric = _numeric(frame)
+def _contestants(frame: Frame, winner: int | None) -> tuple[int, int] | None:
+    """Return the two columns of names, with first the one whose results the other columns give."""
+    counts = (_headed(frame, WINS), _headed(frame, LOSSES), _headed(frame, DRAWS))
+    is_tally, numeric = None not in counts[:2], _numeric(frame)
     names = {
         c: list(map(fold, frame.column(c)))
         for c in frame.value_columns
-        if c != result and frame.header[c] and not words(frame.header[c]) & _MARKERS
+        if (c not in counts if is_tally else frame.header[c] and not words(frame.header[c]) & _MARKERS)
     }
     sides = {column: side(frame.header[column], is_contest=True) for column in names}
     worded = [c for c in names if c not in numeric]
@@ -201,34 +206,30 @@ def _contestants(frame: Frame, result: int | None, is_ordered: bool) -> tuple[in
         or [(a, b) for a, b in combinations(worded, 2) if sides[a] * sides[b] < 0]
         or [(a, b) for a, b in combinations(numbered, 2) if sides[a] * sides[b] < 0]
     )
+    if is_tally and not pairs:
+        pairs = list(combinations(worded if len(worded) > 1 else numbered, 2))
     # Columns such as sex1 and sex2 often agree, and contestants seldom do.
     pairs = [(a, b) for a, b in pairs if all(map(str.__ne__, names[a], names[b]))] or pairs
     if not pairs:
         return None
     first, second = sorted(pairs[0], key=lambda column: -sides[column])
-    if len(pairs) > 1 or (is_ordered and sides[first] == sides[second]):
+    if len(pairs) > 1 or (winner is None and not is_tally and sides[first] == sides[second]):
         choices = listed(frame.title(column) for pair in pairs for column in pair)
         raise ValueError(f"it does not say which of {choices} the results are for: {LIST_ADVICE}")
     return first, second
 
 
-def _as_given(sheet: Sheet, options: Options, rows: list[Row]) -> Listing:
-    given = [str(name).strip() for name in options.long_columns]
-    named = {fold(name) for name in given if not name.isdecimal()}
-    at = next(
-        (at for at, row in enumerate(rows[:30]) if named <= set(map(fold, row.cells)) and row.filled > 1), 0
-    )
-    has_header = bool(named) or is_header(rows[at].cells) or options.labels in ("both", "columns")
-    if not has_header and options.labels is None:
-        cells = [rows[at].at(int(number) - 1) for number in given]
-        below = {fold(cell) for row in rows[at + 1 :] for cell in row.cells}
-        has_header = not any(readings(cell) or fold(cell) in below for cell in cells) and len(rows) > at + 1
-        sheet.note(f"line {rows[at].line} is {'the header' if has_header else 'a contest, not a header'}")
-    frame = _frame(sheet, options, rows[at] if has_header else None, rows[at + has_header :])
-    columns = list(map(frame.position, given))
+def _as_given(frame: Frame) -> Listing:
+    """Return the columns that the user named, with any others that mark draws or give results."""
+    columns = [frame.position(str(name).strip()) for name in frame.options.long_columns]
     if len(set(columns)) < len(columns):
         raise ValueError("--long-columns (long_columns in Python) must name different columns")
     listing = Listing(frame, *columns)
     if listing.draws is None and (draws := _headed(frame, DRAWS)) not in columns:
         listing.draws = draws
+    if listing.wins is not None and (len(columns) > 3 or words(frame.header[listing.wins]) & WINS):
+        return listing
+    listing.result = _result_column(listing)
+    if listing.wins is not None and (listing.is_ranked or listing.result is not None):
+        listing.wins, listing.total = None, listing.wins
     return listing

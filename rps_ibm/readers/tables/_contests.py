@@ -10,18 +10,13 @@ import numpy as np
 
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm.contests import Contests
-from rps_ibm.readers.sheets._cells import TRUTH, fold, listed, words
+from rps_ibm.readers.sheets._cells import TRUTH, fold, listed, readings, words
 from rps_ibm.readers.sheets._frame import Frame
 from rps_ibm.readers.sheets._sheet import Row
 from rps_ibm.readers.sheets._table_options import MISSING, option
-from rps_ibm.readers.tables._bouts import COUNTS, DRAWS, LIST_ADVICE, LOSSES, WINS, Listing, select_rows
+from rps_ibm.readers.tables._bouts import COUNTS, LIST_ADVICE, SCORES, WINS, Listing
 from rps_ibm.readers.tables._matrix import Matrix
 
-_SCORES = {
-    word: score
-    for group, score in (({"w", *WINS}, 1), ({"l", *LOSSES}, 0), ({"d", *DRAWS}, 0.5))
-    for word in group
-}
 _GAP_ADVICE = f"If gaps are counts of zero, give {option('symbols', {'NA': 0})}"
 
 
@@ -64,8 +59,9 @@ def from_matrix(matrix: Matrix) -> Contests:
 def from_listing(listing: Listing, *, counts_matter: bool = True) -> Contests:
     """Unless the ``counts_matter``, and not their shares alone, contests may be listed twice."""
     frame = listing.frame
-    select_rows(listing)
+    frame.select_rows(must_apply=True)
     frame.sheet.note(str(listing))
+    listing.account()
     frame.value_columns = [
         c for c in (listing.wins, listing.losses, listing.draws, listing.total) if c is not None
     ]
@@ -148,7 +144,7 @@ def _tally(listing: Listing, row: Row) -> _Tally:
     if listing.wins is None:
         if {first.casefold(), second.casefold()} & MISSING:
             raise ValueError(f"line {row.line} lacks the name of a contestant: correct it or take it out")
-        score = 1.0 if listing.result is None else _score(frame, row, listing.result, first, second)
+        score = 1.0 if listing.result is None else _score(listing, row, listing.result)
         if listing.draws is not None and row.at(listing.draws):
             if (is_drawn := _count(frame, row, listing.draws)) > 1:
                 raise ValueError(
@@ -184,19 +180,28 @@ def _count(frame: Frame, row: Row, column: int) -> float:
     return count
 
 
-def _score(frame: Frame, row: Row, column: int, first: str, second: str) -> float:
-    """1 if the first contestant won, 0 if it lost, 1/2 for a draw, and NaN if there is no result."""
-    cell, key = row.at(column), row.at(column).casefold()
-    for spelling in (str, fold):
-        if spelling(cell) in (spelling(first), spelling(second)) and key not in frame.options.symbols:
-            return float(spelling(cell) == spelling(first))
-    if key in MISSING:
-        return math.nan
-    score = frame.options.symbols.get(key, _SCORES.get(key))
-    if score not in (0, 0.5, 1) and not (score is not None and math.isnan(score)):
-        raise ValueError(
-            f"{frame.sheet.place(row, column)} holds {cell!r:.60}, which is not {first!r}, {second!r}, win, "
-            "loss or draw. Give each code the first contestant's score (1, 0, or 0.5 for a draw), as in "
-            f"{option('symbols', {cell[:60]: 'SCORE'})}"
-        )
-    return float(score or 0)
+def _score(listing: Listing, row: Row, column: int) -> float:
+    """Return 1 if the first contestant won, 0 if it lost, 1/2 for a draw, and NaN if there is no result."""
+    frame, cell, key = listing.frame, row.at(column), row.at(column).casefold()
+    first, second = row.at(listing.first), row.at(listing.second)
+    if key in frame.options.symbols:
+        score = frame.options.symbols[key]
+        if score in (0, 0.5, 1) or math.isnan(score):
+            return score
+    elif listing.is_ranked:  # the row has its winner, so the cell can only agree or call it a draw
+        score = SCORES.get(key, next(iter(readings(cell).values()), math.nan))
+        if key in MISSING or fold(cell) == fold(first):
+            return 1.0
+        if score in (0.5, 1):
+            return score
+    else:
+        for spelling in (str, fold):
+            if spelling(cell) in (spelling(first), spelling(second)):
+                return float(spelling(cell) == spelling(first))
+        if key in MISSING or key in SCORES:
+            return SCORES.get(key, math.nan)
+    raise ValueError(
+        f"{frame.sheet.place(row, column)} holds {cell!r:.60}, which does not say how {first!r} fared "
+        f"against {second!r}. Give each code the first contestant's score (1, 0, or 0.5 for a draw), as in "
+        f"{option('symbols', {cell[:60]: 'SCORE'})}; if the column holds no results, {LIST_ADVICE}"
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from rps_ibm._plumbing.limits import require_memory
 from rps_ibm.readers.sheets._cells import counts_up, fold, listed, may_go_by_position, readings, words
 from rps_ibm.readers.sheets._frame import NAME_HEADINGS, TOTALS, Cell, Frame
 from rps_ibm.readers.sheets._table_options import option
-from rps_ibm.readers.tables._long_form import check_not_long, long_columns
+from rps_ibm.readers.tables._long_form import check_not_long, long_columns, side
 
 UNNAMED = "position"  # the name of the index of a matrix whose file names no species
 
@@ -48,7 +49,7 @@ def find_matrix(frame: Frame, *, is_contest: bool) -> Matrix:
         if not is_contest:  # in a list of contests, the best species is never a loser
             _check_both_sides(frame, entries)
         return _assemble(frame, entries, "species")
-    return _wide(frame)
+    return _wide(frame, is_contest)
 
 
 def _check_both_sides(frame: Frame, entries: Entries) -> None:
@@ -68,7 +69,7 @@ def _is_total(cells: list[str]) -> bool:
     return any(fold(cell) in TOTALS for cell in cells)
 
 
-def _wide(frame: Frame) -> Matrix:
+def _wide(frame: Frame, is_contest: bool) -> Matrix:
     _take_numbered_labels(frame)
     headings = set(map(fold, frame.header)) - {""}
     label = max(
@@ -102,8 +103,9 @@ def _wide(frame: Frame) -> Matrix:
         )
 
     axis = "species"
+    is_crossed = _check_orientation(frame, label, is_contest)
     if row_names and column_names:
-        _check_matched(frame, row_names, column_names)
+        _check_matched(frame, row_names, column_names, is_contest, is_crossed)
     else:
         _check_square(frame)
         if not row_names:
@@ -117,7 +119,28 @@ def _wide(frame: Frame) -> Matrix:
         for row_name, row in zip(row_names, frame.rows, strict=True)
         for column_name, column in zip(column_names, frame.value_columns, strict=True)
     ]
-    return _assemble(frame, entries, axis)
+    matrix = _assemble(frame, entries, axis)
+    if is_contest:  # a species that has no row never won, and one that has no column never lost
+        for i, j in set(np.ndindex(matrix.table.shape)) - matrix.sources.keys():
+            matrix.table.iat[i, j] = np.nan_to_num(matrix.table.iat[i, j])
+    return matrix
+
+
+def _check_orientation(frame: Frame, label: int | None, is_contest: bool) -> bool:
+    """Return whether a heading in the corner or above says what the rows are, and ask if it turns them."""
+    above = [row for row in frame.sheet.rows if row.line < frame.rows[0].line and row.filled][-2:]
+    corner = re.split(r"[/\\]", "" if label is None else frame.header[label])[0]  # as in loser/winner
+    signs = {corner: 1} | {"".join(row.cells): -1 for row in above if row.filled == 1}
+    for heading, sign in signs.items():
+        is_term = len(words(heading)) <= 2 and all(len(word) > 3 or word == "id" for word in words(heading))
+        direction = sign * side(heading.removesuffix("s"), is_contest) if is_term else 0
+        if direction < 0 and not frame.options.transpose and frame.options.labels is None:
+            role = "winners" if is_contest else "affected species"
+            advice = f"If so, give {option('transpose')}; if the rows are, {option('labels', 'both')}"
+            frame.sheet.leave_out("heading", [heading], f"suggest that the columns are the {role}. {advice}")
+        if direction:
+            return True
+    return False
 
 
 def _is_aside(frame: Frame, column: int, in_rows: set[str]) -> bool:
@@ -206,7 +229,9 @@ def _check_square(frame: Frame) -> None:
     )
 
 
-def _check_matched(frame: Frame, row_names: list[str], column_names: list[str]) -> None:
+def _check_matched(
+    frame: Frame, row_names: list[str], column_names: list[str], is_contest: bool, is_crossed: bool
+) -> None:
     in_rows, in_columns = set(map(fold, row_names)), set(map(fold, column_names))
     if in_rows == in_columns or frame.options.drop_unmatched:
         return
@@ -218,6 +243,12 @@ def _check_matched(frame: Frame, row_names: list[str], column_names: list[str]) 
     if only_rows:
         faults.append(f"no column for {listed(name for name, _ in only_rows)} (line {only_rows[0][1].line})")
     advice = "Correct the names"
+    cells = (row.at(column) for row in frame.rows for column in frame.value_columns)
+    if is_contest and all(map(str.isdecimal, cells)):  # as when R or pandas cross-tabulates bouts
+        if frame.options.gap == 0 or (is_crossed and in_rows & in_columns):
+            frame.sheet.doubts.append(f"there is {', and '.join(faults)}, so those counts are taken for zero")
+            return
+        advice += f", or give {option('symbols', {'NA': 0})} if some never won or never lost"
     if in_rows & in_columns:
         advice += f", or keep the species that have both with {option('drop_unmatched')}"
     if may_go_by_position(row_names, column_names):

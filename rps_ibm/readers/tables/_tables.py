@@ -74,8 +74,8 @@ def read_win(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     """
     settings = Options.checked(options)
     with opened(path, settings, is_header=is_header) as sheet:
-        listing = None if len(settings.long_columns) == 3 else find_listing(sheet, settings)
-        if listing is not None and (settings.long_columns or not listing.may_hold_chances):
+        listing = find_listing(sheet, settings)
+        if listing is not None and not listing.may_hold_chances:
             return shares(from_listing(listing, counts_matter=False), sheet, settings)
         matrix = _from_frame(sheet, settings, partial(find_matrix, is_contest=True))
         return shares(from_matrix(matrix), sheet, settings) if holds_counts(matrix) else probabilities(matrix)
