@@ -160,8 +160,10 @@ def test_a_matrix_and_a_list_are_not_mistaken_for_each_other(saved):
     assert rps.read_graph(saved("a,b\na,c\nb,c")).sites == 3
     with pytest.raises(ValueError, match=r"each node once on each side. Check 'weir', 'wier'"):
         rps.read_graph(saved(",mill,tarn,wier\nmill,0,1,1\ntarn,1,0,1\nweir,1,1,0"))
-    with pytest.raises(ValueError, match="may be a matrix or 4 edges"):
-        rps.read_graph(saved("a,b,c,d\n1,2,5,7\n2,3,5,7\n3,4,6,7\n4,1,2,8"))
+    remarked = (CASES / "r_matrix.csv").read_text().replace("\n", ",seen\n")
+    for text in "a,b,c,d\n1,2,5,7\n2,3,5,7\n3,4,6,7\n4,1,2,8", remarked:
+        with pytest.raises(ValueError, match="may be a matrix or 4 edges"):
+            rps.read_graph(saved(text))
 
 
 def test_dates_are_no_nodes():

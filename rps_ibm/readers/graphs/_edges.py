@@ -36,18 +36,18 @@ def find_edges(sheet: Sheet, options: Options, directed: bool | None, weight: st
     sheet.rows = [_without_attributes(sheet, row, weight) for row in sheet.rows]
     rows = without_remarks(sheet)
     headings = [cell for cell in rows[0].cells if not re.fullmatch(r"[VX]\d+", cell)]  # R heads anything so
-    is_list = weight not in (None, NO_WEIGHT) or "weight" in map(fold, headings) or _end_columns(headings)
+    is_list = weight not in (None, NO_WEIGHT) or "weight" in map(fold, headings) or end_columns(headings)
     matrix = find_adjacency(sheet, options, rows, is_list=bool(is_list))
     nodes, edges = matrix or ([], _from_list(sheet, options, directed, weight))
-    if nodes:
-        given = {(one, other): value for _, one, other, value in edges}
-        if any(given.get((other, one)) != value for (one, other), value in given.items()):
-            check_direction(directed)
-    seen: dict[tuple[Hashable, Hashable], tuple[Row, float]] = {}
     for row, one, other, value in edges:
         if not 0 <= value < math.inf:
             fault = f"a negative weight, {value:g}" if value < 0 else "no weight"
             raise ValueError(f"on line {row.line}, the edge {one!r} – {other!r} has {fault}")
+    given = {(one, other): value for _, one, other, value in edges} if matrix else {}
+    if any(given.get((other, one)) != value for (one, other), value in given.items()):
+        check_direction(directed)
+    seen: dict[tuple[Hashable, Hashable], tuple[Row, float]] = {}
+    for row, one, other, value in edges:
         key = (other, one) if not directed and (other, one) in seen else (one, other)
         earlier, was = seen.setdefault(key, (row, value))
         if was != value:
@@ -104,7 +104,7 @@ def _without_attributes(sheet: Sheet, row: Row, weight: str | None) -> Row:
 
 def _from_list(sheet: Sheet, options: Options, directed: bool | None, weight: str | None) -> list[Edge]:
     def is_header(cells: list[str]) -> bool:
-        if options.labels is not None or not (ends := _end_columns(cells)):
+        if options.labels is not None or not (ends := end_columns(cells)):
             return False
         others = (row.cells for row in sheet.rows if row.cells != cells)
         return not any(cells[end] in other for other in others for end in ends)  # u and v may be nodes
@@ -164,14 +164,15 @@ def _check_comments(sheet: Sheet, directed: bool | None) -> None:
             sheet.leave_out("line", [row.line], f"call the edges directed. {advice}")
 
 
-def _end_columns(header: list[str]) -> list[int] | None:
+def end_columns(header: list[str]) -> list[int] | None:
+    """Return the columns that are headed as an edge's two ends, if any are."""
     headings = [fold(cell).replace(" ", "") for cell in header]
     return next((list(map(headings.index, ends)) for ends in _ENDS if set(ends) <= set(headings)), None)
 
 
 def _node_columns(frame: Frame) -> list[int]:
     """Return the columns whose headings say so, or else the first two, unless others are as likely."""
-    if headed := _end_columns(frame.header):
+    if headed := end_columns(frame.header):
         return headed
     first, second, *others = frame.value_columns
     if fold(frame.header[second]) == "weight":

@@ -11,7 +11,7 @@ from typing import Any
 import networkx as nx
 
 from rps_ibm.readers.graphs._attributes import as_graph, weighted
-from rps_ibm.readers.graphs._edges import find_edges
+from rps_ibm.readers.graphs._edges import end_columns, find_edges
 from rps_ibm.readers.graphs._formats import load_sparse, parse_network
 from rps_ibm.readers.graphs._nodes import find_nodes
 from rps_ibm.readers.sheets._cells import listed, readings
@@ -88,7 +88,8 @@ def _parse(data: bytes, options: Options, directed: bool | None) -> _Parsed | Sh
     text = decode(data, Options(declared[1].decode()).encoding if declared else options.encoding)
     if (network := parse_network(text, directed)) is not None:
         return _Parsed(network)
-    return read_sheet(re.sub(r"(?m)^%", "# ", text).encode(), options)  # as KONECT writes its comments
+    text = re.sub(r"(?m)^%", "# ", text)  # as KONECT writes its comments
+    return read_sheet(text.encode(), options, is_header=lambda cells: end_columns(cells) is not None)
 
 
 def _with_nodes(network: nx.Graph, sheet: Sheet, options: Options) -> nx.Graph:

@@ -72,6 +72,7 @@ def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> Nod
     if column not in frame.value_columns[:1]:
         sheet.note(f"the nodes are in column {frame.title(column)!r}")
     frame.drop_columns([column])
+    frame.drop_totals(column, names)
     table: dict[Hashable, Row] = {}
     for row in frame.rows:
         if (earlier := table.setdefault(node := node_of(frame.name(row, column)), row)) is not row:

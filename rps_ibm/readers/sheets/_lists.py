@@ -35,14 +35,14 @@ def find_list(sheet: Sheet, options: Options, is_header: IsHeader, known: Set[st
     frame.value_columns = [column for column in frame.value_columns if any(frame.column(column))]
     if heading and not frame.header[0] and len(frame.value_columns) > 2 and counts_up(frame.column(0)):
         frame.take_names()
-    label = frame.value_columns[0]
-    frame.drop_rows([row for row in rows if _is_total(row, label, known)])
+    if not known:  # otherwise the caller finds the column of names, and any totals in it
+        frame.drop_rows([row for row in rows if _is_total(row.cells[frame.value_columns[0] :])])
     return frame
 
 
 def find_header(rows: list[Row], is_header: IsHeader) -> Row | None:
     """Return the fullest of the top rows that ``is_header``, since a title may hold the same words."""
-    headers = [row for row in rows[:-1][:30] if is_header(row.cells)]
+    headers = [row for row in rows[:-1][:30] or rows if is_header(row.cells)]
     return max(headers, key=lambda row: row.filled, default=None)
 
 
@@ -96,8 +96,6 @@ def _first_if_header(rows: list[Row], options: Options, known: Set[str]) -> Row 
     )
 
 
-def _is_total(row: Row, label: int, known: Set[str]) -> bool:
-    """Return whether the row is labelled as a sum or a mean, and names nothing else."""
-    others = [cell for cell in row.cells[label + 1 :] if cell and not readings(cell)]
-    is_entry = known & set(map(fold, others)) if known else others
-    return fold(row.at(label)) in TOTALS - known and not is_entry
+def _is_total(cells: list[str]) -> bool:
+    """Return whether the cells are labelled as a sum or a mean, and name nothing else."""
+    return any(fold(label) in TOTALS for label in cells[:1]) and all(map(readings, filter(None, cells[1:])))

@@ -243,8 +243,8 @@ def _check_matched(
     if only_rows:
         faults.append(f"no column for {listed(name for name, _ in only_rows)} (line {only_rows[0][1].line})")
     advice = "Correct the names"
-    cells = (row.at(column) for row in frame.rows for column in frame.value_columns)
-    if is_contest and all(map(str.isdecimal, cells)):  # as when R or pandas cross-tabulates bouts
+    cells = (readings(row.at(column)).get(".", 0) for row in frame.rows for column in frame.value_columns)
+    if is_contest and not any(count % 1 for count in cells):  # as when R or pandas cross-tabulates bouts
         if frame.options.gap == 0 or (is_crossed and in_rows & in_columns):
             frame.sheet.doubts.append(f"there is {', and '.join(faults)}, so those counts are taken for zero")
             return
