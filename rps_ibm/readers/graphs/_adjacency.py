@@ -23,7 +23,9 @@ def find_adjacency(
     is_numbered = has_corner and counts_up(top)
     shared = len(set(map(fold, top)) & set(map(fold, side)))
     is_named = has_corner and width > 2 and 2 * shared > len(top) and _are_values(rows[1:], range(1, 2))
-    if options.long_columns or (is_list and not is_named) or (is_numbered and len(side) != len(top)):
+    if is_numbered and len(side) != len(top):  # as when pandas numbers the rows and columns of a list
+        is_named = False
+    if options.long_columns or (is_list and not is_named):
         return None
 
     has_top = is_named or is_numbered or not _are_values(rows[:1], range(1, width))
@@ -40,7 +42,7 @@ def find_adjacency(
     nodes: list[Hashable] = list(map(node_of, side or top)) or list(range(len(body)))
     by_name = {fold(name): node_of(name) for name in side} | {name: node_of(name) for name in side}
     across = [by_name.get(name, by_name.get(fold(name), name)) for name in top] if top and side else nodes
-    if len(set(nodes)) < len(nodes) or set(across) != set(nodes) or len(across) != len(columns):
+    if len(set(nodes) - {""}) < len(nodes) or set(across) != set(nodes) or len(across) != len(columns):
         odd = sorted(set(across) ^ set(nodes), key=str)
         raise ValueError(f"its matrix must name each node once on each side. Check {listed(odd or nodes)}")
     frame = Frame(sheet, options, rows[0].cells if has_top else [""] * width, body, [], list(columns))
