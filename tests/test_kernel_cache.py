@@ -7,6 +7,7 @@ import sys
 import numba
 import pytest
 
+from rps_ibm._plumbing import jit
 from rps_ibm._plumbing.kernel_cache import KernelCache
 
 SOURCE = """
@@ -94,3 +95,15 @@ def test_a_full_disk_costs_only_the_cache(was_cached, cache):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
     assert not files_in(cache)
+
+
+@pytest.mark.parametrize("edited", ["ibm/other/callee.py", "ibm/callee.py", "engine/deep/callee.py"])
+def test_an_edit_anywhere_in_a_kernels_package_renames_its_entries(tmp_path, monkeypatch, edited):
+    monkeypatch.setattr(jit, "_ROOT", tmp_path)
+    (callee := tmp_path / edited).parent.mkdir(parents=True)
+    package = jit._package_of(tmp_path / "ibm" / "single" / "kernel.py")
+    fingerprints = set()
+    for text in ("STEP = 1", "STEP = 2"):
+        callee.write_text(text)
+        fingerprints.add(jit._fingerprint.__wrapped__(package))
+    assert len(fingerprints) == 2

@@ -13,16 +13,17 @@ import numba
 import numpy as np
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_ROOT = Path(__file__).parents[1]
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile a function that Python calls. Its compiled callees lie in its own folder or in ``engine``."""
+    """Compile a function that Python calls. Its compiled callees lie in its own package or in ``engine``."""
     if function is None:
         return functools.partial(kernel, **options)
     if numba.config.DISABLE_JIT:
         return _uncompiled(function)
     # Numba names a cache entry after the function and watches its file alone, not its callees' files.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += "_" + _fingerprint(_package_of(Path(function.__code__.co_filename)))
     compiled = numba.njit(**_OPTIONS, **options)(function)
     with suppress(Exception):  # no folder is writable, or Numba's private cache classes have changed
         from rps_ibm._plumbing.kernel_cache import KernelCache
@@ -54,8 +55,14 @@ def _uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return np.errstate(over="ignore")(function)  # hashes are meant to wrap round
 
 
+def _package_of(path: Path) -> Path:
+    """Return the subpackage, such as ``ibm``, that holds a kernel's file at any depth."""
+    return next((folder for folder in path.parents if folder.parent == _ROOT), path.parent)
+
+
 @functools.cache
-def _fingerprint(folder: Path) -> str:
-    shared = [*(Path(__file__).parents[1] / "engine").glob("*.py"), Path(__file__).with_name("on_demand.py")]
-    paths = sorted({*folder.glob("*.py"), *shared})
+def _fingerprint(package: Path) -> str:
+    """Return a hash of all the code that a kernel of ``package`` may call."""
+    shared = [*(_ROOT / "engine").rglob("*.py"), Path(__file__).with_name("on_demand.py")]
+    paths = sorted({*package.rglob("*.py"), *shared})
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
