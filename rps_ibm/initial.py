@@ -17,6 +17,7 @@ from rps_ibm._plumbing.checks import ROUNDING, number, one_of, unknown
 from rps_ibm.space import Graph, Space, base_of, gathered, habitat_of, space_record
 
 Initial = str | Mapping[str, float] | ArrayLike | xr.Dataset
+_NAMED_STARTS: tuple[Literal["random", "full", "domains"], ...] = ("random", "full", "domains")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def resolve_start(initial: Initial | Start, species: tuple[str, ...], space: Spa
             raise ValueError(f"the recorded initial state is not for {len(species)} species")
         return initial
     if isinstance(initial, str):
-        kind = one_of("initial state", initial, ("random", "full", "domains"))
+        kind = one_of("initial state", initial, _NAMED_STARTS)
         if initial == "domains" and space.sites < len(species):
             raise ValueError(f"{len(species)} domains do not fit on {space.sites} sites")
         return Start(kind)

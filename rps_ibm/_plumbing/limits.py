@@ -9,6 +9,7 @@ import psutil
 
 from rps_ibm._plumbing import cgroups
 from rps_ibm._plumbing.checks import whole_number
+from rps_ibm._plumbing.messages import InputError, Part
 
 MAX_SITES = 2**30
 MAX_SPECIES = 127
@@ -21,21 +22,20 @@ MAX_WORKERS = 4096
 _SURELY_FITS = 2**24
 
 
-def require_memory(size: float, what: str, advice: str) -> None:
+def require_memory(size: float, what: str, *advice: Part) -> None:
     """Refuse ``what`` if its ``size`` in bytes exceeds the free memory; ``advice`` says what to change."""
     if size > _SURELY_FITS and size > (free := _free_memory()):
-        raise ValueError(
-            f"{what} would need about {format_bytes(size)} of memory, and {format_bytes(free)} is free: "
-            f"{advice}"
-        )
+        need = f" would need about {format_bytes(size)} of memory, and {format_bytes(free)} is free: "
+        raise InputError(what, need, *advice)
 
 
 def check_every(option: str, every: int | None) -> int | None:
+    """Return a checked interval in generations, or None for never."""
     return None if every is None else whole_number(option, every, 1, MAX_GENERATIONS)
 
 
 def worker_count(workers: int | None) -> int:
-    """``workers`` checked, or one for each core that this process may use."""
+    """Return ``workers`` checked, or one for each core that this process may use."""
     if workers is not None:
         return whole_number("workers", workers, 1, MAX_WORKERS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -43,6 +43,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def format_bytes(size: float) -> str:
+    """Return a number of bytes as text, such as ``1.5 GB``."""
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
         if size < 999.5:
             return f"{size:.3g} {unit}"

@@ -204,7 +204,7 @@ def _samples(runs: xr.Dataset, parameter: str, of: str, clock: Clock) -> tuple[F
     numeric = [
         n for n, a in runs.data_vars.items() if {*a.dims, "replicate"} == dims and a.dtype.kind in "if"
     ]
-    check_convertible(runs, one_of("variable (of)", of, numeric), clock)
+    check_convertible(runs, one_of("variable (of)", of, map(str, numeric)), clock)
     order = _order(runs, parameter)
 
     def rows(values: xr.DataArray) -> Floats:

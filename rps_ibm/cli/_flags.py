@@ -6,9 +6,12 @@ An option needs no entry here. It only has to be named as the Python argument th
 from __future__ import annotations
 
 import re
+import shlex
+from collections.abc import Mapping
 
 import click
 
+from rps_ibm._plumbing.messages import Argument, Message
 from rps_ibm.cli.options.command import RUNNING, options_by_key, sibling_commands
 
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
@@ -24,10 +27,58 @@ _AS_ARGUMENT = [
 ]
 
 
-def with_flags(message: str, ctx: click.Context) -> str:
-    """``message``, with the arguments that it names as flags of the command that ``ctx`` is running."""
+def with_flags(message: Message, ctx: click.Context) -> str:
+    """Return ``message``, with the arguments that it names as flags of the running command."""
     if (running := ctx.meta.get(RUNNING)) is None:
         return message
+    if all(isinstance(part, str) for part in message.parts):
+        return _reworded(message, ctx, running)
+    flags = {name: flag for command in sibling_commands(ctx) for name, flag in _flags(command).items()}
+    own_flags = _flags(running.command)
+    flags |= own_flags
+    if "theory" in own_flags:  # `compare` chooses its engine with that option
+        flags["engine"] = own_flags["theory"]
+
+    words = []
+    for place, part in enumerate(message.parts):
+        if isinstance(part, str):
+            words.append(part)
+        elif place == 0 and not part.has_value and part.key is None:
+            words.append(_blamed(part.name, running))
+        elif part.name in flags:
+            words.append(_as_typed(flags[part.name], part))
+        else:
+            words.append(str(part))
+    return "".join(words)
+
+
+def _blamed(name: str, running: click.Context) -> str:
+    """Return the subject of a message as a flag only if that flag was given: mu may also come from --over."""
+    return _given(running).get(name, name)
+
+
+def _as_typed(flag: str, argument: Argument) -> str:
+    """Return what a user types to give ``argument`` its value."""
+    value = argument.value
+    if argument.key is not None:
+        return f"{flag} {argument.key}"
+    if not argument.has_value or value is True:
+        return flag
+    if value is False:
+        return f"--no-{flag.removeprefix('--')}"
+    if isinstance(value, Mapping):
+        return " ".join(f"{flag} {shlex.quote(f'{key}={_text(item)}')}" for key, item in value.items())
+    return f"{flag} {shlex.quote(_text(value))}"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_text, value))
+    return "none" if value is None else str(value)
+
+
+def _reworded(message: str, ctx: click.Context, running: click.Context) -> str:
+    """Return ``message`` with flags for the arguments that it names in plain text."""
     message = _PYTHON_ASIDE.sub("", message)
     flags = {name: flag for command in sibling_commands(ctx) for name, flag in _flags(command).items()}
     flags |= _flags(running.command)

@@ -18,6 +18,7 @@ from typing import Any
 
 import click
 
+from rps_ibm._plumbing.messages import Message, Note
 from rps_ibm._version import __version__
 from rps_ibm.cli._flags import with_flags
 from rps_ibm.cli._messages import INTERRUPTED, note
@@ -36,7 +37,6 @@ COMMANDS = (
     "forecast",
     "analyze",
 )
-_NOTES = ("nothing in this model fills an empty site",)  # how those warnings start that cast no doubt
 
 
 class _Group(click.Group):
@@ -72,8 +72,8 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with _termination_as_interrupt(), warnings.catch_warnings():
-                show_once = functools.cache(lambda message: note(_remark(with_flags(message, ctx))))
-                warnings.showwarning = lambda message, *_, **__: show_once(str(message))
+                show_once = functools.cache(note)
+                warnings.showwarning = lambda warning, *_, **__: show_once(_remark(warning, ctx))
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click leaves quietly
@@ -101,16 +101,17 @@ def main(ctx: click.Context) -> None:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with an unwritable home, loudly
 
 
-def _remark(warning: str) -> str:
-    return f"Note: {warning}." if warning.startswith(_NOTES) else f"Warning: {warning}"
+def _remark(warning: Warning | str, ctx: click.Context) -> str:
+    text = with_flags(Message(warning), ctx)
+    return f"Note: {text}." if isinstance(warning, Note) else f"Warning: {text}"
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: Exception) -> Message:
     if isinstance(error, MemoryError):
-        return "the machine ran out of memory: choose a smaller size, or record less often"
+        return Message("the machine ran out of memory: choose a smaller size, or record less often")
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error)
+        return Message(f"{error.filename}: {error.strerror}" if error.filename else error.strerror)
+    return Message(error)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def stop_rule(until: str | None) -> int:
     if until is None:
         return NEVER
     return STOP_REASONS.index(
-        one_of("stop rule (until)", until, ("first_extinction", "monoculture", "frozen"))
+        one_of("stop rule", until, ("first_extinction", "monoculture", "frozen"), argument="until")
     )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import whole_number
 from rps_ibm._plumbing.limits import MAX_GENERATIONS, MAX_STEPS
+from rps_ibm._plumbing.messages import Argument, Message, Note
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.engine.seeds import MAX_SEED, choose_seed
 from rps_ibm.engine.stop import (
@@ -103,8 +104,12 @@ def simulate(
 def warn_of_dead_space(is_filled: bool, start: Start) -> None:
     if start.kind == "random" and not is_filled:
         warnings.warn(
-            "nothing in this model fills an empty site, so those of the random start stay empty for ever and "
-            'dilute it. For a start with none, use initial="full"',
+            Message(
+                "nothing in this model fills an empty site, so those of the random start stay empty for ever "
+                "and dilute it. For a start with none, use ",
+                Argument("initial", "full"),
+            ),
+            Note,
             stacklevel=3,
         )
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rps_ibm._plumbing.checks import nearest_name, number, unknown
+from rps_ibm._plumbing.messages import Message
 from rps_ibm.model._formulas import evaluate, leaves
 from rps_ibm.model._line import LineReader, Reaction
 from rps_ibm.model._species import checked_species, declared_species, named_species
@@ -220,7 +221,7 @@ def _parameters(
         if any(leaves(formula, "name")) or list(leaves(formula, "near")):
             raise words.line.error("a parameter is a number: arithmetic on names belongs in the rates")
         try:
-            values[name] = number(name, evaluate(formula, {}))
+            values[name] = number(Message(name), evaluate(formula, {}))
         except ValueError as error:
             raise words.line.error(error) from None
     if not isinstance(given, Mapping | None):
@@ -233,7 +234,7 @@ def _parameters(
             name = ""
         if not name or not words.ended:
             raise ValueError(f"{key!r:.80} cannot name a parameter: use a plain word, or one like mu[A]")
-        values[name] = number(name, value)
+        values[name] = number(Message(name), value)
     if taken := sorted(values.keys() & _RESERVED):
         raise ValueError(_TAKEN.format(taken[0]))
     return {**earlier, **values}
