@@ -8,9 +8,12 @@ import json
 import operator
 import re
 import shutil
+import sys
 import time
 import traceback
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -74,7 +77,8 @@ class Runner:
         try:
             script = importlib.import_module(f"{self.root.name}.{name.replace('/', '.')}")
             record.description = script.__doc__ or ""
-            script.run(lab)
+            with _warnings_as_notes(lab):
+                script.run(lab)
             record.status = "done"
         except Skipped as skipped:
             record.status, record.reason = "skipped", str(skipped)
@@ -118,6 +122,20 @@ class Runner:
         borrowed = re.findall(rf"from {self.root.name}\.(\w+)\.(_\w+) import", script.read_text("utf-8"))
         sources += [self.root / group / f"{module}.py" for group, module in borrowed]
         return hashlib.sha256(b"\0".join([self.scale.encode(), *map(Path.read_bytes, sources)])).hexdigest()
+
+
+@contextmanager
+def _warnings_as_notes(lab: Lab) -> Iterator[None]:
+    """Put each of a script's warnings in its caption, once, so that the report keeps it."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+    finally:
+        for text in dict.fromkeys(f"Warning: {str(each.message).rstrip('.')}." for each in caught):
+            lab.note(text)
+            print(text, file=sys.stderr)
 
 
 def _count_earlier_work(lab: Lab, earlier: Record) -> None:

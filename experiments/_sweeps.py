@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -45,8 +46,20 @@ def share(happened: Any) -> Estimate:
 
 
 def pooled(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
-    """A mean over points, without NaN. Points share random numbers, so replicates are the sample."""
+    """Return the mean over points and replicates. Points share random numbers, so replicates are the sample.
+
+    A point whose runs are all NaN lies outside the region asked for. Any other NaN run is left out with a
+    warning, since that biases the mean.
+    """
     points = [dim for dim in values.dims if dim != "replicate"]
+    in_region = values.notnull().any("replicate").broadcast_like(values)
+    left_out = int((values.isnull() & in_region).sum())
+    if points and left_out:  # without points, `ensemble_mean` sees the NaN runs and warns
+        warnings.warn(
+            f"{left_out:,} of {int(in_region.sum()):,} runs are NaN and are left out of a mean over points, "
+            "which biases it towards the other runs",
+            stacklevel=2,
+        )
     found = rps.analysis.ensemble_mean(runs, values.mean(points) if points else values)
     return {"ours": found["mean"], "interval": (found["low"], found["high"])}
 

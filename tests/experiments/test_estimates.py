@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import rps_ibm as rps
+from experiments._sweeps import pooled
 from experiments.depraetere._square import capped_mean, decades, setting
 from experiments.depraetere_long.plateau import full_mean
 from experiments.reichenbach._threshold import GENERATIONS, LIFETIMES, RATES, horizon, midpoint
@@ -44,3 +45,13 @@ def test_the_mean_beyond_a_cap_is_that_of_runs_without_one():
     low, high = decades(full_mean(capped, 8000), capped_mean(free))["interval"]
     assert low < 0 < high
     assert decades(capped_mean(capped), capped_mean(free))["interval"][1] < 0
+
+
+def test_a_pooled_mean_warns_of_nan_runs_but_not_of_points_outside_its_region(recwarn):
+    runs = rps.sweep(rps.Model.cyclic(), rps.Lattice(6), 1, over={"p_ab": [0, 0.5, 1]}, replicates=4, seed=1)
+    values = xr.full_like(runs["duration"], 2.0, dtype=float).where(runs["p_ab"] > 0)
+    assert pooled(runs, values)["ours"] == 2
+    assert not recwarn
+    values.loc[{"p_ab": 1, "replicate": 0}] = np.nan
+    with pytest.warns(UserWarning, match="1 of 8 runs are NaN"):
+        pooled(runs, values)

@@ -166,6 +166,14 @@ def test_a_failure_is_reported_and_the_rest_still_runs(command, tmp_path):
     assert "eighteen plants" in (tmp_path / "results/quick/report.html").read_text(encoding="utf-8")
 
 
+def test_a_warning_is_kept_in_the_report_once(command, tmp_path):
+    script = "import warnings\ndef run(lab):\n    for _ in range(2): warnings.warn('3 runs are left out')"
+    (tmp_path / "trials/one/warns.py").write_text(script)
+    assert "3 runs are left out" in command("one/warns").output
+    report = (tmp_path / "results/quick/report.html").read_text(encoding="utf-8")
+    assert report.count("Warning: 3 runs are left out.") == 1
+
+
 def test_a_changed_test_is_marked_in_both_reports(command, tmp_path, monkeypatch):
     changed = _hindsight.ChangedTest("one/fig2", "bold", "the bound was moved")
     monkeypatch.setattr(_hindsight, "CHANGED_TESTS", [changed])
