@@ -1,5 +1,6 @@
 """The spaces as values, their neighbours against distances in the plane, and their refusals."""
 
+import copy
 import dataclasses
 import itertools
 import json
@@ -193,3 +194,31 @@ def test_a_self_loop_is_left_out_with_a_warning(kind):
     path = [(0, 1), (1, 0), (1, 2), (2, 1)]
     with pytest.warns(UserWarning, match=r"1 self-loop\(s\) are left out"):
         assert rps.Graph(kind([*path, (1, 1)])) == rps.Graph([(0, 1), (1, 2)])
+
+
+@pytest.mark.parametrize(
+    "copied", [lambda space: space, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s, 4))]
+)
+def test_no_copy_of_a_space_or_a_model_can_be_edited(copied):
+    """A space is known by a digest of its arrays, which an edit would leave stale."""
+    soil = {"soil": np.ones(3)}
+    lattice = copied(rps.Demes(rps.Lattice(3, mask=[1, 1, 0], fields=soil), 2)).space
+    graph = copied(rps.Graph([(0, 1, 1), (1, 2, 2)], soil, positions=np.eye(3, 2)))
+    model = copied(rps.Model.cyclic(mu=[0.1, 0.2, 0.2]))
+    for array in (
+        lattice.mask,
+        lattice.fields["soil"],
+        graph.fields["soil"],
+        graph.positions,
+        model.win,
+        model.mu,
+    ):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+    edits = {"update": [soil], "pop": ["soil"], "setdefault": ["rain", 1], "__ior__": [soil]}
+    for name, arguments in (edits | {"clear": [], "popitem": [], "__delitem__": ["soil"]}).items():
+        for space in (lattice, graph):
+            with pytest.raises(TypeError, match="cannot change"):
+                getattr(space.fields, name)(*arguments)
+    soil["soil"][0] = 5  # the user's own array stays theirs
+    assert lattice.fields["soil"][0] == graph.fields["soil"][0] == 1

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Floats, set_frozen
 from rps_ibm._plumbing.checks import finite_array, number, one_of, species_names, unknown
 from rps_ibm._plumbing.limits import MAX_SPECIES
 from rps_ibm.model import _bridge, _parameters
@@ -82,9 +82,11 @@ class Model:
             "zeta": number("zeta", zeta),
             "species": species_names(labels if species is None else species, len(matrix)),
         }
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+        set_frozen(self, values)
         _parameters.check(self._point, self.species)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        set_frozen(self, state)
 
     @classmethod
     def cyclic(

@@ -6,21 +6,28 @@ import dataclasses
 import hashlib
 import os
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Floats, set_frozen
 from rps_ibm._plumbing.limits import MAX_SITES, format_bytes
 
 
 class Fields(dict[str, Floats]):
     """Read-only arrays by name."""
 
-    def __setitem__(self, name: str, values: Floats) -> None:
+    def __init__(self, arrays: Mapping[str, Floats] | Iterable[tuple[str, Floats]] = ()) -> None:
+        super().__init__(arrays)
+        for array in self.values():
+            array.setflags(write=False)  # a copy or a pickle of an array is writable
+
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError("a space's fields cannot change: make another space")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
     def __reduce__(self) -> Any:
         return Fields, (dict(self),)
@@ -37,6 +44,9 @@ class Value:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**{"fields": Fields()} | state)  # a pickle may be older than fields
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._digest == other._digest  # type: ignore[attr-defined]
@@ -65,10 +75,7 @@ class Value:
         return self._known_digest
 
     def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-            object.__setattr__(self, name, value)
+        set_frozen(self, values)
 
 
 def check_sites(sites: int, what: str) -> None:
@@ -105,5 +112,4 @@ def checked_fields(given: Any, shape: tuple[int, ...], mask: NDArray[np.bool_] |
         if (gaps := ~np.isfinite(array) & (True if mask is None else mask)).any():
             site = tuple(np.argwhere(gaps)[0].tolist())
             raise ValueError(f"the field {name!r} is {array[site]} at the habitable site {site}")
-        array.setflags(write=False)
     return Fields(arrays)

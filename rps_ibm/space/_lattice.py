@@ -72,9 +72,6 @@ class Lattice(Value):
         if (2 * self.radius + 1) ** sum(side > 1 for side in sides) > _MOST_MOVES:
             raise ValueError(f"a radius of {self.radius:,} gives too many neighbours: use WellMixed")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(**{"fields": Fields()} | state)  # a pickle may be older than fields
-
     @property
     def sites(self) -> int:
         """The number of habitable sites, which is also the number of steps in a generation."""
