@@ -14,6 +14,7 @@ import xarray as xr
 from rps_ibm._plumbing.checks import one_of
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.analysis._comparison import AGREEMENTS, THEORIES
+from rps_ibm.analysis._ensemble import decided
 from rps_ibm.continuum._fate import possible_endings
 from rps_ibm.continuum._mean_field import mean_field
 from rps_ibm.continuum._pair_approximation import pair_approximation
@@ -224,9 +225,11 @@ def _agreements(result: xr.Dataset, points: Grid, until: str | None) -> dict[str
             "and is NaN. Set the densities of a sweep beside the theory's instead",
             stacklevel=3,
         )
+    is_decided = decided(result)
     is_open[:, 0] &= until != "first_extinction"
     return {
         name: (result[outcome] == result[f"theory_{outcome}"])
+        .where(is_decided)
         .mean("replicate")
         .where(xr.DataArray(flags.reshape(points.shape), dims=result["seed"].dims))
         for (outcome, name), flags in zip(AGREEMENTS.items(), is_open.T, strict=True)

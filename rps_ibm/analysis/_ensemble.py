@@ -47,6 +47,22 @@ def finished(runs: xr.Dataset) -> xr.DataArray:
     return done
 
 
+def decided(runs: xr.Dataset) -> xr.DataArray:
+    """Return which runs were carried out, and ended with a verdict on every species."""
+    done = finished(runs)
+    if "stop_reason" not in runs:
+        return done
+    in_doubt = per_run(runs, "stop_reason") == "undecided"
+    if in_doubt.any():
+        warn(
+            RunsLeftOutWarning,
+            f"{int(in_doubt.sum()):,} of {in_doubt.size:,} runs ended with a species absent that may or "
+            "may not be extinct. They are left out, which biases these statistics towards the other runs",
+            subject="undecided",
+        )
+    return done & ~in_doubt
+
+
 def lifetimes(runs: xr.Dataset) -> xr.DataArray:
     """Each run's coexistence time or, if it saw no extinction, the generation up to which it surely has none.
 

@@ -16,6 +16,7 @@ from rps_ibm._plumbing.checks import ROUNDING, number, one_of, whole_number
 from rps_ibm.analysis._bundles import Bundles
 from rps_ibm.analysis._clock import Clock, check_convertible, in_unit, is_time
 from rps_ibm.analysis._ensemble import (
+    decided,
     finished,
     is_probability,
     lifetimes,
@@ -211,7 +212,7 @@ def _samples(runs: xr.Dataset, parameter: str, of: str, clock: Clock) -> tuple[F
         return values.values.reshape(len(order), -1)[order]
 
     samples = rows(per_run(runs.assign({of: in_unit(runs, of, clock)}), of))
-    done = rows(finished(runs))
+    done = rows(decided(runs) if of == "coexistence_time" else finished(runs))
     capped = np.logical_and(np.isnan(samples), done) & (of == "coexistence_time")
     samples = np.where(capped, rows(clock.read(lifetimes(runs))), samples) if capped.any() else samples
     return runs[parameter].values[order], np.where(done, samples, np.nan), capped.sum(axis=1)

@@ -10,7 +10,15 @@ from scipy.special import stdtrit
 from rps_ibm._plumbing.checks import ROUNDING, finite_array, one_of
 from rps_ibm.analysis._bundles import Bundles
 from rps_ibm.analysis._clock import Clock, check_convertible, in_unit, is_recorded, is_time
-from rps_ibm.analysis._ensemble import check_sweep, finished, lifetimes, per_run, upper_quantile, wilson
+from rps_ibm.analysis._ensemble import (
+    check_sweep,
+    decided,
+    finished,
+    lifetimes,
+    per_run,
+    upper_quantile,
+    wilson,
+)
 from rps_ibm.analysis._kaplan_meier import KaplanMeier
 from rps_ibm.analysis._warnings import RunsLeftOutWarning, each_warning_once, warn
 from rps_ibm.results.parameter_names import renamed_beside
@@ -105,7 +113,7 @@ def survivor_frequencies(runs: xr.Dataset, *, of: str = "survivor", confidence: 
     else:
         first = per_run(runs, "coexistence_time") == per_run(runs, "extinction_time")
         votes = first / first.sum("species").clip(min=1)
-    done = finished(runs)
+    done = decided(runs)
     count = done.sum("replicate")
     votes_cast = votes.where(done).transpose(..., "species", "replicate")
     shares = _means(votes_cast, Bundles.of(runs), confidence, are_shares=True)
@@ -172,7 +180,7 @@ def ensemble_mean(
 
 def share_of_runs(runs: xr.Dataset, outcome: xr.DataArray) -> dict[str, xr.DataArray]:
     """Return the ``mean``, ``low`` and ``high`` of the share of runs in which a species won or died first."""
-    counted = outcome.where(finished(runs)).transpose(..., "replicate")
+    counted = outcome.where(decided(runs)).transpose(..., "replicate")
     return _means(counted, Bundles.of(runs), 0.95, are_shares=True)
 
 
@@ -224,7 +232,7 @@ def _means(
 
 def _curves(runs: xr.Dataset, confidence: float) -> tuple[KaplanMeier, xr.DataArray, NDArray[np.intp]]:
     """The curves, an array with the labels of their points, and the number of censored runs in each."""
-    times, done = per_run(runs, "coexistence_time"), finished(runs)
+    times, done = per_run(runs, "coexistence_time"), decided(runs)
     censored = times.isnull() & done
     observed = lifetimes(runs).where(done)
     rows = (-1, times.sizes["replicate"])

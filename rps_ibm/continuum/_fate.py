@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -47,25 +48,58 @@ def stop_reason(until: int, extinct: Flags) -> int:
     return MONOCULTURE if until == MONOCULTURE and (~extinct).sum() <= 1 else RUNNING
 
 
-def gone_for_good(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: float) -> Flags:
-    """Which of the ``rare`` species no orbit from one of ``states`` brings back above the threshold.
+@dataclass(frozen=True)
+class Supply:
+    """What reactions can still make: from the ``lasting`` variables, at the rates of ``states``."""
+
+    kinetics: Kinetics
+    lasting: Flags
+    states: Floats | None = None
+
+    def from_species(self, makers: Flags) -> Flags:
+        """Return the species ``makers``, and those that they, or empty sites that last, can make."""
+        members = self.kinetics.members
+        present = self.lasting & ~members[:, ~makers].any(axis=1)
+        return makers | members[self.kinetics.possible(present, self.states)].any(axis=0)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Which species are ``gone`` for good, and the ``supply`` by which that was judged."""
+
+    gone: Flags
+    supply: Supply
+
+    def extinction_times(self, fall: Floats) -> Floats:
+        """Return when each species that is gone had made its last ``fall``, and so had all that make it."""
+        times = np.where(self.gone, fall, np.nan)
+        kinetics = self.supply.kinetics
+        if kinetics.fed(np.zeros(len(kinetics.members))).any():
+            for time in np.unique(fall[self.gone]):
+                still_made = self.supply.from_species(~self.gone | (fall >= time))
+                times[self.gone & still_made & (fall < time)] = time
+        return times
+
+
+def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: float) -> Verdict:
+    """Return which of the ``rare`` species no orbit from one of ``states`` brings back above the threshold.
 
     Integration alone cannot tell: an invader whose rate is zero needs about 1/density generations. So
     each orbit is followed until it rests, whatever might still happen there is made to happen, and so on.
-    A species that grows in any of this, or that one which does can make, is not gone. Nor is one whose
+    A species that grows in any of this, or that the survivors go on making, is not gone. Nor is one whose
     fate stays open.
     """
     states, level = list(states), math.log(threshold)
-    there = np.any(
-        [kinetics.members[kinetics.possible(each > -np.inf)].any(axis=0) for each in states], axis=0
-    )
-    gone, tried, orbits = rare & there, set(), 0
+    possible = np.any([kinetics.possible(each > -np.inf) for each in states], axis=0)
+    there = kinetics.members[possible].any(axis=0)
+    gone, tried = rare & there, set()
+    futures: list[_Future] = []
     pending = [(state, np.full(len(rare), level)) for state in states]
     while pending and gone.any():
-        if (orbits := orbits + 1) > _MOST_ORBITS:
-            return rare & ~there
+        if len(futures) == _MOST_ORBITS:
+            return Verdict(rare & ~there, Supply(kinetics, possible))
         state, bars = pending.pop()
-        future = _Future(kinetics, state, level)
+        futures.append(future := _Future(kinetics, state, level))
         gone &= (future.highest < bars) & ~future.rising
         for species in np.flatnonzero(gone & future.level_off).tolist():
             gone[species] = not future.recovers(species)
@@ -75,27 +109,32 @@ def gone_for_good(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, thr
                 pending.append(
                     (future.upset(change, target), np.where(np.arange(len(rare)) == change, bar, bars))
                 )
-    for state in states if gone.any() else ():
-        gone &= ~kinetics.supplied(state, ~gone)
-    return gone | (rare & ~there)
+    supply = Supply(kinetics, possible)
+    if gone.any():
+        supply = _supply_in_the_end(kinetics, possible, futures)
+        gone &= ~supply.from_species(~gone)
+    return Verdict(gone | (rare & ~there), supply)
 
 
-def extinction_times(kinetics: Kinetics, state: Floats, gone: Flags, fall: Floats) -> Floats:
-    """When each species that is ``gone`` had made its last ``fall``, and so had all that can make it."""
-    times = np.where(gone, fall, np.nan)
-    if kinetics.fed(np.zeros(len(state))).any():
-        for time in np.unique(fall[gone]):
-            times[gone & kinetics.supplied(state, ~gone | (fall >= time)) & (fall < time)] = time
-    return times
+def _supply_in_the_end(kinetics: Kinetics, possible: Flags, futures: list[_Future]) -> Supply:
+    """Return the supply without the empty sites, pairs and rates that vanish in every one of the futures."""
+    of_rare_species = [kinetics.members[:, ~future.common].any(axis=1) for future in futures]
+    vanishing = np.all([future.vanishing for future in futures], axis=0) & ~np.any(of_rare_species, axis=0)
+    if not all(future.rests for future in futures):
+        return Supply(kinetics, possible & ~vanishing)
+    return Supply(kinetics, possible & ~vanishing, np.maximum([future.end for future in futures], _DEEP))
 
 
 def possible_endings(table: Transitions, species: tuple[str, ...]) -> tuple[bool, bool]:
-    """Whether the rules let any species be the sole survivor, and whether they let any be lost."""
+    """Return whether the rules let any species be the sole survivor, and whether they let any be lost."""
     kinetics, count = well_mixed(table, species), len(species)
-    state, alone = np.zeros(len(kinetics.members)), np.eye(count, dtype=bool)
-    kept = np.array([kinetics.supplied(state, makers).sum() for makers in alone])
+    with_empty_sites = np.ones(len(kinetics.members), dtype=bool)
+    species_alone = np.asarray(kinetics.members.any(axis=1))
+    supply = Supply(kinetics, species_alone if table.fills_empty_sites else with_empty_sites)
+    kept = np.array([supply.from_species(alone).sum() for alone in np.eye(count, dtype=bool)])
     kills_the_last = table.before.any(axis=1) & ~table.after.any(axis=1) & (table.rate[0] != 0)
-    can_end_empty = kills_the_last.any() and not kinetics.supplied(state, np.zeros(count, dtype=bool)).all()
+    immigrants = Supply(kinetics, with_empty_sites).from_species(np.zeros(count, dtype=bool))
+    can_end_empty = kills_the_last.any() and not immigrants.all()
     return bool((kept == 1).any()), bool((kept < count).any() or can_end_empty)
 
 
@@ -110,7 +149,7 @@ class _Future:
         self._read(times, path)
         is_long_enough = times[-1] * kinetics.slowest > 10
         is_clear = is_long_enough and self._is_still and bool((abs(self._change[self._rare]) > 1).all())
-        self._rests = is_clear
+        self.rests = is_clear
         if not is_clear:
             end = min(_HORIZON / (kinetics.slowest or 1), _FARTHEST / pace)
             now = max(times[len(path) - 1], times[1])
@@ -119,17 +158,21 @@ class _Future:
             more = solver.attempt(path[-1] - _JOLT * kinetics.members.any(axis=1), later, 1000, _TOLERANCE)
             times = np.append(times[: len(path)], later[1 : len(more)])
             self._read(times, np.concatenate([path, more[1:]]))
-            self._rests, is_long_enough = len(more) == len(later), times[-1] * kinetics.slowest > 10
+            self.rests, is_long_enough = len(more) == len(later), times[-1] * kinetics.slowest > 10
         # While an orbit keeps moving, nothing but a steady decline shows that a species is lost.
-        doomed = self._change <= _FLAT if self._rests else self._falls & is_long_enough
+        doomed = self._change <= _FLAT if self.rests else self._falls & is_long_enough
         self.rising = self._rare & ~doomed
-        self._marginal = self._rare & doomed & (self._change > _SINKING) & (self._rests and not is_clear)
+        self._marginal = self._rare & doomed & (self._change > _SINKING) & (self.rests and not is_clear)
         self.level_off = self._rare & (np.abs(self._change) <= _FLAT) & (self._last > _DEEP / 2)
 
     def _read(self, times: Floats, path: Floats) -> None:
         logs = self._kinetics.log_densities(path)
-        self._end, self._last, self.highest = path[-1], logs[-1], logs.max(axis=0)
-        tail = np.maximum(logs[times[: len(logs)] >= times[len(logs) - 1] / 4], -1e300)
+        self.end, self._last, self.highest = path[-1], logs[-1], logs.max(axis=0)
+        is_late = times[: len(logs)] >= times[len(logs) - 1] / 4
+        late = np.array_split(np.maximum(path[is_late], -1e300), min(4, is_late.sum()))
+        earlier, later = late[0].max(axis=0), late[-1].max(axis=0)
+        self.vanishing = (later < self._level) & ((later - earlier < -10 * _FLAT) | (later < _DEEP))
+        tail = np.maximum(logs[is_late], -1e300)
         windows = np.array_split(tail, min(4, len(tail)))
         peaks, troughs = (np.array([pick(each, axis=0) for each in windows]) for pick in (np.max, np.min))
         self.common, self._change = peaks[-1] >= self._level, peaks[-1] - peaks[0]
@@ -155,4 +198,4 @@ class _Future:
         """The last state with ``species`` at ``target``, and with none so deep that it could not answer."""
         logs = np.where(self._last > -np.inf, np.maximum(self._last, _DEEP), -np.inf)
         logs[species] = target
-        return self._kinetics.moved(self._end, logs - max(0, np.logaddexp.reduce(logs)))
+        return self._kinetics.moved(self.end, logs - max(0, np.logaddexp.reduce(logs)))

@@ -17,19 +17,15 @@ class Fates:
     def __init__(self, kinetics: Kinetics, start: Floats, threshold: float) -> None:
         self._kinetics, self._threshold = kinetics, threshold
         self._present = start.reshape(len(start), -1).max(axis=1) > 0
-        self._start = self._state(start.reshape(len(start), -1).mean(axis=1), self._present)
 
-    def extinct(self, field: Floats) -> Flags:
-        """Rare everywhere, and unable to return."""
+    def verdict(self, field: Floats) -> _fate.Verdict:
+        """Return which species are rare everywhere, and unable to return."""
         points = field.reshape(len(field), -1)
         rare, present = points.max(axis=1) < self._threshold, self._present | points.any(axis=1)
         places = {*points.argmax(axis=1)[~rare], points.sum(axis=0).argmin()}
         densities = [points.mean(axis=1), *(points[:, place] for place in sorted(places))]
         states = [self._state(each, present) for each in densities]
-        return _fate.gone_for_good(self._kinetics, states, rare, self._threshold)
-
-    def extinction_times(self, field: Floats, fall: Floats) -> Floats:
-        return _fate.extinction_times(self._kinetics, self._start, self.extinct(field), fall)
+        return _fate.judge(self._kinetics, states, rare, self._threshold)
 
     def _state(self, densities: Floats, present: Flags) -> Floats:
         return self._kinetics.state_of(np.where(present, np.log(np.maximum(densities, _NEGLIGIBLE)), -np.inf))

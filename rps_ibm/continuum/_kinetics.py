@@ -59,19 +59,17 @@ class Kinetics(ABC):
             columns[place] = (self.slopes(state + step) - self.slopes(state - step)) / (2 * self.nudge)
         return columns.T
 
-    def possible(self, present: Flags) -> Flags:
-        """The variables that are ``present``, and those that some chain of reactions makes from them."""
+    def possible(self, present: Flags, states: Floats | None = None) -> Flags:
+        """Return the variables that are ``present``, and those that some chain of reactions makes from them.
+
+        A reaction counts if it has a rate in one of ``states``, which by default are of every kind.
+        """
         while present.any() and not present.all():
-            samples = np.where(present, self.samples, ABSENT)
+            samples = np.where(present, self.samples if states is None else states, ABSENT)
             if not (new := np.any([self.fed(sample) for sample in samples], axis=0) & ~present).any():
                 break
             present = present | new
         return present
-
-    def supplied(self, state: Floats, makers: Flags) -> Flags:
-        """The species ``makers``, and those that they or the empty sites can make."""
-        present = self.possible(state > -np.inf) & ~self.members[:, ~makers].any(axis=1)
-        return makers | self.members[self.possible(present)].any(axis=0)
 
     def moved(self, state: Floats, targets: Floats) -> Floats:
         """The state with the species at the log densities ``targets``, each among the same neighbours."""

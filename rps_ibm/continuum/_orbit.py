@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Flags, Floats
+from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import whole_number
 from rps_ibm._plumbing.limits import MAX_GENERATIONS, check_every, require_memory
 from rps_ibm._plumbing.progress import progress_bar
@@ -71,7 +71,7 @@ class Orbit:
         self._start, self._solved = start, Solver(kinetics, start).path
         self._legs = [(np.array([first]), start[None])]
         self._fall = np.full(kinetics.members.shape[1], float(first))  # when each was last at the threshold
-        self._extinct: Flags | None = None
+        self._verdict: _fate.Verdict | None = None
         self.axis_time = math.nan
         self.axis: int | None = None
         self._find_axis(*self._legs[0])
@@ -105,11 +105,14 @@ class Orbit:
         return times[due], states[due]
 
     def extinction_time(self) -> Floats:
-        if self._extinct is None:
+        return self._judged().extinction_times(np.ceil(self._fall))
+
+    def _judged(self) -> _fate.Verdict:
+        if self._verdict is None:
             state = self._legs[-1][1][-1]
             rare = self._kinetics.log_densities(state) < math.log(self._threshold)
-            self._extinct = _fate.gone_for_good(self._kinetics, [state], rare, self._threshold)
-        return _fate.extinction_times(self._kinetics, self._start, self._extinct, np.ceil(self._fall))
+            self._verdict = _fate.judge(self._kinetics, [state], rare, self._threshold)
+        return self._verdict
 
     def _add_leg(self, end: int) -> None:
         now, level = self.time, math.log(self._threshold)
@@ -122,7 +125,7 @@ class Orbit:
             after = np.flatnonzero(logs[:, i] >= level)[-1]
             fall[i] = self._crossing(lambda path, i=i: path[:, i], times[after : after + 2], states[after])  # type: ignore[misc]
         kept = np.searchsorted(times, recorded[1:])
-        self._legs, self._fall, self._extinct = [*self._legs, (times[kept], states[kept])], fall, None
+        self._legs, self._fall, self._verdict = [*self._legs, (times[kept], states[kept])], fall, None
         self._find_axis(times, states)
 
     def _end_at_rule(self, until: int) -> None:
@@ -133,7 +136,7 @@ class Orbit:
         kept = np.searchsorted(times, end, side="right")
         last = self._solved(states[kept - 1], np.unique([times[kept - 1], end]))[-1:]
         self._legs = [(times[:kept], states[:kept]), (np.array([end]), last)]
-        self._extinct = extinction <= end
+        self._verdict = _fate.Verdict(extinction <= end, self._judged().supply)
 
     def _find_axis(self, times: NDArray[np.int64], states: Floats) -> None:
         logs = self._kinetics.log_densities(states)

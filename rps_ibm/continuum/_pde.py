@@ -149,7 +149,7 @@ def solve_pde(
                     snapshots.take(0, field)
                 while True:
                     if rule != NEVER and elapsed in (next_check, generations):
-                        reason = _fate.stop_reason(rule, fates.extinct(march.field(elapsed)))
+                        reason = _fate.stop_reason(rule, fates.verdict(march.field(elapsed)).gone)
                         next_check += math.ceil(max(16 * step, elapsed / 8))
                     if elapsed == generations or reason != RUNNING:
                         break
@@ -173,7 +173,7 @@ def solve_pde(
         snapshots.take(elapsed, final)
     times = _result.record_times(start.generation, start.generation + elapsed, record_every)
     density, fall = _means(march, times - start.generation, threshold)
-    extinction = start.generation + fates.extinction_times(final, fall)
+    extinction = start.generation + fates.verdict(final).extinction_times(fall)
     extinction = _result.with_earlier(extinction, start.generation, start.extinction_time)
     result = _result.solution(model.species, times, density, extinction, rule, reason)
     result = result.assign(final=(("species", *dims_of(lattice)), final), **snapshots.variables(lattice))

@@ -54,7 +54,7 @@ class MassAction(Flows):
     def __init__(self, table: Transitions) -> None:
         gains = gains_of(table)
         places, which = np.unique(np.append(CONSTANT, gains.formula), return_inverse=True)
-        self._rates = [_Interpolated(LocalRate(table, place)) for place in places[1:]]
+        self._rates = [_Interpolated(LocalRate(table, place), table.states) for place in places[1:]]
         rate = np.where(gains.formula == CONSTANT, -1, table.states + which[1:] - 1)
         terms = FlowTerms(gains.state, gains.first, gains.second, rate, gains.amount)
         super().__init__(terms, np.eye(table.states, dtype=bool)[:, 1:])
@@ -103,7 +103,7 @@ class _Interpolated:
     linear over every step of 1e-6, so that it has a slope on which an orbit can rest.
     """
 
-    def __init__(self, rate: LocalRate) -> None:
+    def __init__(self, rate: LocalRate, states: int) -> None:
         if rate.fields:
             raise ValueError(
                 f"a rate depends on the field {rate.fields[0]!r} ({rate.line}), and the mean field has no "
@@ -114,14 +114,22 @@ class _Interpolated:
                 f"in the mean field, a rate can count at most {_MOST_NEAR} states with near ({rate.line})"
             )
         self.rate, self._near, self._jumps = rate, np.array(rate.near), rate.jumps
+        self._uncounted = np.setdiff1d(np.arange(states), rate.near)
         self._steps = _COARSE if rate.jumps else _FINE
         self._corners = np.indices((2,) * len(rate.near)).reshape(len(rate.near), -1).astype(float)
         self._near_zero = log_or_absent(rate(self._corners / self._steps))
 
     def __call__(self, log_shares: Floats) -> float:
         logs = log_shares[self._near] + math.log(self._steps)
-        steps = np.exp(logs)
-        if steps.max() < 1:
+        steps, common = np.exp(logs), None
+        if steps.sum() > self._steps - len(steps) - 1:
+            # The uncounted states are rare. They take the place of a common one, which makes up the sum.
+            common = int(np.argmax(steps > 0.9 * steps.mean()))
+            logs[common] = np.logaddexp.reduce(log_shares[self._uncounted], initial=ABSENT) + math.log(
+                self._steps
+            )
+            steps = np.exp(logs)
+        if steps.max() < 1 and common is None:
             up, down, rates = logs, np.log1p(-steps), self._near_zero
         elif self._jumps or (steps.min() < 1 and (logs[steps < 1] > ABSENT / 2).any()):
             below = (
@@ -131,7 +139,14 @@ class _Interpolated:
                 np.where(below > 0, log_or_absent(steps - below), logs),
                 log_or_absent(below + 1 - steps),
             )
-            rates = log_or_absent(self.rate((below[:, None] + self._corners) / self._steps))
+            rates = log_or_absent(self._rate_at(below[:, None] + self._corners, common))
         else:
-            return math.log(rate) if (rate := self.rate(steps / self._steps)) else ABSENT
+            return math.log(rate) if (rate := self._rate_at(steps, common)) else ABSENT
         return max(np.logaddexp.reduce(up @ self._corners + down @ (1 - self._corners) + rates), ABSENT)
+
+    def _rate_at(self, steps: Floats, common: int | None) -> Floats:
+        """Return the rate at shares of so many steps. The row ``common`` holds the uncounted states'."""
+        shares = steps / self._steps
+        if common is not None:
+            shares[common] = 1 - shares.sum(axis=0)
+        return self.rate(shares)

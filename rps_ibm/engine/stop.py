@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
@@ -20,8 +22,9 @@ STOP_REASONS = (
     "interrupted",
     "frozen",
     "all_extinct",
+    "undecided",
 )
-RUNNING, FIRST_EXTINCTION, MONOCULTURE, STALEMATE, CAP, INTERRUPTED, FROZEN, ALL_EXTINCT = range(8)
+RUNNING, FIRST_EXTINCTION, MONOCULTURE, STALEMATE, CAP, INTERRUPTED, FROZEN, ALL_EXTINCT, UNDECIDED = range(9)
 NEVER = RUNNING
 
 
@@ -31,6 +34,24 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: xr.Dataset) -> None:
         super().__init__("the run so far is in this exception's .result")
         self.result = result
+
+
+class UndecidedWarning(UserWarning):
+    """A run ended without a verdict on a species that was absent."""
+
+
+def warn_if_undecided(result: xr.Dataset) -> None:
+    """Warn, at the caller's caller, if any run of ``result`` has the stop reason ``undecided``."""
+    reasons = result["stop_reason"].values
+    if count := np.count_nonzero(reasons == STOP_REASONS[UNDECIDED]):
+        runs = "the run" if reasons.size == 1 else f"{count:,} of {reasons.size:,} runs"
+        warnings.warn(
+            f"{runs} ended with a species absent whose return depends on how many of the others are left, or "
+            "where. It may be extinct, but is not proved to be: it has no extinction time, and the stop "
+            'reason is "undecided"',
+            UndecidedWarning,
+            stacklevel=3,
+        )
 
 
 def stop_rule(until: str | None) -> int:

@@ -1,4 +1,8 @@
-"""Who is extinct and whether a run is over, as the table of transitions decides them."""
+"""Who is extinct and whether a run is over, as the table of transitions decides them.
+
+Each verdict is proved. A species is extinct if nothing that *may* happen brings it back, and a run is a
+stalemate if every species *surely* can come back. Between the two lies doubt, and there a run goes on.
+"""
 
 from __future__ import annotations
 
@@ -8,18 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Cells, Floats
-from rps_ibm._plumbing.jit import inlined, subroutine
+from rps_ibm._plumbing.arrays import Cells, Flags, Floats
+from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.engine.stop import ALL_EXTINCT, FIRST_EXTINCTION, MONOCULTURE, RUNNING, STALEMATE
 from rps_ibm.ibm._geometry import WELL_MIXED, row_of
-from rps_ibm.ibm._rates import highest_rate, local_rate
+from rps_ibm.ibm._rates import highest_rate, local_rate, lowest_rate
 from rps_ibm.ibm._rules import Rules, System, Workspace
 from rps_ibm.ibm._tally import count_state
 from rps_ibm.model import CONSTANT
 
-# Rows of a workspace's flags. From _FROM_ONE on, they are what can arise from each state alone.
-PRESENT, _ALIVE, _KNOWN, _FROM_ONE = range(4)
+# Rows of a workspace's flags, each a set of states. See `_find_sources` for the last two.
+PRESENT, _ALIVE, _SOURCES, _NO_SOURCES = range(4)
 _ANY, _SWAPS, _OTHERS, _ONE_SITE = range(4)
 
 
@@ -41,7 +45,7 @@ def judge(
     """
     alive, species, count = work.flags[_ALIVE], rules.states - 1, 0
     for state in range(rules.states):
-        alive[state], work.flags[_KNOWN, state] = work.flags[PRESENT, state], False
+        alive[state] = work.flags[PRESENT, state]
     _add_what_can_arise(rules, point, work.registers, alive)
     for i in range(species):
         count += alive[i + 1]
@@ -55,12 +59,12 @@ def judge(
         return FIRST_EXTINCTION
     if until == MONOCULTURE and count <= 1:
         return MONOCULTURE if count else ALL_EXTINCT
-    return RUNNING if _something_can_be_lost(rules, point, work) else STALEMATE
+    return STALEMATE if _nothing_can_be_lost(rules, point, work) else RUNNING
 
 
 @subroutine
 def _add_what_can_arise(rules: Rules, point: int, registers: Floats, held: NDArray[np.bool_]) -> None:
-    held[0] |= not rules.minds_empty
+    held[0] |= not rules.counts_empty
     missing = 0
     for state in range(rules.states):
         missing += not held[state]
@@ -84,35 +88,106 @@ def _can_happen(rules: Rules, point: int, row: int, registers: Floats, held: Any
 
 
 @on_demand
-def _something_can_be_lost(rules: Rules, point: int, work: Workspace) -> bool:
-    """Whether a transition can remove a state that what it leaves cannot bring back."""
-    alive, known = work.flags[_ALIVE], work.flags[_KNOWN]
-    ignored = -1 if rules.minds_empty else 0
-    for pair in range(rules.states**2):
-        a, b = divmod(pair, rules.states)
-        for row in range(rules.first[pair], rules.first[pair + (alive[a] and alive[b])]):
-            new_a, new_b = rules.after[row] & 255, rules.after[row] >> 8
-            kept_a = (a == new_a) | (a == new_b) | (a == ignored)
-            kept_b = (b == new_a) | (b == new_b) | (b == ignored)
-            if (kept_a and kept_b) or not _can_happen(rules, point, row, work.registers, alive):
+def _nothing_can_be_lost(rules: Rules, point: int, work: Workspace) -> bool:
+    """Return whether every living species has a source now, and no transition can remove its last one."""
+    alive, sources = work.flags[_ALIVE], work.flags[_SOURCES]
+    for state in range(0 if rules.minds_empty else 1, rules.states):
+        if not alive[state]:
+            continue
+        if not _find_sources(rules, point, work, state) and state > 0:
+            return False
+        for pair in range(rules.states**2):
+            a, b = divmod(pair, rules.states)
+            if not (alive[a] and alive[b] and (sources[a] or sources[b])):
                 continue
-            for side in range(2):
-                state = new_b if side else new_a
-                arising = work.flags[_FROM_ONE + state]
-                if not known[state]:
-                    for other in range(rules.states):
-                        arising[other] = other == state
-                    _add_what_can_arise(rules, point, work.registers, arising)
-                    known[state] = True
-                kept_a, kept_b = kept_a or arising[a], kept_b or arising[b]
-            if not (kept_a and kept_b):
-                return True
-    return False
+            for row in range(rules.first[pair], rules.first[pair + 1]):
+                if not _gives(rules, row, sources) and _can_happen(rules, point, row, work.registers, alive):
+                    return False
+    return True
+
+
+@subroutine
+def _find_sources(rules: Rules, point: int, work: Workspace, wanted: int) -> bool:
+    """Mark the *sources* of a state, and return whether one of them is present.
+
+    From one site that holds a source, the state can arise, wherever that site is and whoever is around it.
+    """
+    sources, others = work.flags[_SOURCES], work.flags[_NO_SOURCES]
+    for state in range(rules.states):
+        sources[state], others[state] = state == wanted, state != wanted and work.flags[_ALIVE, state]
+    is_present, grew = work.flags[PRESENT, wanted], True
+    while grew:
+        grew = False
+        for state in range(rules.states):
+            if others[state] and _always_gives_a_source(rules, point, work, state):
+                sources[state], others[state], grew = True, False, True
+                is_present |= work.flags[PRESENT, state]
+    return is_present
+
+
+@inlined
+def _always_gives_a_source(rules: Rules, point: int, work: Workspace, picked: int) -> bool:
+    """Return whether a site with this state can give a source, among any states that are no sources."""
+    others, program = work.flags[_NO_SOURCES], rules.program
+    for partner in range(rules.states):
+        pair, is_sure = picked * rules.states + partner, not others[partner]
+        for row in range(rules.first[pair], rules.first[pair + others[partner]]):
+            acts = rules.one_site[row] or not program.has_lone_sites
+            if acts and _gives(rules, row, work.flags[_SOURCES]):
+                is_sure |= _can_happen(rules, point, row, work.registers, others) and (
+                    rules.formula[row] == CONSTANT
+                    or lowest_rate(program, rules.formula[row], work.registers) > 0
+                )
+        if not is_sure:
+            return False
+    return True
+
+
+@inlined
+def _gives(rules: Rules, row: int, states: Flags) -> bool:
+    return states[rules.after[row] & 255] | states[rules.after[row] >> 8]
+
+
+@kernel(_nrt=False)
+def check_undecided(system: System, point: int, work: Workspace, cells: Cells) -> bool:
+    """Return `is_undecided`, for Python to call."""
+    return is_undecided(system, point, work, cells)
 
 
 @on_demand
-def is_frozen(system: System, point: int, work: Workspace, cells: Cells) -> bool:
-    """Whether no step can change the cells. The search starts where it last found that one could."""
+def is_undecided(system: System, point: int, work: Workspace, cells: Cells) -> bool:
+    """Return whether an absent species is neither proved extinct nor shown a way back, after `judge`."""
+    for state in range(1, system.rules.states):
+        is_awaited = work.flags[_ALIVE, state] and not work.flags[PRESENT, state]
+        if is_awaited and not (
+            _find_sources(system.rules, point, work, state)
+            or _some_step_gives_a_source(system, point, work, cells)
+        ):
+            return True
+    return False
+
+
+@inlined
+def check_frozen(
+    system: System, point: int, work: Workspace, cells: Cells, generation: int, extinction_time: Floats
+) -> bool:
+    """Return whether no step can change the cells. If so, note every absent species as extinct."""
+    for state in range(system.rules.states):
+        work.flags[_SOURCES, state] = True
+    if _some_step_gives_a_source(system, point, work, cells):
+        return False
+    for i in range(len(extinction_time)):
+        if math.isnan(extinction_time[i]) and not work.flags[PRESENT, i + 1]:
+            extinction_time[i] = generation
+    return True
+
+
+@on_demand
+def _some_step_gives_a_source(system: System, point: int, work: Workspace, cells: Cells) -> bool:
+    """Return whether a step can now change a pair into one with a source.
+
+    The search starts where it last found one.
+    """
     space, size = system.space, system.space.deme_size
     for passed in range(space.sites):
         site = (work.notes[0] + passed) % space.sites
@@ -143,8 +218,8 @@ def is_frozen(system: System, point: int, work: Workspace, cells: Cells) -> bool
                     kinds |= held << (_SWAPS if size > 1 else _ANY)
             if kinds and _can_change(system, point, work, cells, site, state, kinds):
                 work.notes[0] = site
-                return False
-    return True
+                return True
+    return False
 
 
 @inlined
@@ -154,9 +229,8 @@ def _can_change(
     rules, a = system.rules, np.int64(cells[site])
     for row in range(rules.first[a * rules.states + b], rules.first[a * rules.states + b + 1]):
         kind = _SWAPS if rules.after[row] == b + 256 * a else _OTHERS
-        if rules.after[row] != a + 256 * b and kinds & (
-            1 << _ANY | 1 << kind | rules.one_site[row] << _ONE_SITE
-        ):
+        is_wanted = rules.after[row] != a + 256 * b and _gives(rules, row, work.flags[_SOURCES])
+        if is_wanted and kinds & (1 << _ANY | 1 << kind | rules.one_site[row] << _ONE_SITE):
             if rules.formula[row] == CONSTANT:
                 rate = rules.end[point, row] - rules.start[point, row]
             else:

@@ -53,7 +53,7 @@ class PackedRun:
         planes = new_bits(count, space.sites * plan.logic.circuit.planes)
         _planes.pack(space, origin, seed, replicates, np.empty_like(origin.cells), self._view(), planes)
         watched, present = (new_bits(count, plan.system.rules.states) for _ in range(2))
-        watched[:, int(not plan.system.rules.minds_empty) :] = _as_words(np.ones(count, bool)).reshape(
+        watched[:, int(not plan.system.rules.counts_empty) :] = _as_words(np.ones(count, bool)).reshape(
             -1, 1, WORDS
         )
         masks, rows = plan.logic.masks(points, replicates, seed), np.arange(space.sites, dtype=np.uint32)
@@ -76,6 +76,15 @@ class PackedRun:
     @property
     def tiles(self) -> int:
         return len(self._packed.planes)
+
+    def may_be_undecided(self, runs: Integers) -> NDArray[np.bool_]:
+        """Return which of these runs lack a species whose return depends on the arrangement of the others."""
+        if not self._plan.system.rules.has_doubts:
+            return np.zeros(len(runs), dtype=bool)
+        packed = self._packed
+        awaited = np.bitwise_or.reduce((packed.watched & ~packed.present)[:, 1:], axis=1)
+        by_slot = np.unpackbits(awaited.view(np.uint8), bitorder="little").astype(bool)
+        return np.isin(runs, packed.run_in[by_slot[: len(packed.run_in)]])
 
     def advance(self, last: int, few: int = 0) -> None:
         """Run to generation ``last`` at most. It stops to repack, to record, and if just ``few`` are left."""

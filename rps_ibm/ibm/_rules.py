@@ -14,7 +14,7 @@ from rps_ibm._plumbing.jit import inlined
 from rps_ibm.engine.stop import FROZEN
 from rps_ibm.ibm._geometry import Geometry, geometry_of
 from rps_ibm.ibm._memo import Memo, memo_of
-from rps_ibm.ibm._rates import Program, bound_rate, local_rate, program_of
+from rps_ibm.ibm._rates import Program, highest_rate_here, local_rate, lowest_rate, new_registers, program_of
 from rps_ibm.model import CONSTANT, Transitions
 from rps_ibm.space import Space
 
@@ -27,6 +27,8 @@ class Rules(NamedTuple):
     states: int
     uses_near: bool
     minds_empty: bool  # whether empty sites play a part in which species can die out or come back
+    has_doubts: bool  # whether a species' return can depend on the numbers or places of other states
+    counts_empty: bool  # whether the stop rules need to know if any site is empty
     first: NDArray[np.int32]  # by pair: its first row
     local_rows: NDArray[np.int32]
     first_local: NDArray[np.int32]  # by pair: its first among them
@@ -65,21 +67,26 @@ class Workspace(NamedTuple):
 
     counts: NDArray[np.int64]  # by state
     registers: Floats  # the values, and the lowest and highest that they can be
-    flags: NDArray[np.bool_]  # (states + 3, states), for the stop rules
+    flags: NDArray[np.bool_]  # (4, states), for the stop rules
     notes: NDArray[np.int64]  # a site that could last be changed, and the row whose rate was bad
 
 
 def system_of(table: Transitions, space: Space, until: int) -> System:
     before, after = table.before, table.after
-    changes_species = ~(before[:, :, None] == after[:, None]).any(axis=2) & (before > 0)
-    changes_species |= ~(after[:, :, None] == before[:, None]).any(axis=2) & (after > 0)
+    removes = (~(before[:, :, None] == after[:, None]).any(axis=2) & (before > 0)).any(axis=1)
+    creates = (~(after[:, :, None] == before[:, None]).any(axis=2) & (after > 0)).any(axis=1)
     needs_empty = (before[:, 0] == 0) | ((before[:, 1] == 0) & ~table.one_site)
+    minds_empty = 0 in table.near or bool((needs_empty & (removes | creates)).any())
+    has_doubts = bool((creates & (needs_empty | ~table.one_site | (table.formula != CONSTANT))).any())
+    geometry = geometry_of(space, bool(table.near) or has_doubts or until == FROZEN)
     first = (before @ [table.states, 1]).searchsorted(np.arange(table.states**2 + 1))
     local_rows = np.flatnonzero(table.formula != CONSTANT)
     rules = Rules(
         table.states,
         bool(table.near),
-        0 in table.near or bool((needs_empty & changes_species.any(axis=1)).any()),
+        minds_empty,
+        has_doubts,
+        minds_empty or has_doubts or bool(table.near),
         first.astype(np.int32),
         local_rows.astype(np.int32),
         local_rows.searchsorted(first).astype(np.int32),
@@ -89,16 +96,14 @@ def system_of(table: Transitions, space: Space, until: int) -> System:
         np.ascontiguousarray(table.start),
         np.ascontiguousarray(table.end),
         np.array(table.swaps_end),
-        program_of(table, space),
+        program_of(table, space, geometry.has_lone_sites),
     )
-    geometry = geometry_of(space, rules.uses_near or until == FROZEN)
     return System(geometry, rules, until, memo_of(table, geometry, rules.program.fields[2:]))
 
 
 def new_workspace(rules: Rules) -> Workspace:
-    states, registers = rules.states, rules.program.constants.shape[1] + len(rules.program.code)
-    flags = np.zeros((states + 3, states), dtype=bool)
-    return Workspace(np.zeros(states, np.int64), np.zeros((3, registers)), flags, np.zeros(2, np.int64))
+    counts, flags = np.zeros(rules.states, np.int64), np.zeros((4, rules.states), dtype=bool)
+    return Workspace(counts, new_registers(rules.program), flags, np.zeros(2, np.int64))
 
 
 def bad_rate(table: Transitions, work: Workspace) -> ValueError:
@@ -161,10 +166,8 @@ def is_one_event(
     for place in range(rules.first_local[pair], rules.first_local[pair + uint64(1)]):
         row = rules.local_rows[place]
         formula, start = rules.formula[row], rules.start[point, row]
-        most = max(most, start) + bound_rate(
-            rules.program, formula, work.registers, ranges, work.flags[0, :0]
-        )
-        least = max(least, start) + work.registers[1, rules.program.first[formula + 1] - 1]
+        most = max(most, start) + highest_rate_here(rules.program, formula, work.registers, ranges)
+        least = max(least, start) + lowest_rate(rules.program, formula, work.registers)
         if not (
             most < low - ROUNDING or least > high + ROUNDING or least == most <= low or high <= least == most
         ):

@@ -11,6 +11,7 @@ from rps_ibm.engine.placement import origin_of, placed
 from rps_ibm.engine.stop import NEVER
 from rps_ibm.ibm import _single
 from rps_ibm.ibm._bundle import Stream
+from rps_ibm.ibm._fate import check_undecided
 from rps_ibm.ibm._rules import BAD_RATE, System, bad_rate, system_of
 from rps_ibm.initial import Start
 from rps_ibm.model import Model, Transitions, transitions_of
@@ -55,6 +56,14 @@ class Run:
     @property
     def density(self) -> Floats:
         return self._scratch.work.counts[1:] / self._space.sites
+
+    def is_undecided(self) -> bool:
+        """Return whether an absent species is neither proved extinct nor shown to have a way back."""
+        system, work = self.point.system, self._scratch.work
+        is_awaited = (work.counts[1:] == 0) & np.isnan(self.state.extinction_time)
+        if not (system.rules.has_doubts and is_awaited.any()):
+            return False
+        return bool(check_undecided(system, self.point.index, work, self.state.cells))
 
     def set_point(self, point: Point) -> None:
         """Go on under other rules, for as many species."""

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.jit import kernel
 from rps_ibm.engine.placement import Origin, place
-from rps_ibm.engine.stop import RUNNING
+from rps_ibm.engine.stop import RUNNING, UNDECIDED
 from rps_ibm.ibm import _single
 from rps_ibm.ibm._bundle import Stream
-from rps_ibm.ibm._fate import Fates
+from rps_ibm.ibm._fate import Fates, is_undecided
 from rps_ibm.ibm._rules import BAD_RATE, System
 
 _SET_UP_STEPS = 512  # what starting a run costs
@@ -61,6 +61,12 @@ def run_series(
             return BAD_RATE
         if reason == RUNNING and clock[0] < series.last:
             return run
+        if (
+            reason == RUNNING
+            and system.rules.has_doubts
+            and is_undecided(system, point, scratch.work, state.cells)
+        ):
+            reason = UNDECIDED
         steps -= (clock[0] - before + 1) * cost + _SET_UP_STEPS
         fates.duration[run], fates.reason[run], clock[0] = clock[0], reason, -1
         for i in range(species):

@@ -16,10 +16,7 @@ from rps_ibm._plumbing.limits import MAX_GENERATIONS, MAX_STEPS
 from rps_ibm._plumbing.messages import Argument, Message, Note
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.engine.seeds import MAX_SEED, choose_seed
-from rps_ibm.engine.stop import (
-    Interrupted,
-    stop_rule,
-)
+from rps_ibm.engine.stop import Interrupted, stop_rule, warn_if_undecided
 from rps_ibm.ibm._bundle import Stream
 from rps_ibm.ibm._recorder import checked_intervals
 from rps_ibm.ibm._run import point_of
@@ -98,7 +95,9 @@ def simulate(
                     write_if_due()
         except KeyboardInterrupt:
             raise Interrupted(simulation.result()) from None
-    return simulation.result()
+    result = simulation.result()
+    warn_if_undecided(result)
+    return result
 
 
 def warn_of_dead_space(is_filled: bool, start: Start) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm._plumbing.arrays import Cells
-from rps_ibm.engine.stop import GENERATIONS, INTERRUPTED, RUNNING, STOP_REASONS, final_reason
+from rps_ibm.engine.stop import GENERATIONS, INTERRUPTED, RUNNING, STOP_REASONS, UNDECIDED, final_reason
 from rps_ibm.ibm._bundle import Stream
 from rps_ibm.ibm._fate import Fates
 from rps_ibm.ibm._recorder import History, Intervals, Recorder
@@ -90,7 +90,8 @@ class Simulation:
         if run.reason == RUNNING and before < self.span.stop:
             self._recorder.advance(run, min(stride, self.span.stop - before))
         if run.reason != RUNNING or run.generation == self.span.stop:
-            self._reason, self.is_over = int(final_reason(run.reason, self._rule)), True
+            reason = UNDECIDED if run.reason == RUNNING and run.is_undecided() else run.reason
+            self._reason, self.is_over = int(final_reason(reason, self._rule)), True
         return run.generation - before
 
     def fate(self) -> Fates:

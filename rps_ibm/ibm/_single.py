@@ -14,7 +14,7 @@ from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.engine.stop import FROZEN, RUNNING
 from rps_ibm.ibm._bundle import Stream, events_key, fill_shuffle, fill_view, new_view
 from rps_ibm.ibm._decode import Block, decode, new_block
-from rps_ibm.ibm._fate import PRESENT, is_frozen, judge
+from rps_ibm.ibm._fate import PRESENT, check_frozen, judge
 from rps_ibm.ibm._fused import begin_block, can_fuse, decode_and_apply
 from rps_ibm.ibm._geometry import WELL_MIXED
 from rps_ibm.ibm._lookup import (
@@ -105,7 +105,9 @@ def go_on(
         is_first = generation == state.clock[0]
         if _census(system.rules, work, state, is_first):
             reason = judge(system.rules, point, system.until, work, generation, state.extinction_time)
-        if system.until == FROZEN and is_frozen(system, point, work, cells):
+        if system.until == FROZEN and check_frozen(
+            system, point, work, cells, generation, state.extinction_time
+        ):
             reason = FROZEN
         if not is_first and records.density_every and generation % records.density_every == 0:
             for species in range(len(state.extinction_time)):
@@ -195,6 +197,6 @@ def _census(rules: Rules, work: Workspace, state: State, is_first: bool) -> bool
         else:
             count = 0
         empty -= count
-        changed |= work.flags[PRESENT, each] != (count > 0) and (each > 0 or rules.minds_empty)
+        changed |= work.flags[PRESENT, each] != (count > 0) and (each > 0 or rules.counts_empty)
         work.counts[each], work.flags[PRESENT, each] = count, count > 0
     return changed

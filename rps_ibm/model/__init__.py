@@ -1,6 +1,6 @@
 """The rules of the game, and their numbers at many parameter points."""
 
-from rps_ibm.model._formulas import Formula, evaluate, leaves
+from rps_ibm.model._formulas import TIE, Formula, evaluate, leaves
 from rps_ibm.model._model import (
     Model,
     ReactionModel,
@@ -19,6 +19,7 @@ from rps_ibm.model._transitions import CONSTANT, Transitions
 
 __all__ = [
     "CONSTANT",
+    "TIE",
     "Formula",
     "Model",
     "Points",

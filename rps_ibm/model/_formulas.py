@@ -13,21 +13,21 @@ from rps_ibm.model._tokens import Words
 
 # ("number", 0.5), ("name", "mu"), ("near", state), or (one of OPERATIONS, left, right).
 Formula: TypeAlias = tuple[Any, ...]
+Values: TypeAlias = Any  # a number, or an array of any shape
 
 MAX_DEPTH = 30
-OPERATIONS: dict[str, Any] = {
-    "+": np.add,
-    "-": np.subtract,
+# Two values are equal if they differ by less than this share of the largest term in their sums. So 1/6 + 1/3
+# + 1/2 is not below 1, in whatever order it is added up.
+TIE = 1e-12
+_EXACT_OPERATIONS: dict[str, Callable[[Values, Values], Values]] = {
     "*": np.multiply,
     "/": np.divide,
     "**": np.power,
     "min": np.minimum,
     "max": np.maximum,
     "exp": lambda value, _: np.exp(value),
-    "<": lambda left, right: np.less(left, right) * 1.0,
-    "<=": lambda left, right: np.less_equal(left, right) * 1.0,
-    "==": lambda left, right: np.equal(left, right) * 1.0,
 }
+OPERATIONS = ("+", "-", *_EXACT_OPERATIONS, "<", "<=", "==")
 _FUNCTIONS = ("near", "min", "max", "exp")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _ZERO, _ONE = ("number", 0.0), ("number", 1.0)
@@ -127,13 +127,28 @@ def with_states(formula: Formula, states: Mapping[Any, int]) -> Formula:
     return ("near", states.get(formula[1], formula[1])) if formula[0] == "near" else formula
 
 
-def evaluate(formula: Formula, names: Mapping[str, Any], near: Any = None) -> Any:
-    """``near`` is indexed by state. Arrays are broadcast, and what has no value is NaN or infinite."""
+def evaluate(formula: Formula, names: Mapping[str, Values], near: Any = None) -> Values:
+    """Return the formula's value. Arrays are broadcast, and what has no value is NaN or infinite.
 
-    def value(part: Formula) -> Any:
-        if part[0] in OPERATIONS:
-            return OPERATIONS[part[0]](value(part[1]), value(part[2]))
-        return part[1] if part[0] == "number" else (names if part[0] == "name" else near)[part[1]]
+    ``near`` is indexed by state. Sums and comparisons forgive rounding: see `TIE`.
+    """
+
+    def value_and_largest_term(part: Formula) -> tuple[Values, Values]:
+        if part[0] == "number":
+            return part[1], 0.0
+        if part[0] not in OPERATIONS:
+            return (names if part[0] == "name" else near)[part[1]], 0.0
+        (left, left_term), (right, right_term) = map(value_and_largest_term, part[1:])
+        if part[0] in _EXACT_OPERATIONS:
+            return _EXACT_OPERATIONS[part[0]](left, right), 0.0
+        largest = np.maximum(np.maximum(abs(left), abs(right)), np.maximum(left_term, right_term))
+        total = np.add(left, right) if part[0] == "+" else np.subtract(left, right)
+        is_tie = abs(total) < TIE * largest
+        if part[0] in ("+", "-"):
+            return total * ~is_tie, largest
+        is_equal = is_tie | np.equal(left, right)
+        is_less = np.less(left, right) & ~is_equal
+        return {"<": is_less, "<=": is_less | is_equal, "==": is_equal}[part[0]] * 1.0, 0.0
 
     with np.errstate(all="ignore"):
-        return value(formula)
+        return value_and_largest_term(formula)[0]

@@ -24,8 +24,10 @@ def comparison_summary(result: xr.Dataset, time_in: str = "generations") -> list
     """Return the lines that sum up a comparison, with a table of its points or of the worst of them."""
     who, name = judged_outcome(result), theory_name(result)
     agreement = result[AGREEMENTS[who]]
-    if not (total := int(agreement.count()) * result.sizes["replicate"]):
-        return [*setting_lines(result), "No species can be lost, so there is no outcome to agree on.", ""]
+    in_doubt = result["stop_reason"] == "undecided"
+    if not (total := int((agreement.notnull() & ~in_doubt).sum())):
+        cause = "Every run is undecided" if in_doubt.all() else "No species can be lost"
+        return [*setting_lines(result), f"{cause}, so there is no outcome to agree on.", ""]
     what = "survivor" if who == "survivor" else "first species to die"
     lines = [
         *setting_lines(result),

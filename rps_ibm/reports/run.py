@@ -36,6 +36,7 @@ _ENDINGS = {
     "stalemate": "Stopped in generation {}: no more species can be lost",
     "frozen": "Stopped in generation {}: no reaction can change the state",
     "all_extinct": "Stopped in generation {}: nothing is left alive",
+    "undecided": "Ran to generation {}, with a species absent that may or may not be able to return",
     "interrupted": "Interrupted in generation {}",
 }
 

@@ -27,12 +27,14 @@ def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
         if total > replicates
         else f"{total:,} runs at one point.",
     ]
-    if censored := int(runs["censored"].sum()):
+    if censored := int((runs["censored"] & (runs["stop_reason"] != "undecided")).sum()):
         lines.append(f"Censored, with no extinction by the end: {censored:,}.")
     if lasting := int(((runs["stop_reason"] == "stalemate") & runs["censored"]).sum()):
         lines.append(f"Of these, stopped early because no species can ever be lost: {lasting:,}.")
     if frozen := int(((runs["stop_reason"] == "frozen") & runs["censored"]).sum()):
         lines.append(f"Of these, frozen with every species alive: {frozen:,}.")
+    if in_doubt := int((runs["stop_reason"] == "undecided").sum()):
+        lines.append(f"Left out, with a species absent that may or may not be extinct: {in_doubt:,}.")
     if empty := int(runs["extinction_time"].notnull().all("species").sum()):
         lines.append(f"Ended with no species left: {empty:,}.")
     if capped := int(((runs["stop_reason"] == "cap") & ~runs["censored"]).sum()):

@@ -100,14 +100,15 @@ class PackedJob(Job):
         pack = begun.pack
         is_going = pack.fates.reason[begun.runs] == RUNNING
         is_over = ~is_going | (pack.generation == task.last)
-        if is_over.any() and not task.intervals:
+        is_settled = is_over & ~pack.may_be_undecided(begun.runs)  # the single-run kernel looks into a doubt
+        if is_settled.any() and not task.intervals:
             pack.fates.duration[begun.runs[is_going]] = pack.generation
             points, replicates = (
-                self._points[: len(is_over)][is_over],
-                self._replicates[: len(is_over)][is_over],
+                self._points[: len(is_over)][is_settled],
+                self._replicates[: len(is_over)][is_settled],
             )
-            records = task.records(batch.indices[points], replicates, pack.fates, begun.runs[is_over])
-            self._drop(begun, is_over)
+            records = task.records(batch.indices[points], replicates, pack.fates, begun.runs[is_settled])
+            self._drop(begun, is_settled)
             return records
         if is_over.any() or self._hands_over(begun):
             begun.place = int(is_over.argmax())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import time
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,7 +21,7 @@ _COMMIT_SECONDS = 0.5
 
 
 class Store(Database):
-    NOUN, WORK, APPLICATION_ID, VERSION = "store", "sweep", b"RPSI", 2
+    NOUN, WORK, APPLICATION_ID, VERSION = "store", "sweep", b"RPSI", 3
     TABLE = "runs (records BLOB NOT NULL, arrays BLOB)"
     MAY_DIFFER = (*Database.MAY_DIFFER, "replicates")
 
@@ -35,6 +36,16 @@ class Store(Database):
         self._check_owner(provenance)
         with self._transaction():
             self._set_up(provenance)
+
+    def warn_of_old_verdicts(self) -> None:
+        """Warn if the store was begun before version 3, when rates with ``near`` could be misjudged."""
+        if self._value("PRAGMA user_version") < 3:
+            warnings.warn(
+                f"{self._name} was begun by a release in which a rate with near could give a false "
+                "stalemate, and rounding could decide a comparison. Its runs are kept as they are: use a new "
+                "store to run them again",
+                stacklevel=3,
+            )
 
     def read(self, task: Task) -> Iterator[Records]:
         with self._explained():
@@ -73,7 +84,7 @@ class Store(Database):
             with self._transaction():
                 if self._value("PRAGMA user_version") == 1:
                     self._database.execute("ALTER TABLE runs ADD COLUMN arrays BLOB")
-                    self._database.execute(f"PRAGMA user_version = {self.VERSION}")
+                    self._database.execute("PRAGMA user_version = 2")
                 self._database.execute(
                     "INSERT INTO runs VALUES (?, ?)", (zlib.compress(records.tobytes(), 1), arrays)
                 )

@@ -16,7 +16,7 @@ from rps_ibm._plumbing.limits import check_every, require_memory
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.engine.grid import Grid, Over
 from rps_ibm.engine.seeds import choose_seed
-from rps_ibm.engine.stop import Interrupted, stop_rule
+from rps_ibm.engine.stop import Interrupted, stop_rule, warn_if_undecided
 from rps_ibm.ibm._simulate import check_generations, warn_of_dead_space
 from rps_ibm.initial import Initial, resolve_start
 from rps_ibm.model import Model, check_model
@@ -88,9 +88,10 @@ def sweep(
     task = Task(model, start, generations, until, bool(bundled), *observed)
     replicates = whole_number("replicates", replicates, 1)
     results = Results(task, grid, replicates)
-    fills = False
+    fills = uses_near = False
     for indices, table in grid.tables():
         fills |= table.fills_empty_sites
+        uses_near |= bool(table.near)
         results.note_time_unit(indices, grid.time_unit(indices, table))
     warn_of_dead_space(fills or not generations, start)
     seed = task.start.seed if seed is None else choose_seed(seed)
@@ -103,6 +104,8 @@ def sweep(
         arguments = _arguments(task, grid, replicates, seed, independent)
         if saved:
             saved.claim(describe("sweep", **arguments))
+            if uses_near:
+                saved.warn_of_old_verdicts()
             for records in saved.read(task):
                 results.add(records)
         bar = stack.enter_context(progress_bar(results.done.size, "runs", progress, results.done.sum()))
@@ -127,6 +130,7 @@ def sweep(
             "measured is their start. Pass until=None to run them for all the generations",
             stacklevel=2,
         )
+    warn_if_undecided(runs)
     return runs
 
 

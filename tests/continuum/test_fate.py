@@ -45,3 +45,35 @@ def test_in_random_degenerate_models_no_extinct_species_returns():
         assert not (gone & back).any()
         extinct, returning = extinct + gone.sum(), returning + back.sum()
     assert min(extinct, returning) > 10
+
+
+BORN_WITH_ROOM = ["A 0 -> A A : 0.5", "A 0 -> A B : 0.05", "A B -> A A : 0.5"]
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        rps.mean_field,
+        lambda model, generations: rps.pair_approximation(model, rps.Lattice((9, 9)), generations),
+        lambda model, generations: rps.solve_pde(model, rps.Lattice(8), generations, diffusion=1, seed=1),
+    ],
+)
+def test_a_species_that_is_made_in_empty_sites_is_gone_with_them(solve):
+    solution = solve(rps.Model.from_reactions(BORN_WITH_ROOM), 200)
+    below = solution["time"].values[solution["density"].values[:, 1] < 1e-3]
+    assert rps.classify(solution)["survivor"] == "A"
+    assert solution["extinction_time"].values[1] == pytest.approx(below[0], abs=1)
+    with_deaths = solve(rps.Model.from_reactions([*BORN_WITH_ROOM, "A -> 0 : 1e-4"]), 200)
+    assert with_deaths["density"].values[-1, 1] < 1e-3 and rps.classify(with_deaths)["censored"]
+
+
+def test_the_runs_agree_that_it_is_gone():
+    result = rps.compare(rps.Model.from_reactions(BORN_WITH_ROOM), rps.WellMixed(200), 500, seed=1)
+    assert result["agreement"] == result["first_extinct_agreement"] == 1
+
+
+@pytest.mark.parametrize(("share", "survives"), [(0.4, False), (0.6, True)])
+def test_a_source_that_is_switched_off_keeps_nothing_alive(share, survives):
+    model = rps.Model.from_reactions(["A 0 -> A B : 1e-5 * (near(A) > 0.5)", "B -> 0 : 0.5"])
+    solution = rps.mean_field(model, 100, initial=[share, 0.1])
+    assert rps.classify(solution)["alive"].values[1] == survives

@@ -172,6 +172,7 @@ def test_foreign_and_newer_files(saved):
 
 
 @pytest.mark.parametrize("path", sorted(FORMATS.glob("*.nc")), ids=lambda path: path.name)
+@pytest.mark.filterwarnings("ignore:.*undecided")
 def test_every_released_format_opens_and_runs_again(path):
     stored = rps.load(path)
     again = rps.rerun(stored)
@@ -182,10 +183,19 @@ def test_every_released_format_opens_and_runs_again(path):
             np.testing.assert_array_equal(again[name], values)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.filterwarnings("ignore:.*undecided")
 def test_a_store_of_each_version_resumes(tmp_path, version):
     store = Path(shutil.copy(FORMATS / f"sweep-v{version}.store", tmp_path))
     stored, before = rps.load(FORMATS / f"sweep-v{version}.nc"), store.read_bytes()
     xr.testing.assert_equal(rps.rerun(stored, store=store), stored)
     assert store.read_bytes() == before  # so every run came from it
     xr.testing.assert_equal(rps.rerun(stored, store=store, replicates=9), rps.rerun(stored, replicates=9))
+
+
+def test_a_store_from_before_verdicts_were_proved_is_kept_with_a_warning(tmp_path):
+    store = Path(shutil.copy(FORMATS / "others/false-stalemate-v2.store", tmp_path))
+    model = rps.Model.from_reactions(["A -> B : 1 - near(A)", "B -> A : 1 - near(B)"])
+    with pytest.warns(UserWarning, match="false stalemate.*use a new store"):
+        runs = rps.sweep(model, rps.Lattice((6, 6)), 1000, initial="full", replicates=3, store=store)
+    assert (runs["stop_reason"] == "stalemate").all()
