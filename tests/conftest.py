@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import rps_ibm as rps
-from rps_ibm.ibm._packed_run import PackedRun
+from rps_ibm.ibm.packed.run import PackedRun
 from rps_ibm.sweeps import _packed_job, _plan
 
 os.environ["MPLBACKEND"] = "Agg"

@@ -17,7 +17,7 @@ _ROOT = Path(__file__).parents[1]
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile a function that Python calls. Its compiled callees lie in its own package or in ``engine``."""
+    """Compile a function that Python calls. Its compiled callees lie in its own package or in ``running``."""
     if function is None:
         return functools.partial(kernel, **options)
     if numba.config.DISABLE_JIT:
@@ -63,6 +63,6 @@ def _package_of(path: Path) -> Path:
 @functools.cache
 def _fingerprint(package: Path) -> str:
     """Return a hash of all the code that a kernel of ``package`` may call."""
-    shared = [*(_ROOT / "engine").rglob("*.py"), Path(__file__).with_name("on_demand.py")]
+    shared = [*(_ROOT / "running").rglob("*.py"), Path(__file__).with_name("on_demand.py")]
     paths = sorted({*package.rglob("*.py"), *shared})
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"

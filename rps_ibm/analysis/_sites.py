@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from rps_ibm.analysis._states import kept_states, species_of
+from rps_ibm.analysis.states import kept_states, species_of
 from rps_ibm.results import provenance
 from rps_ibm.space import Space, base_of, gathered
 

@@ -139,7 +139,7 @@ def _carry_out(request: Request) -> None:
     for path, draw in drawings.items():
         if path is not None:
             from rps_ibm import viz
-            from rps_ibm.viz._style import save_figure
+            from rps_ibm.viz.style import save_figure
 
             save_figure(draw(viz), path)
             note(f"Saved {path}")
@@ -163,7 +163,7 @@ def _check_outputs(request: Request) -> None:
         raise ValueError("--json and --csv cannot be used together: write one of them to a file with -o")
     paths = [path for path in (request.plot, request.plot_outcomes, request.plot_invasions) if path]
     if paths:
-        from rps_ibm.viz._style import check_figure_path
+        from rps_ibm.viz.style import check_figure_path
 
         paths = list(map(check_figure_path, paths))
     if request.output is not None:

@@ -66,8 +66,8 @@ def compare(setup: Setup, output: tuple[Path, ...], csv: Path | None, palette: s
     from rps_ibm.cli.options.outputs import check_outputs
     from rps_ibm.reports.comparison import comparison_summary
     from rps_ibm.results.inspection import check_repeatable, made_by
-    from rps_ibm.viz._style import check_figure_path, save_figure
-    from rps_ibm.viz._titles import titled
+    from rps_ibm.viz.style import check_figure_path, save_figure
+    from rps_ibm.viz.titles import titled
 
     check_repeatable(setup.saved)
     paths = list(output or [Path("compare.png")])

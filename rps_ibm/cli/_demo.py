@@ -38,10 +38,10 @@ def demo(output: Path, seed: int, palette: str, progress: bool | None) -> None:
     """Make a movie of spiral waves, a density plot and a summary."""
     from rps_ibm import Lattice, Model, save, simulate
     from rps_ibm._plumbing.atomic import atomic_output, check_writable
-    from rps_ibm.engine.seeds import choose_seed
     from rps_ibm.reports.run import run_summary
+    from rps_ibm.running.seeds import choose_seed
     from rps_ibm.viz import MovieWriter, plot_density, plot_snapshot
-    from rps_ibm.viz._style import save_figure
+    from rps_ibm.viz.style import save_figure
 
     seed, folder = choose_seed(seed), output.expanduser()
     if folder.exists() and not folder.is_dir():

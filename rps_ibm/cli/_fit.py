@@ -48,14 +48,14 @@ def fit(
       rps-ibm fit grid.nc --at p_bc=1
     """
     from rps_ibm._plumbing.text import write_csv
-    from rps_ibm.analysis._ensemble import parameters_of
-    from rps_ibm.analysis._power_law import fit_power_law
+    from rps_ibm.analysis.ensembles.power_law import fit_power_law
+    from rps_ibm.analysis.ensembles.runs import parameters_of
     from rps_ibm.cli.options.outputs import check_outputs
     from rps_ibm.reports.power_law import power_law_summary
     from rps_ibm.results.inspection import made_by, selected
     from rps_ibm.results.netcdf import load
     from rps_ibm.results.parameter_names import name_beside
-    from rps_ibm.viz._style import check_figure_path, save_figure
+    from rps_ibm.viz.style import check_figure_path, save_figure
 
     check_outputs(None, output and check_figure_path(output), csv, keep=source)
     runs = load(source)
@@ -74,7 +74,7 @@ def fit(
         heading = name_beside(law.parameter, set(law.points) - {"value"})
         write_csv(law.points.rename(columns={"value": heading}), csv)
     if output is not None:
-        from rps_ibm.viz.sweeps._power_law import plot_power_law
+        from rps_ibm.viz.sweeps.power_law import plot_power_law
 
         save_figure(plot_power_law(law), output)
     say(*power_law_summary(law), *(f"Saved {path}" for path in (output, csv) if path is not None))

@@ -61,8 +61,8 @@ def forecast(setup: Setup, output: Path, plot: Path | None, store: Path | None, 
     from rps_ibm.cli.options.outputs import check_outputs
     from rps_ibm.reports.forecast import forecast_summary, pair_table, species_table
     from rps_ibm.results.inspection import check_repeatable, made_by
-    from rps_ibm.viz._style import check_figure_path, save_figure
-    from rps_ibm.viz._titles import titled
+    from rps_ibm.viz.style import check_figure_path, save_figure
+    from rps_ibm.viz.titles import titled
 
     check_repeatable(setup.saved)
     contests = _contests(setup)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from rps_ibm.cli.options.setup import Setup
-    from rps_ibm.viz.movies._movie import MovieWriter
+    from rps_ibm.viz.movies.movie import MovieWriter
 
 _USUAL_FRAMES = 400
 _LOOK = ("fps", "scale", "palette", "layer", "caption")
@@ -60,7 +60,7 @@ def movie(setup: Setup, output: Path | None, every: int | None, save: Path | Non
     from rps_ibm import Interrupted
     from rps_ibm.cli.options.outputs import check_outputs, keep_run
     from rps_ibm.reports.run import run_summary
-    from rps_ibm.viz.movies._movie import MovieWriter, add_result, is_one_file
+    from rps_ibm.viz.movies.movie import MovieWriter, add_result, is_one_file
 
     look = {name: options.pop(name) for name in _LOOK}
     output = output or (setup.source.with_suffix(".mp4") if setup.source else Path("movie.mp4"))
@@ -87,7 +87,7 @@ def movie(setup: Setup, output: Path | None, every: int | None, save: Path | Non
 
 def _can_replay(saved: xr.Dataset) -> bool:
     """Whether the file has all that the movie shows, and the options ask for no other run."""
-    from rps_ibm.viz.runs._frames import dimensions_of
+    from rps_ibm.viz.runs.frames import dimensions_of
 
     if "replicate" in saved.coords:  # a sweep's kept densities are not one run's
         return False
@@ -98,7 +98,7 @@ def _can_replay(saved: xr.Dataset) -> bool:
 def _film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
     from rps_ibm._plumbing.checks import whole_number
     from rps_ibm.space import WellMixed
-    from rps_ibm.viz.movies._movie import add_result
+    from rps_ibm.viz.movies.movie import add_result
 
     if isinstance(job.arguments.get("space"), WellMixed | None):
         if every is not None:

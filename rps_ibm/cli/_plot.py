@@ -106,8 +106,8 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, **op
     from rps_ibm.cli.options.outputs import check_outputs, figure_beside
     from rps_ibm.results.inspection import made_by, selected
     from rps_ibm.results.netcdf import load
-    from rps_ibm.viz._style import check_figure_path, save_figure
-    from rps_ibm.viz._titles import titled
+    from rps_ibm.viz.style import check_figure_path, save_figure
+    from rps_ibm.viz.titles import titled
 
     if csv is None and output is not None and output.suffix.lower() == ".csv":
         output, csv = None, output
@@ -166,7 +166,7 @@ def _view_of(function: str | None, kind: str | None) -> _View | None:
 
         return _View("a forecast", lambda result, palette: rps.viz.plot_forecast(result), species_table)
     if function == "autocorrelation":
-        from rps_ibm.viz.runs._autocorrelation import draw_autocorrelation
+        from rps_ibm.viz.runs.autocorrelation import draw_autocorrelation
 
         return _View(
             "an autocorrelation", draw_autocorrelation, lambda found: found.to_dataframe().reset_index()
@@ -178,12 +178,12 @@ def _view_of(function: str | None, kind: str | None) -> _View | None:
     if function not in _RUNS:
         return None
     if kind in _MEASUREMENTS:
-        from rps_ibm.viz.runs._measurements import measurement_table, options_of
+        from rps_ibm.viz.runs.measurements import measurement_table, options_of
 
         taken = ("kind", *options_of(kind))
         name = f"{_RUNS[function]} drawn as {kind}"
         return _View(name, rps.viz.plot_measurement, measurement_table, (*taken, "log"), taken)
     from rps_ibm.reports.run import density_table
-    from rps_ibm.viz.runs._run_figure import draw_run
+    from rps_ibm.viz.runs.run_figure import draw_run
 
     return _View(_RUNS[function], draw_run, density_table, ("kind", "log", "generation", "layer"))

@@ -23,7 +23,7 @@ def watch(setup: Setup, palette: str) -> None:
     Space pauses, R starts again and Q closes the window.
     """
     from rps_ibm.reports.run import rules_line
-    from rps_ibm.viz.window._window import watch
+    from rps_ibm.viz.window.window import watch
 
     model = watch(setup.model, setup.space, initial=setup.initial, seed=setup.seed, palette=palette)
     say(f"Last settings: {rules_line(model)}")

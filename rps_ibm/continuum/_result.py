@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.engine.stop import GENERATIONS, INTERRUPTED, STOP_REASONS, Interrupted, final_reason
 from rps_ibm.model import Transitions
+from rps_ibm.running.stop import GENERATIONS, INTERRUPTED, STOP_REASONS, Interrupted, final_reason
 
 
 def record_times(first: int, last: int, every: int | None) -> NDArray[np.int64]:

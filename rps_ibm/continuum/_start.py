@@ -13,9 +13,9 @@ import xarray as xr
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, species_names
-from rps_ibm.continuum._mesh import Mesh
-from rps_ibm.engine.placement import initial_cells
+from rps_ibm.continuum.pde.mesh import Mesh
 from rps_ibm.initial import Initial, Start, checked_cells, resolve_start
+from rps_ibm.running.placement import initial_cells
 from rps_ibm.space import Demes, Lattice, Space, WellMixed
 
 _OVERFULL = 1.001  # room for the numerical error of an earlier solution

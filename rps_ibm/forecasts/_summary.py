@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.analysis._ensemble import wilson
+from rps_ibm.analysis.ensembles.runs import wilson
 from rps_ibm.contests import Contests, meetings, posterior
-from rps_ibm.engine.stop import GENERATIONS
 from rps_ibm.forecasts._outcomes import CONFIDENCE, Estimate, Outcomes
 from rps_ibm.forecasts._retest import retest_gains
 from rps_ibm.outcome import classify
+from rps_ibm.running.stop import GENERATIONS
 
 _TIMES = 80
 

@@ -13,8 +13,8 @@ from rps_ibm._plumbing.arrays import Floats, set_frozen
 from rps_ibm._plumbing.checks import finite_array, number, one_of, species_names, unknown
 from rps_ibm._plumbing.limits import MAX_SPECIES
 from rps_ibm.model import _bridge, _parameters
-from rps_ibm.model._contests import contest_text, contest_transitions
 from rps_ibm.model._mass_action import lotka_volterra
+from rps_ibm.model._matrix_table import contest_text, contest_transitions
 from rps_ibm.model._parameters import Points
 from rps_ibm.model._reactions import Reactions
 from rps_ibm.model._text import Text, read_text

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm.analysis import coexistence_statistics
-from rps_ibm.analysis._clock import Clock
-from rps_ibm.analysis._comparison import AGREEMENTS, judged_outcome, theory_name
+from rps_ibm.analysis.ensembles.clock import Clock
+from rps_ibm.analysis.ensembles.comparison_table import AGREEMENTS, judged_outcome, theory_name
 from rps_ibm.reports.run import setting_lines
 from rps_ibm.reports.sweep import MOST_ROWS, mean_cells, tally, time_cell, unit_line
 from rps_ibm.reports.text import aligned

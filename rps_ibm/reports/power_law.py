@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from rps_ibm.analysis._power_law import USED, USED_AS_BOUND, PowerLaw
+from rps_ibm.analysis.ensembles.power_law import USED, USED_AS_BOUND, PowerLaw
 from rps_ibm.reports.text import aligned
 
 _SIGNIFICANT = 0.05

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm.analysis import coexistence_statistics
-from rps_ibm.analysis._clock import RATES_TIME, Clock
+from rps_ibm.analysis.ensembles.clock import RATES_TIME, Clock
 from rps_ibm.reports.run import setting_lines
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance as _provenance

@@ -16,16 +16,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm.engine.placement import Origin, origin_of
-from rps_ibm.ibm import _single
-from rps_ibm.ibm._bundle import Stream
-from rps_ibm.ibm._fate import Fates
-from rps_ibm.ibm._recorder import Intervals
-from rps_ibm.ibm._rules import BAD_RATE, System, bad_rate, system_of
-from rps_ibm.ibm._run import Point
-from rps_ibm.ibm._series import Series, run_series
-from rps_ibm.ibm._simulation import Call, Simulation
+from rps_ibm.ibm.recorder import Intervals
+from rps_ibm.ibm.rules.fate import Fates
+from rps_ibm.ibm.rules.system import BAD_RATE, System, bad_rate, system_of
+from rps_ibm.ibm.simulation import Call, Simulation
+from rps_ibm.ibm.single import kernel as _single
+from rps_ibm.ibm.single.run import Point
+from rps_ibm.ibm.single.series import Series, run_series
+from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.model import Transitions, model_at
+from rps_ibm.running.placement import Origin, origin_of
 from rps_ibm.space import Space
 from rps_ibm.sweeps._task import Records, Task
 

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm.engine.seeds import BUNDLE
-from rps_ibm.engine.stop import RUNNING
-from rps_ibm.ibm import _single
-from rps_ibm.ibm._masks import TILE, Logic
-from rps_ibm.ibm._packed_run import PackedRun, Plan
-from rps_ibm.ibm._simulation import Simulation
+from rps_ibm.ibm.packed.masks import TILE, Logic
+from rps_ibm.ibm.packed.run import PackedRun, Plan
+from rps_ibm.ibm.simulation import Simulation
+from rps_ibm.ibm.single import kernel as _single
+from rps_ibm.running.seeds import BUNDLE
+from rps_ibm.running.stop import RUNNING
 from rps_ibm.sweeps._jobs import Batch, Integers, Job
 from rps_ibm.sweeps._task import Records
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm.engine.grid import Grid
-from rps_ibm.engine.seeds import BUNDLE
-from rps_ibm.ibm._circuit import operations
-from rps_ibm.ibm._masks import TILE, Logic, can_pack, exchange_share, logic_of
+from rps_ibm.ibm.packed.circuit import operations
+from rps_ibm.ibm.packed.masks import TILE, Logic, can_pack, exchange_share, logic_of
 from rps_ibm.model import Transitions, transitions_of
+from rps_ibm.running.grid import Grid
+from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.space import Demes, Space
 from rps_ibm.sweeps._jobs import Batch, Integers, Job, RecordedJob, SeriesJob
 from rps_ibm.sweeps._packed_job import PackedJob, Packing

@@ -12,9 +12,9 @@ import xarray as xr
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.labels import with_forgiving_axes
 from rps_ibm._plumbing.limits import MAX_SWEEP_RUNS, format_bytes, require_memory
-from rps_ibm.engine.grid import Grid
-from rps_ibm.engine.stop import GENERATIONS, INTERRUPTED, STOP_REASONS
 from rps_ibm.outcome import classify
+from rps_ibm.running.grid import Grid
+from rps_ibm.running.stop import GENERATIONS, INTERRUPTED, STOP_REASONS
 from rps_ibm.sweeps._arrays import ADVICE, Labelled, stacked
 from rps_ibm.sweeps._jobs import Integers
 from rps_ibm.sweeps._task import Records, Task

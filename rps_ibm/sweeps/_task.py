@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from rps_ibm.engine.stop import final_reason, stop_rule
-from rps_ibm.ibm._fate import Fates
-from rps_ibm.ibm._recorder import Intervals
-from rps_ibm.ibm._simulation import Simulation
+from rps_ibm.ibm.recorder import Intervals
+from rps_ibm.ibm.rules.fate import Fates
+from rps_ibm.ibm.simulation import Simulation
 from rps_ibm.initial import Start
 from rps_ibm.model import Model
+from rps_ibm.running.stop import final_reason, stop_rule
 from rps_ibm.sweeps._arrays import Labelled, labelled
 
 Measures = Mapping[str, Callable[[xr.Dataset], Any]]

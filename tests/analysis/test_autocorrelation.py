@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rps_ibm as rps
-from rps_ibm.analysis import _autocorrelation, autocorrelation
+from rps_ibm.analysis import autocorrelation
+from rps_ibm.analysis.time_series import autocorrelation as _autocorrelation
 
 MODEL, SPACE = rps.Model.cyclic(0.9), rps.Lattice((6, 8))
 

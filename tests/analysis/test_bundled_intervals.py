@@ -13,7 +13,7 @@ from scipy import stats
 
 import rps_ibm as rps
 from rps_ibm import analysis, viz
-from rps_ibm.analysis._warnings import FewBundlesWarning
+from rps_ibm.analysis.ensembles.doubts import FewBundlesWarning
 
 SITES, DEATH, TRIALS = 64, 0.5, 40
 DYING = rps.Model.from_reactions(f"species: A\nd = {DEATH}\nA -> 0 : d")
@@ -159,7 +159,7 @@ def test_few_bundles_that_plainly_differ_are_doubted():
     assert warnings_of(analysis.coexistence_statistics, runs) == [FewBundlesWarning]
 
 
-@pytest.mark.filterwarnings("ignore::rps_ibm.analysis._warnings.FewBundlesWarning")
+@pytest.mark.filterwarnings("ignore::rps_ibm.analysis.ensembles.doubts.FewBundlesWarning")
 def test_the_study_finds_coverage_where_there_is_no_warning_and_too_little_on_a_star():
     study = runpy.run_path(str(Path(__file__).with_name("few_bundles_study.py")))
     least = stats.binom.ppf(0.001, TRIALS, 0.95) / TRIALS

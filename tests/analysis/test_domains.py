@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import rps_ibm as rps
-from rps_ibm.analysis import _strings, domains, front_speeds, tunnelled, tunnelling_events
+from rps_ibm.analysis import domains, front_speeds, tunnelled, tunnelling_events
+from rps_ibm.analysis.fronts import _strings
 
 START = "CCCCCCCCCAAAAAABBBBBBBBB"
 

@@ -5,7 +5,7 @@ import pytest
 
 import rps_ibm as rps
 from rps_ibm import analysis
-from rps_ibm.analysis._warnings import RunsLeftOutWarning
+from rps_ibm.analysis.ensembles.doubts import RunsLeftOutWarning
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

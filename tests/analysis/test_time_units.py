@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import rps_ibm as rps
 from rps_ibm import analysis, viz
-from rps_ibm.analysis._warnings import UnlikeGenerationsWarning
+from rps_ibm.analysis.ensembles.doubts import UnlikeGenerationsWarning
 from rps_ibm.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

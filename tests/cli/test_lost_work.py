@@ -18,9 +18,9 @@ from rps_ibm.results.checkpoint import Checkpoint
 RUN = "run --size 20x20 -g 100 --snapshot-every 30 --checkpoint-every 0 -o run.nc"
 KILLED = """
 import os, signal, sys
-import rps_ibm.ibm._simulation, rps_ibm.cli
+import rps_ibm.ibm.simulation, rps_ibm.cli
 from rps_ibm.results.checkpoint import Checkpoint
-rps_ibm.ibm._simulation.generations_per_call = lambda *_: 7
+rps_ibm.ibm.simulation.generations_per_call = lambda *_: 7
 append = Checkpoint._append
 def append_and_die(self, name, is_state, data):
     append(self, name, is_state, data)
@@ -35,7 +35,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"
 
 @pytest.fixture(autouse=True)
 def short_strides(monkeypatch):
-    monkeypatch.setattr("rps_ibm.ibm._simulation.generations_per_call", lambda *_: 7)
+    monkeypatch.setattr("rps_ibm.ibm.simulation.generations_per_call", lambda *_: 7)
 
 
 def stopped(cli, line, number):

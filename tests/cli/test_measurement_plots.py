@@ -8,7 +8,7 @@ import pytest
 
 import rps_ibm as rps
 from rps_ibm.cli._plot import _MEASUREMENTS
-from rps_ibm.viz.runs._measurements import KINDS
+from rps_ibm.viz.runs.measurements import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:no (wavelength|period|correlation length)")
 
@@ -24,7 +24,7 @@ def plot(cli, monkeypatch):
 
     def draw(result, options=""):
         figures = []
-        monkeypatch.setattr("rps_ibm.viz._style.save_figure", lambda figure, _: figures.append(figure))
+        monkeypatch.setattr("rps_ibm.viz.style.save_figure", lambda figure, _: figures.append(figure))
         rps.save(result, "in.nc")
         cli(f"plot in.nc -o out.png --csv out.csv {options}")
         plt.close(figures[0])

@@ -23,7 +23,7 @@ def drawn(cli, monkeypatch):
 
     def draw(line):
         figures = []
-        monkeypatch.setattr("rps_ibm.viz._style.save_figure", lambda figure, _: figures.append(figure))
+        monkeypatch.setattr("rps_ibm.viz.style.save_figure", lambda figure, _: figures.append(figure))
         cli(line)
         plt.close(figure := figures.pop())
         return [(ax.get_xlabel(), ax.get_ylabel()) for ax in figure.axes], figure

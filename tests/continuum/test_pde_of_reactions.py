@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import rps_ibm as rps
-from rps_ibm.continuum import _runge_kutta, _schemes
+from rps_ibm.continuum.pde import _runge_kutta, _schemes
 
 EXCHANGE = rps.Model.cyclic(mu=0, sigma=0, epsilon=0.6)
 SCHEMES = [{}, {"method": "rk4"}, {"laplacian": "spectral"}]

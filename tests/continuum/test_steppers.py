@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from rps_ibm.continuum._etdrk4 import Etdrk4, unit_weights
-from rps_ibm.continuum._stencil import STAGES, STIFFEST, WORK_ROWS, Border, series, take_stage
+from rps_ibm.continuum.pde._etdrk4 import Etdrk4, unit_weights
+from rps_ibm.continuum.pde._stencil import STAGES, STIFFEST, WORK_ROWS, Border, series, take_stage
 
 
 def by_modes(linear, nonlinear, start, time, steps):

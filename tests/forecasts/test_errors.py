@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rps_ibm.analysis._ensemble import wilson
+from rps_ibm.analysis.ensembles.runs import wilson
 from rps_ibm.forecasts._outcomes import Outcomes
 from rps_ibm.forecasts._retest import retest_gains
 

@@ -10,11 +10,11 @@ import pytest
 from scipy import linalg, sparse, stats
 
 import rps_ibm as rps
-from rps_ibm.engine.placement import origin_of
-from rps_ibm.ibm._masks import logic_of
-from rps_ibm.ibm._packed_run import PackedRun, Plan
-from rps_ibm.ibm._run import point_of
+from rps_ibm.ibm.packed.masks import logic_of
+from rps_ibm.ibm.packed.run import PackedRun, Plan
+from rps_ibm.ibm.single.run import point_of
 from rps_ibm.initial import resolve_start
+from rps_ibm.running.placement import origin_of
 
 GENERATIONS = 3
 P_VALUE = 1e-4  # some 25 comparisons are made

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rps_ibm as rps
-from rps_ibm.engine import seeds
-from rps_ibm.ibm import _decode, _specification
-from rps_ibm.ibm._geometry import geometry_of
+from rps_ibm.ibm.stream import decode as _decode
+from rps_ibm.ibm.stream.geometry import geometry_of
+from rps_ibm.running import seeds
+from tests.ibm import specification
 
 KINDS = list(itertools.product(["periodic", "closed"], ["von_neumann", "moore"]))
 SHAPES = [(2,), (37,), (7, 9), (2, 5), (1, 11), (3, 4, 5), (4, 1, 6)]
@@ -25,7 +26,7 @@ def assert_matches_specification(model, space, generations, seed, replicate=0, b
     with warnings.catch_warnings(action="ignore"):  # of empty sites that stay so
         run = rps.simulate(model, space, generations, snapshot_every=1, **stream)
     cells = run.lattice.values[0].copy()
-    _specification.evolve(model, space, cells, generations * space.sites, **stream)
+    specification.evolve(model, space, cells, generations * space.sites, **stream)
     np.testing.assert_array_equal(run.final, cells)
 
 
@@ -116,7 +117,7 @@ class Spy:
 )
 def test_the_largest_spaces_where_trailing_bits_decide(space):
     spy, block = Spy(space.shape), _decode.new_block()
-    _specification.evolve(rps.Model.cyclic(), space, spy, 2048, seed=5, replicate=0)
+    specification.evolve(rps.Model.cyclic(), space, spy, 2048, seed=5, replicate=0)
     for number, expected in enumerate(np.reshape(spy.written, (2, 1024, 2))[..., ::-1]):
         decode(geometry_of(space), 5, number, block)
         np.testing.assert_array_equal(np.stack([block.site, block.neighbour], axis=1)[:1024], expected)
@@ -135,5 +136,5 @@ def test_sites_are_uniform_where_32_bits_would_not_do():
 
 def test_the_hash_is_splitmix64():
     # The first two outputs of the reference implementation from a state of 0.
-    assert _specification._mix(0) == 0xE220A8397B1DCDAF
-    assert _specification._mix(0x9E3779B97F4A7C15) == 0x6E789E6AA1B965F4
+    assert specification._mix(0) == 0xE220A8397B1DCDAF
+    assert specification._mix(0x9E3779B97F4A7C15) == 0x6E789E6AA1B965F4

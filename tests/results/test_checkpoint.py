@@ -28,7 +28,7 @@ def path(tmp_path):
 
 @pytest.fixture(autouse=True)
 def short_strides(monkeypatch):
-    monkeypatch.setattr("rps_ibm.ibm._simulation.generations_per_call", lambda *_: 7)
+    monkeypatch.setattr("rps_ibm.ibm.simulation.generations_per_call", lambda *_: 7)
 
 
 def run(path, generations=100, model=MODEL, **options):

@@ -17,7 +17,7 @@ import rps_ibm as rps
 from rps_ibm._plumbing import atomic, cgroups
 from rps_ibm._plumbing.limits import require_memory, worker_count
 from rps_ibm._plumbing.owners import this_process
-from rps_ibm.sweeps._store import Store
+from rps_ibm.sweeps.store import Store
 
 fcntl = pytest.importorskip("fcntl")
 
@@ -108,7 +108,7 @@ def test_sqlite_and_hdf5_themselves_do_without_locks(tmp_path):
         for suffix in ("", "-journal"):
             shutil.copy(f"{store}{suffix}", f"{killed}{suffix}")
     program = (
-        "import os, rps_ibm; from rps_ibm.sweeps._store import Store; store = Store('killed')\n"
+        "import os, rps_ibm; from rps_ibm.sweeps.store import Store; store = Store('killed')\n"
         "print(store.seed, int(rps_ibm.load('s.nc').seed), os.path.exists('killed.lock'))"
     )
     more = {"LD_PRELOAD": str(library), "PYTHONPATH": str(Path(rps.__file__).parents[1])}

@@ -35,7 +35,7 @@ def test_a_replay_goes_on_as_it_would_have():
 @pytest.mark.parametrize("keep", [None, "final"])
 def test_workers_that_part_a_running_bundle_change_nothing(runs, keep, packed_runs, monkeypatch):
     monkeypatch.setattr(_execute.Threads, "slice_seconds", 0)
-    monkeypatch.setattr("rps_ibm.ibm._single.STEPS_PER_CALL", 10**4)
+    monkeypatch.setattr("rps_ibm.ibm.single.kernel.STEPS_PER_CALL", 10**4)
     again = rps.rerun(runs, workers=5, keep=keep)
     xr.testing.assert_equal(again[list(runs)], runs)
     if keep:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import rps_ibm as rps
-from rps_ibm.sweeps import _sweep
+from rps_ibm.sweeps import sweep as _sweep
 
 
 def test_a_job_is_split_while_the_first_of_its_two_streams_is_partly_done(monkeypatch):

@@ -14,7 +14,7 @@ import xarray as xr
 
 import rps_ibm as rps
 from rps_ibm.sweeps import _jobs
-from rps_ibm.sweeps._store import Store
+from rps_ibm.sweeps.store import Store
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -68,7 +68,7 @@ def test_it_resumes_after_ctrl_c_and_kill_9(tmp_path, long_sweep, unbroken):
     store, kept = tmp_path / "s.store", 0
     for number in (signal.SIGINT, signal.SIGKILL):
         # Frequent commits, so that the process is stopped early on any machine, and often in one.
-        quick = "import signal, rps_ibm.sweeps._store as s; s._COMMIT_SECONDS = 0\n"
+        quick = "import signal, rps_ibm.sweeps.store as s; s._COMMIT_SECONDS = 0\n"
         process = start(store, quick + "signal.signal(signal.SIGINT, signal.default_int_handler)")
         wait_for_growth(store, process)
         process.send_signal(number)

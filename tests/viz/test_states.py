@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import rps_ibm as rps
 from rps_ibm.viz import plot_density, plot_snapshot, plot_space_time
-from rps_ibm.viz._style import species_colours
+from rps_ibm.viz.style import species_colours
 
 CLASSIC = np.array([(0, 0, 0), (230, 20, 20), (255, 220, 0), (20, 70, 230)])
 MODEL = rps.Model.cyclic()

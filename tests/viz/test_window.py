@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import rps_ibm as rps
 from rps_ibm.initial import resolve_start
 from rps_ibm.viz.window._live import LiveRun
-from rps_ibm.viz.window._window import View
+from rps_ibm.viz.window.window import View
 
 MODEL, SPACE = rps.Model.cyclic(), rps.Lattice((20, 20))
 

@@ -87,8 +87,8 @@ def ensemble(
 def _suggest_bundles(setup: Setup, replicates: int, until: str | None, independent: bool) -> None:
     from tqdm import tqdm
 
-    from rps_ibm.engine.grid import Grid
-    from rps_ibm.sweeps._advice import gains_from_bundles
+    from rps_ibm.running.grid import Grid
+    from rps_ibm.sweeps.advice import gains_from_bundles
 
     with suppress(ValueError):  # which the sweep itself reports
         if gains_from_bundles(Grid(setup.model, setup.space, setup.over), replicates, until, independent):

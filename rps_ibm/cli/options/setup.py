@@ -13,13 +13,13 @@ from rps_ibm.cli.options.command import chosen
 from rps_ibm.cli.options.model import contest_model, contests_given, rules_given
 from rps_ibm.cli.options.reactions import reaction_model, reactions_given
 from rps_ibm.cli.options.space import space_and_start
-from rps_ibm.engine.grid import Grid
 from rps_ibm.initial import carried_over
 from rps_ibm.model import Model
 from rps_ibm.results import provenance as _provenance
 from rps_ibm.results.inspection import made_by, selected, swept_names
 from rps_ibm.results.netcdf import load
 from rps_ibm.results.parameter_names import coordinate_of
+from rps_ibm.running.grid import Grid
 from rps_ibm.space import Space
 
 if TYPE_CHECKING:

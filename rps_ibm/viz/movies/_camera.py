@@ -13,8 +13,8 @@ from PIL import Image, ImageDraw, ImageFont
 from rps_ibm._plumbing.palettes import FRAME_KEY
 from rps_ibm._plumbing.text import terminal_safe
 from rps_ibm.space import Space
-from rps_ibm.viz.runs._frames import Pixels, State
-from rps_ibm.viz.runs._painter import FIRST_GREY, Painter, space_under
+from rps_ibm.viz.runs.frames import Pixels, State
+from rps_ibm.viz.runs.painter import FIRST_GREY, Painter, space_under
 
 _CAPTION_HEIGHT = 32
 

@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import one_of
-from rps_ibm.analysis._ensemble import check_sweep, is_probability, parameters_of
-from rps_ibm.analysis._statistics import FREQUENCIES, TIME_STATISTICS
+from rps_ibm.analysis.ensembles.runs import check_sweep, is_probability, parameters_of
+from rps_ibm.analysis.ensembles.statistics import FREQUENCIES, TIME_STATISTICS
 from rps_ibm.results.parameter_names import coordinate_of, parameter_of, renamed_beside
-from rps_ibm.viz._style import label
+from rps_ibm.viz.style import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

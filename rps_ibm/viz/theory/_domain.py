@@ -19,7 +19,7 @@ from rps_ibm.community.feasibility.pair_domain import pair_normals
 from rps_ibm.community.feasibility.sphere import unit
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community, as_community
-from rps_ibm.viz._style import axes, label
+from rps_ibm.viz.style import axes, label
 from rps_ibm.viz.theory._simplex import CORNERS, TOUCHING, draw_simplex, in_turn, vertices_within
 
 # The paper's green, orange and brown, in shades that colour-blind readers can tell from the blue.

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 
 from rps_ibm.community.outcomes.permanence import InvasionGraph, Members
-from rps_ibm.viz._style import axes, label
+from rps_ibm.viz.style import axes, label
 
 MAX_DRAWN = 150
 _ARROWS = {"one invader": ("0.2", 1.0), "several invaders, or none": ("0.75", 0.5), "cycle": ("#d55e00", 1.8)}

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import whole_number
 from rps_ibm.community.dominance.colonisation import IslandHistory
-from rps_ibm.viz._style import axes, check_palette, line_colours, side_legend
-from rps_ibm.viz.runs._density import density_lines
+from rps_ibm.viz.runs.density import density_lines
+from rps_ibm.viz.style import axes, check_palette, line_colours, side_legend
 
 _MOST_PATCHES = 3
 

@@ -15,7 +15,7 @@ from matplotlib.transforms import Bbox, TransformedBbox
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.outcome import Attractor, Outcome
-from rps_ibm.viz._style import label, species_colours
+from rps_ibm.viz.style import label, species_colours
 
 # Where each pair's mixed colour stands in a palette: orange, green and purple.
 _PAIRS = {(0, 1): 6, (1, 2): 3, (0, 2): 4}

@@ -19,7 +19,7 @@ from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
 from rps_ibm.community.outcomes.triplets import as_triplet, classify_triplets
 from rps_ibm.outcome import Outcome
-from rps_ibm.viz._style import axes, label, side_legend
+from rps_ibm.viz.style import axes, label, side_legend
 from rps_ibm.viz.theory._outcome_patterns import Key
 from rps_ibm.viz.theory._simplex import CORNERS, draw_simplex, from_plane, in_turn, to_plane, vertices_within
 

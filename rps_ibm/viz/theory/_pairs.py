@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rps_ibm.community.dominance.pairs import Hysteresis, pair_capacities, pair_classes
 from rps_ibm.community.lotka_volterra import Community
-from rps_ibm.viz._style import axes, label, line_colours, side_legend
+from rps_ibm.viz.style import axes, label, line_colours, side_legend
 
 _FILLS = {"stable": "black", "unstable": "white", "neutral": "0.6"}
 _ARROWS = 13

@@ -15,12 +15,12 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array
 from rps_ibm.community.dynamics.equilibria import Equilibrium, can_invade
 from rps_ibm.community.lotka_volterra import Community
-from rps_ibm.continuum._fixed_points import fixed_points
-from rps_ibm.continuum._kinetics import Solver
-from rps_ibm.continuum._well_mixed import well_mixed
+from rps_ibm.continuum.ode.fixed_points import fixed_points
+from rps_ibm.continuum.ode.kinetics import Solver
+from rps_ibm.continuum.ode.well_mixed import well_mixed
 from rps_ibm.model import Model, mixed_transitions
 from rps_ibm.model._mass_action import NotLotkaVolterra
-from rps_ibm.viz._style import axes, label, line_colours
+from rps_ibm.viz.style import axes, label, line_colours
 from rps_ibm.viz.theory._simplex import draw_simplex, to_plane
 
 _MARKERS: dict[str, dict[str, Any]] = {

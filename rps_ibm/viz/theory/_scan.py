@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rps_ibm._plumbing.checks import one_of
-from rps_ibm.viz._style import axes, label, line_colours
+from rps_ibm.viz.style import axes, label, line_colours
 
 _MEASURES = {
     "omega": "structural niche difference Ω",

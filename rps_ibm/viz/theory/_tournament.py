@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from rps_ibm.community.dominance.tournaments import Tournament
-from rps_ibm.viz._style import axes, label
+from rps_ibm.viz.style import axes, label
 
 MAX_DRAWN = 40
 _ARROWS = {"beats": ("0.7", 0.8), "beats, within a loop of three": ("#d55e00", 1.6)}

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rps_ibm.community.dynamics.trajectories import Trajectory
-from rps_ibm.viz._style import axes, check_palette, side_legend
-from rps_ibm.viz.runs._density import density_lines
+from rps_ibm.viz.runs.density import density_lines
+from rps_ibm.viz.style import axes, check_palette, side_legend
 
 
 def plot_trajectory(

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.ibm._bundle import Stream
-from rps_ibm.ibm._run import Run, point_of
+from rps_ibm.ibm.single.run import Run, point_of
+from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.initial import Start
 from rps_ibm.model import Model, ReactionModel, parameters_of, transitions_of
 from rps_ibm.space import Lattice, Space

@@ -1,0 +1,1 @@
+"""Statistics over the replicates of a sweep."""

@@ -1,0 +1,138 @@
+"""How much an interval must widen because the runs of a bundle are correlated.
+
+To first order, any statistic's error is a mean of one term for each run. The scatter of those terms' sums
+between bundles, over that which independent runs would have, is the statistic's *design effect* (Kish 1965).
+It is estimated with the correction and the degrees of freedom of Bell and McCaffrey (2002). An interval for
+independent runs then only needs fewer runs (Korn and Graubard 1998).
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.special import chdtrc, stdtrit
+
+from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.checks import ROUNDING
+from rps_ibm.analysis.ensembles.doubts import FewBundlesWarning, warn
+from rps_ibm.analysis.ensembles.runs import upper_quantile
+from rps_ibm.model import ReactionModel
+from rps_ibm.results import provenance
+from rps_ibm.running.grid import Grid
+from rps_ibm.running.seeds import BUNDLE
+from rps_ibm.space import Lattice, Space, WellMixed
+
+ENOUGH = 8  # bundles
+
+_USUAL_EFFECT = 1.5  # with fewer, a full bundle is taken to have at least this design effect
+_SURPRISING = 1e-3
+
+# Where that is known to be enough. Widen these only together with tests/analysis/few_bundles_study.py.
+_STUDIED_SITES = (60, 1024)
+_STUDIED_RATES = (0.02, 1 / 3)
+
+
+class Effect(NamedTuple):
+    """Factors, of at least 1, on the variance that independent runs would give."""
+
+    variance: Floats
+    interval: Floats  # which also pays for the doubt about the first
+
+
+class Bundles:
+    """The bundles of some replicates. With no ``replicates``, runs are independent and every factor is 1."""
+
+    def __init__(self, replicates: ArrayLike = (), is_studied: Callable[[], bool] = lambda: False) -> None:
+        numbers, bundle_of = np.unique(np.ravel(replicates) // BUNDLE, return_inverse=True)
+        self.count, runs = len(numbers), len(bundle_of)
+        self._is_studied = functools.cache(is_studied)
+        self._members = None
+        if self.count < runs:
+            self._members = sparse.csr_array((np.ones(runs), (bundle_of, np.arange(runs))))
+
+    def __bool__(self) -> bool:
+        return self._members is not None
+
+    @classmethod
+    def of(cls, runs: xr.Dataset, replicates: ArrayLike | None = None, for_outcomes: bool = True) -> Bundles:
+        """Return those of a sweep, or of some of its ``replicates``.
+
+        ``for_outcomes`` says that the statistic is of one point's coexistence times, or of who won or died
+        first there. Nothing else has been studied with few bundles.
+        """
+        if "provenance" not in runs.attrs or not provenance.read(runs).get("bundled"):
+            return cls()
+        numbers = runs["replicate"].values if replicates is None else replicates
+        return cls(numbers, lambda: for_outcomes and _is_studied(provenance.arguments(runs)))
+
+    def effect(self, terms: ArrayLike, confidence: float) -> Effect:
+        """On the mean of ``terms(…, replicate)``, which are NaN for runs that do not count."""
+        shape, quantile = np.shape(terms)[:-1], upper_quantile(confidence)
+        if self._members is None:
+            return Effect(np.ones(shape), np.ones(shape))
+        rows = np.asarray(terms, dtype=float).reshape(-1, self._members.shape[1])
+        counts = np.isfinite(rows)
+        sizes = self._members @ counts.T.astype(float)
+        runs = sizes.sum(axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            errors = np.where(counts, rows - (rows.sum(axis=1, where=counts) / runs)[:, None], 0)
+            shares, is_alone = sizes / runs, (sizes > 0).sum(axis=0) < 2
+            between = ((self._members @ errors.T) ** 2 / (1 - shares)).sum(axis=0)
+            varies = np.where(counts, rows, -np.inf).max(axis=1) > np.where(counts, rows, np.inf).min(axis=1)
+            found = between / ((errors**2).sum(axis=1) * runs / (runs - 1))
+            found = np.where(varies & ~is_alone, found, np.nan)
+            odds = shares**2 / (1 - shares)
+            freedom = 1 / ((shares**2 - odds**2).sum(axis=0) + odds.sum(axis=0) ** 2)
+            companions = (sizes * shares).sum(axis=0) - 1
+            usual = np.fmax(1, 1 + (_USUAL_EFFECT - 1) * companions / (BUNDLE - 1))
+            is_few = (is_alone | ~(freedom > ENOUGH - 1.5)) & (companions > 0)
+            is_known = ~is_few & (companions > 0) & varies
+            small_sample = (stdtrit(freedom, quantile) / stdtrit(runs - 1, quantile)) ** 2
+        if is_few.any():
+            chances = chdtrc(freedom, freedom * found / usual)[is_few]
+            bundles_differ = (chances < _SURPRISING / len(chances)).any()
+            if bundles_differ or not self._is_studied():
+                warn(
+                    FewBundlesWarning,
+                    "the intervals may be too narrow, since the runs of a bundle are correlated and it takes "
+                    f"{ENOUGH} bundles to measure by how much. Use {ENOUGH * BUNDLE:,} replicates or more, "
+                    "or no bundles",
+                )
+        guess = np.where(companions > 0, np.fmax(found, usual), 1)
+        variance, interval = (np.where(is_known, found * by, guess).clip(min=1) for by in (1, small_sample))
+        return Effect(variance.reshape(shape), interval.reshape(shape))
+
+
+def _is_studied(arguments: Mapping[str, Any]) -> bool:
+    """Return whether one bundle is known to give sound intervals at every point of this sweep."""
+    model = arguments["model"]
+    if isinstance(model, ReactionModel) or len(model.species) != 3:
+        return False
+    grid = Grid(model, arguments["space"], arguments.get("over"))
+    if not all(_is_studied_space(space, arguments["initial"].kind) for space in grid.spaces):
+        return False
+    points = grid.points(np.arange(grid.count))
+    rates = np.append(points.mu, points.sigma)
+    return bool(
+        _STUDIED_RATES[0] - ROUNDING <= rates.min()
+        and rates.max() <= _STUDIED_RATES[1] + ROUNDING
+        and not points.zeta.any()
+        and not np.ptp(points.mu, axis=1).any()
+        and np.allclose(points.win + points.win.transpose(0, 2, 1), 1 - np.eye(3))
+    )
+
+
+def _is_studied_space(space: Space, start: str) -> bool:
+    if not _STUDIED_SITES[0] <= space.sites <= _STUDIED_SITES[1]:
+        return False
+    side = math.isqrt(space.sites)
+    if space == Lattice(space.sites):
+        return start in ("random", "domains")
+    return start == "random" and space in (Lattice((side, side)), WellMixed(space.sites))

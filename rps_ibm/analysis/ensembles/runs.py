@@ -1,0 +1,111 @@
+"""What the statistics of a sweep share: reading its runs, and the interval of a proportion."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.checks import number
+from rps_ibm.analysis.ensembles.doubts import RunsLeftOutWarning, warn
+from rps_ibm.results import provenance
+
+
+def check_sweep(runs: xr.Dataset) -> None:
+    """Raise a ValueError unless ``runs`` is a sweep, or a selection from one."""
+    if not isinstance(runs, xr.Dataset) or "replicate" not in runs.coords:
+        kind = "Dataset, which has no replicates" if isinstance(runs, xr.Dataset) else type(runs).__name__
+        raise ValueError(f"expected the result of a sweep, not this {kind}")
+
+
+def per_run(runs: xr.Dataset, name: str) -> xr.DataArray:
+    """One variable of a sweep, with ``replicate`` as its last dimension."""
+    check_sweep(runs)
+    if name not in runs:
+        raise ValueError(f"this sweep has no variable {name!r}")
+    if not runs[name].size:
+        raise ValueError("this selection of the sweep holds no runs")
+    values = runs[name] if "replicate" in runs[name].dims else runs[name].expand_dims("replicate")
+    return values.transpose(..., "replicate")
+
+
+def finished(runs: xr.Dataset) -> xr.DataArray:
+    """Which runs were carried out: an interrupted sweep has places for the others too."""
+    if "stop_reason" not in runs:
+        return xr.ones_like(per_run(runs, "duration"), dtype=bool)
+    done = per_run(runs, "stop_reason") != "interrupted"
+    if not done.all():
+        warn(
+            RunsLeftOutWarning,
+            f"{int((~done).sum()):,} of {done.size:,} runs are unfinished and are left out. Long runs finish "
+            "last, so finish the sweep before relying on these statistics",
+        )
+    return done
+
+
+def decided(runs: xr.Dataset) -> xr.DataArray:
+    """Return which runs were carried out, and ended with a verdict on every species."""
+    done = finished(runs)
+    if "stop_reason" not in runs:
+        return done
+    in_doubt = per_run(runs, "stop_reason") == "undecided"
+    if in_doubt.any():
+        warn(
+            RunsLeftOutWarning,
+            f"{int(in_doubt.sum()):,} of {in_doubt.size:,} runs ended with a species absent that may or "
+            "may not be extinct. They are left out, which biases these statistics towards the other runs",
+            subject="undecided",
+        )
+    return done & ~in_doubt
+
+
+def lifetimes(runs: xr.Dataset) -> xr.DataArray:
+    """Each run's coexistence time or, if it saw no extinction, the generation up to which it surely has none.
+
+    A run that froze or reached a stalemate with every species alive would have lasted to the cap.
+    """
+    known = per_run(runs, "duration")
+    if "stop_reason" in runs:
+        cap = known.max().item()  # the least that it can be, if xarray has dropped the attributes
+        if "provenance" in runs.attrs:
+            record = provenance.read(runs)
+            cap = record["initial"]["generation"] + record["generations"]
+        reason = per_run(runs, "stop_reason")
+        known = known.where((reason != "frozen") & (reason != "stalemate"), cap)
+    return per_run(runs, "coexistence_time").fillna(known)
+
+
+def parameters_of(runs: xr.Dataset) -> list[str]:
+    """The names of the parameters that take more than one value, in the order of ``over``."""
+    times = per_run(runs, "coexistence_time")
+    return [
+        str(name)
+        for dim in times.dims[:-1]
+        for name, values in times.coords.items()
+        if values.dims == (dim,) and name != "point" and len(np.unique(values)) > 1
+    ]
+
+
+def is_probability(parameter: str) -> bool:
+    return bool(re.match(r"p_[a-z]{2}$|p\[|win\[", parameter))
+
+
+def upper_quantile(confidence: float) -> float:
+    """The quantile at which a two-sided interval ends."""
+    if not 0 < number("confidence", confidence) < 1:
+        raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
+    return (1 + float(confidence)) / 2
+
+
+def wilson(share: ArrayLike, trials: ArrayLike, confidence: float) -> tuple[Floats, Floats]:
+    """Wilson's score interval for a proportion."""
+    share = np.asarray(share, dtype=np.float64)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weight = ndtri(upper_quantile(confidence)) ** 2 / np.asarray(trials)
+        centre = (share + weight / 2) / (1 + weight)
+        half_width = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return np.clip(centre - half_width, 0, share), np.clip(centre + half_width, share, 1)

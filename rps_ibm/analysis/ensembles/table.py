@@ -1,0 +1,109 @@
+"""A sweep as a flat table, for spreadsheets and R."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from rps_ibm._plumbing.checks import one_of
+from rps_ibm.analysis.ensembles.clock import Clock, in_unit, is_time
+from rps_ibm.analysis.ensembles.doubts import each_warning_once
+from rps_ibm.analysis.ensembles.runs import per_run
+from rps_ibm.analysis.ensembles.statistics import (
+    coexistence_statistics,
+    ensemble_mean,
+    extinction_probability,
+    survivor_frequencies,
+)
+from rps_ibm.results.parameter_names import name_beside, parameter_of
+
+Columns = list[tuple[str, xr.DataArray]]  # not a mapping, since a species' name could repeat a heading
+
+_OUTCOMES = ("seed", "coexistence_time", "censored", "first_extinct", "survivor", "duration", "stop_reason")
+
+
+@each_warning_once()
+def sweep_table(
+    runs: xr.Dataset,
+    *,
+    per: str = "point",
+    by: ArrayLike | None = None,
+    confidence: float = 0.95,
+    time_in: str = "generations",
+) -> pd.DataFrame:
+    """A sweep as a DataFrame, whose first columns are its parameters. ``to_csv(index=False)`` exports it.
+
+    - ``per="point"``: a row for each point, with `coexistence_statistics`, the `survivor_frequencies`
+      (``survivor_A``, ``survivor_A_low`` …, ``no_survivor``, ``first_extinct_A`` …) and each measurement's
+      mean and standard error. ``by`` adds the `extinction_probability` by those generations.
+    - ``per="run"``: a row for each run, with its seed, outcome, extinction times and measurements.
+
+    Times, and ``by``, are in generations or, with ``time_in="rates"``, in the time of a normalised model's
+    rates as written. Its table has two more columns: ``time_in``, and ``time_unit``, a generation's length.
+    """
+    times, clock = per_run(runs, "coexistence_time"), Clock.of(runs, time_in)
+    if one_of("kind of row (per)", per, ("point", "run")) == "point":
+        return point_table(runs, point_columns(runs, by, confidence, time_in), clock)
+    if by is not None:
+        raise ValueError('an extinction probability belongs to a point: use by with per="point"')
+    names = [name for name in (*_OUTCOMES, *_measured(runs)) if name in runs]
+    columns = [(name, in_unit(runs, name, clock)) for name in names]
+    columns += _by_species("extinction_time_{}", clock.read(runs["extinction_time"]))
+    return _flat(times, columns, clock)
+
+
+def point_columns(runs: xr.Dataset, by: ArrayLike | None, confidence: float, time_in: str) -> Columns:
+    """Return the statistics in a `sweep_table` that has a row for each point."""
+    statistics = coexistence_statistics(runs, confidence=confidence, time_in=time_in)
+    columns = [(str(name), values) for name, values in statistics.items()]
+    if by is not None:
+        extinct = extinction_probability(runs, np.atleast_1d(by), confidence=confidence, time_in=time_in)
+        for index, time in enumerate(extinct["time"].values):
+            for name, suffix in (("probability", ""), ("low", "_low"), ("high", "_high")):
+                columns.append((f"extinct_by_{time:.15g}{suffix}", extinct[name].isel(time=index)))
+    for outcome in ("survivor", "first_extinct"):
+        shares = survivor_frequencies(runs, of=outcome, confidence=confidence)
+        for name, suffix in (("frequency", ""), ("low", "_low"), ("high", "_high")):
+            columns += _by_species(outcome + "_{}" + suffix, shares[name])
+        if outcome == "survivor":
+            columns.append(("no_survivor", shares["undecided"]))
+    for name in _measured(runs):
+        found = ensemble_mean(runs, name, time_in=time_in if is_time(runs, name) else "generations")
+        columns += [(f"{name}_{part}", found[part]) for part in ("mean", "standard_error", "runs")]
+    return columns
+
+
+def point_table(runs: xr.Dataset, columns: Columns, clock: Clock) -> pd.DataFrame:
+    """Return a row for each point of a sweep: its parameters, ``columns``, and the unit of their times."""
+    return _flat(per_run(runs, "coexistence_time").isel(replicate=0, drop=True), columns, clock)
+
+
+def _measured(runs: xr.Dataset) -> list[str]:
+    """Return the names of the further numbers that each run has."""
+    dims = set(per_run(runs, "coexistence_time").dims)
+    return [
+        str(name)
+        for name, values in runs.data_vars.items()
+        if name not in _OUTCOMES and set(values.dims) == dims and values.dtype.kind in "bif"
+    ]
+
+
+def _by_species(pattern: str, values: xr.DataArray) -> Columns:
+    return [(pattern.format(name), values.sel(species=name)) for name in values["species"].values]
+
+
+def _flat(rows: xr.DataArray, columns: Columns, clock: Clock) -> pd.DataFrame:
+    columns = columns + clock.columns()
+    headings = {name for name, _ in columns}
+    labels = sorted(map(str, rows.coords), key=lambda name: (name != "point", name == "replicate"))
+    columns = [(name_beside(name, headings), rows[name]) for name in labels] + columns
+    sizes = {parameter_of(str(dim)): size for dim, size in rows.sizes.items()}
+
+    def cells(column: xr.DataArray) -> np.ndarray:
+        dims = [parameter_of(str(dim)) for dim in column.dims]  # each statistic renames other parameters
+        return xr.Variable(dims, column.values).set_dims(sizes).values.ravel()
+
+    table = pd.DataFrame({position: cells(column) for position, (_, column) in enumerate(columns)})
+    return table.set_axis([name for name, _ in columns], axis="columns")

@@ -1,0 +1,1 @@
+"""Domains, and the fronts between them, in one dimension."""

@@ -1,0 +1,1 @@
+"""Measurements of a state's pattern in space."""

@@ -1,0 +1,104 @@
+"""The wavelength of a pattern, and whether it has one.
+
+Spirals a turn or two wide have a structure factor that is level from the box down to their arms, so its
+highest point says nothing. The variance in each octave of wavenumber does peak, at the arms' spacing.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import gaussian_filter1d
+
+from rps_ibm._plumbing.arrays import Floats
+from rps_ibm.analysis.patterns.spatial import NOTHING_VARIES, UNIFORM, modes_of, smoothed
+from rps_ibm.analysis.states import States, no_answer, states_of
+
+_BIN = 0.002  # this and the widths are in ln k
+_BROAD = 0.35  # half an octave
+_NARROW = 0.12  # parts a regular wave from its harmonics
+_REGULAR = 1.6  # the ratio of the peak's heights at those widths: 2.9 for one wave, 1 for a broad band
+_FEWEST_TILES = 16
+_FEWEST_REGULAR_WAVES = 3
+_NOISE = "the state shows no pattern above the noise of single sites"
+
+
+class Peak(NamedTuple):
+    """``length`` is NaN if there is no pattern. ``doubt`` says why it is no wavelength, if it is not."""
+
+    length: float
+    doubt: str | None
+
+
+def wavelength(result: xr.Dataset, *, species: str | None = None, since: float | None = None) -> float:
+    """The dominant wavelength in sites: in a spiral, the distance from one arm to the next of its species.
+
+    It is the wavelength whose octave holds the most variance: in d dimensions the peak of ``k^d S(k)``,
+    for the `structure_factor` S less the level noise of single sites. The options are those of
+    `spatial_correlation`.
+
+    It is NaN, with a warning of why, if there is no pattern, if no one length stands out, or if the pattern
+    is too small a sample: less than 4 × 4 wavelengths, or 3 across where the waves are regular.
+    """
+    length, doubt = peak_of(states_of(result, since), species)
+    return length if doubt is None else no_answer("wavelength", doubt)
+
+
+def peak_of(states: States, species: str | None) -> Peak:
+    blends = states.weights_of(species)
+    peak = _peak(states, blends)
+    if len(states.species) <= 3 or math.isnan(peak.length):
+        return peak
+    # The narrow arms of many species have harmonics strong enough to shift the peak. The cosine and the sine
+    # of the wave's phase have none, and they are the two blends of species that vary most over large patches.
+    coarse = [
+        smoothed(states, states.fluctuation(-1, row), peak.length / 4).ravel()
+        for row in states.weights_of(None)
+    ]
+    leading = np.linalg.eigh(np.cov(coarse))[1][:, -2:].T
+    return _peak(states, leading if species is None else blends @ leading.T @ leading)
+
+
+def _peak(states: States, blends: Floats) -> Peak:
+    padding = 1 if states.is_periodic else 2  # between walls, a wave need not fit a whole number of times
+    cycles, power = modes_of(states, blends, padding)
+    if not power.sum() > UNIFORM * len(power):
+        return Peak(math.nan, NOTHING_VARIES)
+    noise = power[cycles >= 0.8 * cycles.max()].mean()
+    margin = round(4 * _BROAD / _BIN)
+    places = np.log(cycles / cycles.min()) / _BIN + margin
+    bins = np.rint(places).astype(int)
+    variance = np.bincount(bins, power - noise, bins.max() + margin + 1)
+    broad, narrow = (gaussian_filter1d(variance, w / _BIN, mode="constant") for w in (_BROAD, _NARROW))
+    top = int(broad.argmax())
+    weights = np.exp(-0.5 * ((places - top) * _BIN / _BROAD) ** 2)
+    # Each mode of pure noise scatters by as much as its mean, and has a twin at -k. Padding repeats them.
+    scatter = math.sqrt(2 * weights @ weights * padding ** len(states.shape) / states.habitable_share)
+    if weights @ (power - noise) <= noise * max(weights.sum(), 6 * scatter):
+        return Peak(math.nan, _NOISE)
+
+    quadruple = round(math.log(4) / _BIN)
+    stands_out = broad.take([top - quadruple, top + quadruple], mode="clip").max() < 0.6 * broad[top]
+    is_regular = narrow.max() > _REGULAR * broad[top]
+    length = math.exp((margin - int(narrow.argmax() if is_regular else top)) * _BIN) / float(cycles.min())
+    across, filled = states.extent / length, _filled(states)
+    if is_regular and narrow.max() * math.sqrt(2 * math.pi) * _NARROW / _BIN > 0.4 * power.sum():
+        is_sample = across.max() * filled ** (1 / len(across)) >= _FEWEST_REGULAR_WAVES
+    else:
+        is_sample = across.clip(min=1).prod() * filled >= _FEWEST_TILES and across.max() >= 3
+    if not is_sample:
+        return Peak(length, "the pattern is too few wavelengths across to measure: use a larger lattice")
+    return Peak(length, None if stands_out else "the pattern has patches of all sizes, and none stands out")
+
+
+def _filled(states: States) -> float:
+    """Roughly the share of the box that is patterned: small for a last colony in a monoculture."""
+    moments: Floats = np.zeros(2)
+    for snapshot in range(len(states.times)):
+        squares = sum(states.fluctuation(snapshot, row) ** 2 for row in states.weights_of(None))
+        moments += np.mean(squares), np.mean(squares**2)
+    # Unequal species and empty sites take up to half off this ratio in a pattern that fills the box.
+    return min(states.habitable_share, 2 * moments[0] ** 2 / moments[1] / len(states.times))

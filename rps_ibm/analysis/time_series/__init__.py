@@ -1,0 +1,1 @@
+"""Measurements of how a run changes in time."""

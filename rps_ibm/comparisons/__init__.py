@@ -1,0 +1,1 @@
+"""Runs beside their deterministic theory."""

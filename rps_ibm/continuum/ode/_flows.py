@@ -1,0 +1,81 @@
+"""Equations that are sums of flows from one frequency to another."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rps_ibm._plumbing.arrays import Flags, Floats
+from rps_ibm.continuum.ode.kinetics import ABSENT, Kinetics
+
+# What others make from nothing grows infinitely fast per head. At this limit it lags by 1e-9 generations.
+_FASTEST = math.log(1e12)
+_FULL = 1e-14  # densities that leave less room than this leave none
+
+
+class FlowTerms(NamedTuple):
+    """``dx[target]/dt = amount x[source] factor[first] factor[second]``, summed over the terms."""
+
+    target: NDArray[np.int64]
+    source: NDArray[np.int64]
+    first: NDArray[np.int64]
+    second: NDArray[np.int64]
+    amount: Floats
+
+
+class Flows(Kinetics):
+    """Empty sites count as a state of their own, so that no frequency is a difference of others."""
+
+    def __init__(self, terms: FlowTerms, members: Flags) -> None:
+        self.members, self._terms, sizes = members, terms, np.abs(terms.amount)
+        self._signs, self._log_sizes = np.sign(terms.amount), np.log(sizes)
+        self.pace, self.slowest = (float(sizes.max()), float(sizes.min())) if len(sizes) else (0.0, 0.0)
+
+    @abstractmethod
+    def _log_factors(self, state: Floats) -> Floats:
+        """The last is 0, for a term that has one factor alone."""
+
+    def slopes(self, state: Floats) -> Floats:
+        per_head = self._signs * np.exp(np.minimum(self._log_terms(state), _FASTEST))
+        return np.bincount(self._terms.target, per_head, len(state)).astype(float, copy=False)
+
+    def imbalance(self, state: Floats) -> Floats:
+        """The logarithm of each variable's gains over its losses: closer to linear than its slope."""
+        sizes, gains = np.exp(np.minimum(self._log_terms(state), 600)), self._signs > 0
+        totals = (np.bincount(self._terms.target, sizes * side, len(state)) for side in (gains, ~gains))
+        return np.subtract(*(np.log(total + 1e-300) for total in totals))
+
+    def _log_terms(self, state: Floats) -> Floats:
+        terms, factors = self._terms, self._log_factors(state)
+        ratios = state[terms.source] - state[terms.target]
+        return self._eased(ratios + factors[terms.first], factors) + factors[terms.second] + self._log_sizes
+
+    def _eased(self, logs: Floats, factors: Floats) -> Floats:
+        """The terms without their second factor, limited where that may set in all at once."""
+        return logs
+
+    def fed(self, state: Floats) -> Flags:
+        terms, factors = self._terms, self._log_factors(state)
+        flows = state[terms.source] + factors[terms.first] + factors[terms.second] > ABSENT / 2
+        return np.bincount(terms.target[flows & (terms.amount > 0)], minlength=len(state)) > 0
+
+
+def with_empty(log_densities: Floats) -> Floats:
+    """The log shares of all states, the empty one first."""
+    total = np.logaddexp.reduce(log_densities)
+    room = -np.expm1(total)
+    return np.append(math.log(room) if room > _FULL else -np.inf, log_densities)
+
+
+def log_or_absent(values: Floats) -> Floats:
+    return np.log(values, out=np.full(np.shape(values), ABSENT), where=values > 0)
+
+
+def log_sum(logs: Floats) -> Floats:
+    """Along the last axis, for finite logarithms."""
+    top = logs.max(axis=-1)
+    return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))

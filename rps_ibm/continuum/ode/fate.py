@@ -1,0 +1,201 @@
+"""Extinction for densities that never reach zero: below a threshold, and for good."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rps_ibm._plumbing.arrays import Flags, Floats
+from rps_ibm._plumbing.checks import number
+from rps_ibm.continuum.ode.kinetics import Kinetics, Solver
+from rps_ibm.continuum.ode.well_mixed import well_mixed
+from rps_ibm.model import Transitions
+from rps_ibm.running.stop import FIRST_EXTINCTION, MONOCULTURE, RUNNING, stop_rule
+
+_LOOK_AHEAD = np.linspace(0, 1, 513) ** 1.5 * 2000  # in units of the fastest rate's time
+_HORIZON = 1e9  # in units of the slowest rate's time
+_FARTHEST = 1e13  # in units of the fastest's; beyond, rounding would pass for growth
+_TOLERANCE = 1e-7
+_JOLT = 1e-4
+_MOST_ORBITS = 200
+# Log densities, and changes in them.
+_INVADER, _TRACE, _DEEP = math.log(0.02), math.log(1e-6), -300.0
+_FLAT, _SINKING, _RECOVERY = 0.01, -50.0, math.log(1000)
+
+
+def check_threshold(threshold: float) -> float:
+    if not 1e-100 <= (level := number("threshold", threshold)) <= 0.1:
+        raise ValueError(f"threshold is a small density, from 1e-100 to 0.1, not {level:g}")
+    return level
+
+
+def rule_of(until: str | None) -> int:
+    """The number of a stop rule that has a meaning for densities."""
+    if isinstance(until, str) and until == "frozen":
+        raise ValueError(
+            "a frozen state is an arrangement of individuals, and densities come to rest only in the limit: "
+            "stop at the first extinction or a monoculture, or give no stop rule"
+        )
+    return stop_rule(until)
+
+
+def stop_reason(until: int, extinct: Flags) -> int:
+    if until == FIRST_EXTINCTION and extinct.any():
+        return FIRST_EXTINCTION
+    return MONOCULTURE if until == MONOCULTURE and (~extinct).sum() <= 1 else RUNNING
+
+
+@dataclass(frozen=True)
+class Supply:
+    """What reactions can still make: from the ``lasting`` variables, at the rates of ``states``."""
+
+    kinetics: Kinetics
+    lasting: Flags
+    states: Floats | None = None
+
+    def from_species(self, makers: Flags) -> Flags:
+        """Return the species ``makers``, and those that they, or empty sites that last, can make."""
+        members = self.kinetics.members
+        present = self.lasting & ~members[:, ~makers].any(axis=1)
+        return makers | members[self.kinetics.possible(present, self.states)].any(axis=0)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Which species are ``gone`` for good, and the ``supply`` by which that was judged."""
+
+    gone: Flags
+    supply: Supply
+
+    def extinction_times(self, fall: Floats) -> Floats:
+        """Return when each species that is gone had made its last ``fall``, and so had all that make it."""
+        times = np.where(self.gone, fall, np.nan)
+        kinetics = self.supply.kinetics
+        if kinetics.fed(np.zeros(len(kinetics.members))).any():
+            for time in np.unique(fall[self.gone]):
+                still_made = self.supply.from_species(~self.gone | (fall >= time))
+                times[self.gone & still_made & (fall < time)] = time
+        return times
+
+
+def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: float) -> Verdict:
+    """Return which of the ``rare`` species no orbit from one of ``states`` brings back above the threshold.
+
+    Integration alone cannot tell: an invader whose rate is zero needs about 1/density generations. So
+    each orbit is followed until it rests, whatever might still happen there is made to happen, and so on.
+    A species that grows in any of this, or that the survivors go on making, is not gone. Nor is one whose
+    fate stays open.
+    """
+    states, level = list(states), math.log(threshold)
+    possible = np.any([kinetics.possible(each > -np.inf) for each in states], axis=0)
+    there = kinetics.members[possible].any(axis=0)
+    gone, tried = rare & there, set()
+    futures: list[_Future] = []
+    pending = [(state, np.full(len(rare), level)) for state in states]
+    while pending and gone.any():
+        if len(futures) == _MOST_ORBITS:
+            return Verdict(rare & ~there, Supply(kinetics, possible))
+        state, bars = pending.pop()
+        futures.append(future := _Future(kinetics, state, level))
+        gone &= (future.highest < bars) & ~future.rising
+        for species in np.flatnonzero(gone & future.level_off).tolist():
+            gone[species] = not future.recovers(species)
+        for change, target, bar in future.upsets():
+            if (key := (tuple(future.common), change, target)) not in tried:
+                tried.add(key)
+                pending.append(
+                    (future.upset(change, target), np.where(np.arange(len(rare)) == change, bar, bars))
+                )
+    supply = Supply(kinetics, possible)
+    if gone.any():
+        supply = _supply_in_the_end(kinetics, possible, futures)
+        gone &= ~supply.from_species(~gone)
+    return Verdict(gone | (rare & ~there), supply)
+
+
+def _supply_in_the_end(kinetics: Kinetics, possible: Flags, futures: list[_Future]) -> Supply:
+    """Return the supply without the empty sites, pairs and rates that vanish in every one of the futures."""
+    of_rare_species = [kinetics.members[:, ~future.common].any(axis=1) for future in futures]
+    vanishing = np.all([future.vanishing for future in futures], axis=0) & ~np.any(of_rare_species, axis=0)
+    if not all(future.rests for future in futures):
+        return Supply(kinetics, possible & ~vanishing)
+    return Supply(kinetics, possible & ~vanishing, np.maximum([future.end for future in futures], _DEEP))
+
+
+def possible_endings(table: Transitions, species: tuple[str, ...]) -> tuple[bool, bool]:
+    """Return whether the rules let any species be the sole survivor, and whether they let any be lost."""
+    kinetics, count = well_mixed(table, species), len(species)
+    with_empty_sites = np.ones(len(kinetics.members), dtype=bool)
+    species_alone = np.asarray(kinetics.members.any(axis=1))
+    supply = Supply(kinetics, species_alone if table.fills_empty_sites else with_empty_sites)
+    kept = np.array([supply.from_species(alone).sum() for alone in np.eye(count, dtype=bool)])
+    kills_the_last = table.before.any(axis=1) & ~table.after.any(axis=1) & (table.rate[0] != 0)
+    immigrants = Supply(kinetics, with_empty_sites).from_species(np.zeros(count, dtype=bool))
+    can_end_empty = kills_the_last.any() and not immigrants.all()
+    return bool((kept == 1).any()), bool((kept < count).any() or can_end_empty)
+
+
+class _Future:
+    """Where one orbit goes, and how each species fares towards its end."""
+
+    def __init__(self, kinetics: Kinetics, state: Floats, level: float) -> None:
+        self._kinetics, self._level = kinetics, level
+        solver, pace = Solver(kinetics, state), kinetics.pace or 1
+        times = _LOOK_AHEAD / pace
+        path = solver.attempt(state, times, 10**4, _TOLERANCE)
+        self._read(times, path)
+        is_long_enough = times[-1] * kinetics.slowest > 10
+        is_clear = is_long_enough and self._is_still and bool((abs(self._change[self._rare]) > 1).all())
+        self.rests = is_clear
+        if not is_clear:
+            end = min(_HORIZON / (kinetics.slowest or 1), _FARTHEST / pace)
+            now = max(times[len(path) - 1], times[1])
+            later = np.geomspace(now, end, math.ceil(12 * math.log(end / now)))
+            # LSODA takes long strides only once it has seen something relax.
+            more = solver.attempt(path[-1] - _JOLT * kinetics.members.any(axis=1), later, 1000, _TOLERANCE)
+            times = np.append(times[: len(path)], later[1 : len(more)])
+            self._read(times, np.concatenate([path, more[1:]]))
+            self.rests, is_long_enough = len(more) == len(later), times[-1] * kinetics.slowest > 10
+        # While an orbit keeps moving, nothing but a steady decline shows that a species is lost.
+        doomed = self._change <= _FLAT if self.rests else self._falls & is_long_enough
+        self.rising = self._rare & ~doomed
+        self._marginal = self._rare & doomed & (self._change > _SINKING) & (self.rests and not is_clear)
+        self.level_off = self._rare & (np.abs(self._change) <= _FLAT) & (self._last > _DEEP / 2)
+
+    def _read(self, times: Floats, path: Floats) -> None:
+        logs = self._kinetics.log_densities(path)
+        self.end, self._last, self.highest = path[-1], logs[-1], logs.max(axis=0)
+        is_late = times[: len(logs)] >= times[len(logs) - 1] / 4
+        late = np.array_split(np.maximum(path[is_late], -1e300), min(4, is_late.sum()))
+        earlier, later = late[0].max(axis=0), late[-1].max(axis=0)
+        self.vanishing = (later < self._level) & ((later - earlier < -10 * _FLAT) | (later < _DEEP))
+        tail = np.maximum(logs[is_late], -1e300)
+        windows = np.array_split(tail, min(4, len(tail)))
+        peaks, troughs = (np.array([pick(each, axis=0) for each in windows]) for pick in (np.max, np.min))
+        self.common, self._change = peaks[-1] >= self._level, peaks[-1] - peaks[0]
+        self._rare = ~self.common & (self._last > -np.inf)
+        self._falls = (np.diff([peaks, troughs], axis=1) < 0).all(axis=(0, 1)) & (self._change < -10 * _FLAT)
+        self._is_still = len(tail) > 4 and bool((np.ptp(tail[:, self.common], axis=0) < _TOLERANCE).all())
+
+    def recovers(self, species: int) -> bool:
+        """Whether it would come back from far lower: then it has an equilibrium below the threshold."""
+        future = _Future(self._kinetics, self.upset(species, _DEEP), self._level)
+        return bool(future.rising[species] or future.highest[species] > _DEEP / 2)
+
+    def upsets(self) -> Iterator[tuple[int, float, float]]:
+        """A species, a log density to move it to, and the one from which it would then count as back."""
+        for species in np.flatnonzero(self._marginal & (self._last < _TRACE - 1)).tolist():
+            yield species, _TRACE, max(self._level, _TRACE + _RECOVERY)
+        for species in np.flatnonzero(self.common & self._falls).tolist():
+            yield species, _DEEP, self._level
+        for species in np.flatnonzero(self.rising).tolist():
+            yield species, _INVADER, self._level
+
+    def upset(self, species: int, target: float) -> Floats:
+        """The last state with ``species`` at ``target``, and with none so deep that it could not answer."""
+        logs = np.where(self._last > -np.inf, np.maximum(self._last, _DEEP), -np.inf)
+        logs[species] = target
+        return self._kinetics.moved(self.end, logs - max(0, np.logaddexp.reduce(logs)))

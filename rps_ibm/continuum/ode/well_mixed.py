@@ -1,0 +1,152 @@
+"""The equations of a large well-mixed system, from a table of transitions."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rps_ibm._plumbing.arrays import Floats
+from rps_ibm.continuum.ode._flows import Flows, FlowTerms, log_or_absent, with_empty
+from rps_ibm.continuum.ode.kinetics import ABSENT, Kinetics
+from rps_ibm.model import CONSTANT, Transitions
+from rps_ibm.model._mass_action import LocalRate, NotLotkaVolterra, gains_of, lotka_volterra
+
+_FINE, _COARSE = 2**26, 2**20  # steps between shares of 0 and 1
+_MOST_NEAR = 12
+# When a rate switches on, what it makes grows per head at no more than this many times that rate.
+_ONSET = math.log(1e7)
+
+
+def well_mixed(table: Transitions, species: tuple[str, ...]) -> Kinetics:
+    """``near(X)`` is the density of X."""
+    try:
+        return LotkaVolterra(*lotka_volterra(table, species))
+    except NotLotkaVolterra:
+        return MassAction(table)
+
+
+class LotkaVolterra(Kinetics):
+    """The common case in which nothing is made from others, so that all terms fold into one matrix."""
+
+    tolerances = (1e-12, 1e-12)
+
+    def __init__(self, r: Floats, alpha: Floats) -> None:
+        self.r, self.alpha, self.members = r, alpha, np.eye(len(r), dtype=bool)
+        rates = np.abs(np.column_stack([r, r[:, None] - alpha]))  # among one state alone
+        self.pace = float(rates.max())
+        self.slowest = float(rates[rates > 1e-13 * self.pace].min(initial=self.pace))
+
+    def slopes(self, state: Floats) -> Floats:
+        return self.r - self.alpha.dot(np.exp(np.minimum(state, 14)))  # a trial step may overshoot
+
+    def jacobian(self, state: Floats) -> Floats:
+        return -self.alpha * np.exp(np.minimum(state, 14))
+
+    def state_of(self, log_densities: Floats) -> Floats:
+        return log_densities
+
+    def log_densities(self, states: Floats) -> Floats:
+        return states
+
+
+class MassAction(Flows):
+    def __init__(self, table: Transitions) -> None:
+        gains = gains_of(table)
+        places, which = np.unique(np.append(CONSTANT, gains.formula), return_inverse=True)
+        self._rates = [_Interpolated(LocalRate(table, place), table.states) for place in places[1:]]
+        rate = np.where(gains.formula == CONSTANT, -1, table.states + which[1:] - 1)
+        terms = FlowTerms(gains.state, gains.first, gains.second, rate, gains.amount)
+        super().__init__(terms, np.eye(table.states, dtype=bool)[:, 1:])
+        switching = [(at, each.rate.near) for at, each in enumerate(self._rates) if each.rate.switches]
+        self._switching = [(rate == table.states + at, near) for at, near in switching]
+        self.is_local = bool(self._rates)
+        if self.is_local:
+            self.tolerances = (1e-10, 1e-13)
+        if switching:
+            self.tolerances, self.nudge = (1e-9, 1e-13), 1e-8
+
+    def share_jacobian(self, shares: Floats) -> Floats:
+        """Column k is the change in the shares' derivatives on the way from ``shares`` to state k alone."""
+        terms, step = self._terms, 1e-5 if self.is_local else 0.5  # exact for a quadratic
+
+        def change(towards: Floats, length: float) -> Floats:
+            at = shares + length * (towards - shares)
+            factors = np.concatenate([at, [each.rate(at[each.rate.near]) for each in self._rates], [1]])
+            flows = terms.amount * at[terms.source] * factors[terms.first] * factors[terms.second]
+            return np.bincount(terms.target, flows, len(at)).astype(float)
+
+        columns = [4 * change(k, step) - change(k, 2 * step) - 3 * change(k, 0) for k in np.eye(len(shares))]
+        return np.transpose(columns) / (2 * step)
+
+    def _log_factors(self, state: Floats) -> Floats:
+        shares = state - np.logaddexp.reduce(state)
+        return np.concatenate([shares, [rate(shares) for rate in self._rates], [0]])
+
+    def _eased(self, logs: Floats, factors: Floats) -> Floats:
+        for terms, near in self._switching:
+            shares = factors[near]  # a rate may also be small because one of these is
+            logs[terms] = np.minimum(logs[terms], _ONSET - shares[shares > ABSENT / 2].min(initial=0))
+        return logs
+
+    def state_of(self, log_densities: Floats) -> Floats:
+        return with_empty(log_densities)
+
+    def log_densities(self, states: Floats) -> Floats:
+        return states[..., 1:] - np.logaddexp.reduce(states, axis=-1, keepdims=True)
+
+
+class _Interpolated:
+    """The logarithm of a rate, which is taken as linear in each share over the first step of 1.5e-8.
+
+    It then stays in proportion to a share that is too small for its formula to see. A rate that jumps is
+    linear over every step of 1e-6, so that it has a slope on which an orbit can rest.
+    """
+
+    def __init__(self, rate: LocalRate, states: int) -> None:
+        if rate.fields:
+            raise ValueError(
+                f"a rate depends on the field {rate.fields[0]!r} ({rate.line}), and the mean field has no "
+                "places: make it a parameter"
+            )
+        if len(rate.near) > _MOST_NEAR:
+            raise ValueError(
+                f"in the mean field, a rate can count at most {_MOST_NEAR} states with near ({rate.line})"
+            )
+        self.rate, self._near, self._jumps = rate, np.array(rate.near), rate.jumps
+        self._uncounted = np.setdiff1d(np.arange(states), rate.near)
+        self._steps = _COARSE if rate.jumps else _FINE
+        self._corners = np.indices((2,) * len(rate.near)).reshape(len(rate.near), -1).astype(float)
+        self._near_zero = log_or_absent(rate(self._corners / self._steps))
+
+    def __call__(self, log_shares: Floats) -> float:
+        logs = log_shares[self._near] + math.log(self._steps)
+        steps, common = np.exp(logs), None
+        if steps.sum() > self._steps - len(steps) - 1:
+            # The uncounted states are rare. They take the place of a common one, which makes up the sum.
+            common = int(np.argmax(steps > 0.9 * steps.mean()))
+            logs[common] = np.logaddexp.reduce(log_shares[self._uncounted], initial=ABSENT) + math.log(
+                self._steps
+            )
+            steps = np.exp(logs)
+        if steps.max() < 1 and common is None:
+            up, down, rates = logs, np.log1p(-steps), self._near_zero
+        elif self._jumps or (steps.min() < 1 and (logs[steps < 1] > ABSENT / 2).any()):
+            below = (
+                np.minimum(np.floor(steps), self._steps - 1) if self._jumps else np.where(steps < 1, 0, steps)
+            )
+            up, down = (
+                np.where(below > 0, log_or_absent(steps - below), logs),
+                log_or_absent(below + 1 - steps),
+            )
+            rates = log_or_absent(self._rate_at(below[:, None] + self._corners, common))
+        else:
+            return math.log(rate) if (rate := self._rate_at(steps, common)) else ABSENT
+        return max(np.logaddexp.reduce(up @ self._corners + down @ (1 - self._corners) + rates), ABSENT)
+
+    def _rate_at(self, steps: Floats, common: int | None) -> Floats:
+        """Return the rate at shares of so many steps. The row ``common`` holds the uncounted states'."""
+        shares = steps / self._steps
+        if common is not None:
+            shares[common] = 1 - shares.sum(axis=0)
+        return self.rate(shares)

@@ -1,0 +1,250 @@
+"""The ways to step an `Equation`: ETDRK4 by stencil or by transform, and Runge–Kutta.
+
+A scheme's ``state`` holds the densities, in a form of its own. Its ``step`` carries a state on in place. It
+takes a step for each row of ``means``, in which it writes the mean densities and their derivatives, and says
+whether the densities stayed between 0 and 1.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.jit import kernel, subroutine
+from rps_ibm.continuum.pde._equation import Equation
+from rps_ibm.continuum.pde._etdrk4 import Etdrk4
+from rps_ibm.continuum.pde._runge_kutta import System, runge_kutta_steps
+from rps_ibm.continuum.pde._stencil import (
+    STAGES,
+    STIFFEST,
+    WORK_ROWS,
+    Border,
+    Series,
+    bend,
+    copy_to_ghosts,
+    mean_of,
+    series,
+    take_stage,
+)
+from rps_ibm.continuum.pde._terms import (
+    BLOCK,
+    RAREST,
+    VISIBLE,
+    Rarity,
+    Terms,
+    add_crossing,
+    is_physical,
+    react,
+)
+from rps_ibm.continuum.pde.mesh import Mesh
+
+_STEPPERS_KEPT = 4
+_ROUNDING_NOISE = 1e-13  # what the transforms may leave anywhere, relative to a species' r.m.s. density
+
+
+def scheme_for(
+    equation: Equation, mesh: Mesh, field: Floats, step: float, method: str, spectral: bool
+) -> Scheme:
+    rates = equation.spread / mesh.spacing**2
+    if spectral or (method != "rk4" and 2 * equation.shared * rates.sum() * step > STIFFEST):
+        return ByTransform(equation, mesh, _time_to_smooth(equation, mesh, field) if spectral else math.inf)
+    border = Border(mesh.shape, rates, mesh.space.boundary == "periodic")
+    return (ByRungeKutta if method == "rk4" else ByStencil)(equation, border)
+
+
+class _OnStencil:
+    spectral_from = math.inf
+
+    def __init__(self, equation: Equation, border: Border) -> None:
+        species = len(equation.terms.r)
+        self._border, self._fields = border, border.zeros(4, species)
+        self._system = System(
+            border.stencil, equation.shared, equation.terms, Rarity.none(species), *border.zeros(2, species)
+        )
+
+    def field(self, state: Floats) -> Floats:
+        return self._border.removed(state[0])
+
+
+class ByRungeKutta(_OnStencil):
+    def state(self, field: Floats, means: Floats) -> Floats:
+        self._fields[0] = rows = self._border.added(field)
+        runge_kutta_steps(self._system, 1.0, self._fields, means[None])
+        return rows[None]
+
+    def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
+        self._fields[0], from_now = state[0], np.empty((len(means) + 1, *means.shape[1:]))
+        within = runge_kutta_steps(self._system, length, self._fields, from_now)
+        state[0], means[...] = self._fields[len(means) % 2], from_now[1:]
+        return within
+
+
+class ByStencil(_OnStencil):
+    def __init__(self, equation: Equation, border: Border) -> None:
+        super().__init__(equation, border)
+        self._forcings, self._work = border.zeros(STAGES, len(equation.terms.r)), border.zeros(WORK_ROWS)
+        rho = equation.shared * border.stencil.rho
+        self._series = functools.lru_cache(64)(
+            lambda length: series(rho, length, _tolerance(rho, equation.pace, length))
+        )
+
+    def state(self, field: Floats, means: Floats) -> Floats:
+        state = np.array([self._border.added(field)] * 2)
+        _settle(self._system, state[0], state[1], means)
+        return state
+
+    def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
+        fields, forcings = self._fields, self._forcings
+        fields[0], forcings[0] = state
+        within = _stencil_steps(self._system, self._series(length), fields, forcings, self._work, means)
+        state[0], state[1] = fields[len(means) % 2], forcings[0]
+        return within
+
+
+class ByTransform:
+    """The Laplacian is one of second differences until the time ``spectral_from``."""
+
+    def __init__(self, equation: Equation, mesh: Mesh, spectral_from: float) -> None:
+        self._terms, self._mesh, self.spectral_from = equation.terms, mesh, spectral_from
+        self._rarity, self._spectral = Rarity.none(len(equation.terms.r)), spectral_from == 0
+        self._rates = functools.cache(
+            lambda spectral: mesh.diffusion_rates(equation.spread, spectral=spectral)
+        )
+        self._stepper = functools.lru_cache(_STEPPERS_KEPT)(
+            lambda length, spectral: Etdrk4(equation.shared * self._rates(spectral), length)
+        )
+
+    def state(self, field: Floats, means: Floats) -> Floats:
+        modes = self._mesh.to_modes(self._mesh.laid_out(field))
+        self._work = np.zeros((3, *modes.shape))
+        state = np.array([modes, modes])
+        self._settle(state, means)
+        return state
+
+    def field(self, state: Floats) -> Floats:
+        return self._mesh.shaped(self._mesh.to_points(state[0].copy()))
+
+    def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
+        for number, row in enumerate(means):
+            self._spectral = time + (number + 1e-6) * length >= self.spectral_from
+            self._stepper(length, self._spectral).step(
+                state[0], state[1], self._react, self._work, self._work[2]
+            )
+            state[...] = self._work[2]
+            if not self._settle(state, row):
+                return False
+        return True
+
+    def _settle(self, state: Floats, means: Floats) -> bool:
+        within = self._react(state[1])
+        means[...] = state[:, :, 0] * self._mesh.mean_per_first_mode
+        return within
+
+    def _react(self, modes: Floats) -> bool:
+        is_linear = not len(self._terms.crossing)
+        bends = modes if is_linear else self._mesh.to_points(modes * self._rates(self._spectral))
+        within = _react_above_noise(self._terms, self._rarity, bends, self._mesh.to_points(modes))
+        self._mesh.to_modes(modes)
+        return within
+
+
+Scheme = ByStencil | ByTransform | ByRungeKutta
+
+
+def _tolerance(rho: float, fastest: float, length: float) -> float:
+    """Far below the scheme's own error, and like it of fourth order in the step.
+
+    A series errs as ``(1 - S)²``, and across a front ``1 - S`` is about ``fastest / rho``. The allowance for
+    this is limited, for the sake of rough starts.
+    """
+    allowance = min(rho / fastest, 3) ** 2 if rho > fastest > 0 else 1
+    return float(np.clip(2e-4 * allowance * (fastest * length) ** 4, 1e-15, 1e-4))
+
+
+def _time_to_smooth(equation: Equation, mesh: Mesh, field: Floats) -> float:
+    """A Fourier series rings at a sharp edge, so second differences take such a start until it is smooth.
+
+    If some pair never swaps, an edge may stay sharp for ever.
+    """
+    spreading = equation.spread > 0
+    if not spreading.any() or not equation.shared + equation.unshared:
+        return 0.0
+    crossing = (mesh.spacing[spreading] ** 2 / equation.spread[spreading]).max()
+    modes, rates = mesh.to_modes(mesh.laid_out(field)), mesh.diffusion_rates(equation.spread, spectral=True)
+    for share in (0.1, 0.02):  # later, what a point gains from its neighbours may hide the ringing
+        smoothed = mesh.to_points(modes * np.exp(share * crossing * rates))
+        if min(smoothed.min(), 1 - smoothed.sum(axis=0).max()) < -VISIBLE / 10:
+            return 2 * crossing / equation.shared if equation.shared else math.inf
+    return 0.0
+
+
+@kernel(fastmath={"contract"}, _nrt=False)
+def _stencil_steps(
+    system: System, weights: Series, fields: Floats, forcings: Floats, work: Floats, means: Floats
+) -> bool:
+    """The densities start in ``fields[0]``, and each step moves them between that and ``fields[1]``."""
+    v, spare, a = fields[0], fields[1], fields[2]
+    for i in range(len(v)):
+        system.rarity.held[i] = mean_of(system.stencil, v[i]) < RAREST
+    for number in range(len(means)):
+        for stage in range(STAGES):
+            base, out = a if stage == 2 else v, a if stage == 0 else spare
+            take_stage(stage, system.stencil, weights, base, forcings, out, work)
+            if stage + 1 < STAGES:
+                _force(system, out, forcings[stage + 1])
+        v, spare = spare, v
+        if not _settle(system, v, forcings[0], means[number]):
+            return False
+    return True
+
+
+@kernel(fastmath={"contract"}, _nrt=False)
+def _settle(system: System, field: Floats, forcing: Floats, means: Floats) -> bool:
+    """Write who is held, the forcing and the means, at the end of a step."""
+    for i in range(len(field)):
+        means[0, i] = mean_of(system.stencil, field[i])
+        system.rarity.held[i] = means[0, i] < RAREST
+    _force(system, field, forcing)
+    for i in range(len(field)):
+        means[1, i] = mean_of(system.stencil, forcing[i])
+    return is_physical(field)
+
+
+@subroutine
+def _force(system: System, field: Floats, out: Floats) -> None:
+    crossing = range(len(system.terms.crossing))
+    for i in crossing:
+        bend(system.stencil, system.bends[i], field[i])
+    _all_terms(system.terms, system.rarity, system.bends, field, out)
+    for i in crossing:
+        copy_to_ghosts(system.stencil, out[i])
+
+
+@subroutine
+def _all_terms(terms: Terms, rarity: Rarity, bends: Floats, field: Floats, out: Floats) -> None:
+    for start in range(0, field.shape[1], BLOCK):
+        stop = min(start + BLOCK, field.shape[1])
+        react(terms, rarity, field, start, stop, out, start)
+        add_crossing(terms, bends, field, start, stop, out, start)
+
+
+@kernel(fastmath={"reassoc"})
+def _root_mean_square(row: Floats) -> float:
+    squares = 0.0
+    for k in range(len(row)):
+        squares += row[k] * row[k]
+    return math.sqrt(squares / len(row))
+
+
+@kernel(fastmath={"contract"})
+def _react_above_noise(terms: Terms, rarity: Rarity, bends: Floats, field: Floats) -> bool:
+    """Overwrite the densities with their forcing, and say whether they were physical."""
+    for i in range(len(field)):
+        size = _root_mean_square(field[i])
+        rarity.noise[i], rarity.held[i] = _ROUNDING_NOISE * size, size < RAREST
+    densities = field.copy()
+    _all_terms(terms, rarity, bends, densities, field)
+    return is_physical(densities)

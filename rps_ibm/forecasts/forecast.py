@@ -1,0 +1,172 @@
+"""Winning matrices drawn from the posterior, run as the points of a sweep."""
+
+from __future__ import annotations
+
+import os
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.checks import whole_number
+from rps_ibm._plumbing.limits import require_memory
+from rps_ibm.contests import Contests, record_of
+from rps_ibm.forecasts._summary import of_one_space, of_pairs
+from rps_ibm.initial import Initial, Start, resolve_start
+from rps_ibm.model import Model, ReactionModel, check_model
+from rps_ibm.results.provenance import attributes
+from rps_ibm.running.seeds import choose_seed
+from rps_ibm.running.stop import Interrupted
+from rps_ibm.space import Space, WellMixed, check_space
+from rps_ibm.sweeps.store import Store
+from rps_ibm.sweeps.sweep import sweep
+
+WELL_MIXED = "well mixed"
+
+_FEWEST_DRAWS = 16
+_MOST_SPECIES_SHARING = 8  # beyond, the many-run kernel gains too little to be worth correlated runs
+_REPLICATES = {False: 8, True: 2}  # by independence: shared replicates must also show their own spread
+
+
+def forecast(
+    contests: Contests,
+    space: Space,
+    generations: int,
+    *,
+    model: Model | None = None,
+    draws: int = 256,
+    replicates: int | None = None,
+    initial: Initial = "random",
+    seed: int | None = None,
+    independent: bool | None = None,
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """What will be left after ``generations``, allowing for how little the ``contests`` say.
+
+    ``draws`` winning matrices from their posterior are each run ``replicates`` times, on ``space`` and on as
+    many well-mixed sites. ``model`` gives the rates, which default to those of `Model`. By default, up to 8
+    species have 8 replicates whose random numbers the draws share, and more have 2 ``independent`` ones. The
+    other arguments are those of `sweep`; the well-mixed runs have a second store beside the first.
+
+    These have 95% intervals in ``NAME_low`` and ``NAME_high``, for the error of having finitely many runs:
+
+    - ``lasting(space, species)``: the chance of being alive at the end.
+    - ``richness_chance(space, survivors)``: the chance that so many species are.
+    - ``coexisting(space, time)``: the chance that none has died out by then.
+    - ``data_share(space, outcome)``: the share of an outcome's variance that knowing the matrix would remove.
+      The rest is chance in the runs. The coexistence time is capped, and on a log scale.
+    - ``retest_gain(pair)``: the share of the variance of who lasts on ``space`` that one more contest of
+      ``first`` and ``second`` is expected to remove. Unless ``retest_is_clear``, the runs are too few to tell
+      it from 0.
+
+    The runs themselves are ``extinction_time``, ``alive``, ``richness`` and ``coexistence_time``, over
+    (space, draw, replicate), and their matrices are ``win(draw, species, opponent)``.
+    """
+    model = _model(contests, model)
+    check_space(space)
+    generations = whole_number("generations", generations, 1)
+    draws = whole_number("draws", draws, _FEWEST_DRAWS)
+    independent = len(model.species) > _MOST_SPECIES_SHARING if independent is None else bool(independent)
+    replicates = _REPLICATES[independent] if replicates is None else whole_number("replicates", replicates, 2)
+    size = draws * (200 * model.win.size + 4000 * replicates)
+    require_memory(size, f"a forecast of {draws:,} draws", "use fewer draws or replicates")
+    start = resolve_start(initial, model.species, space)
+    if start.cells is not None:  # of an earlier run, the state alone: a forecast's time starts at 0
+        start = Start("cells", cells=start.cells)
+    if seed is None and store is not None:
+        with closing(Store(store)) as saved:
+            seed = saved.seed
+    seed = choose_seed(seed)
+
+    win = contests.sample(draws, seed) + np.diag(model.win.diagonal())
+    settings: dict[str, Any] = {"replicates": replicates, "seed": seed, "independent": independent}
+    running = {
+        "over": _points(win, model.species),
+        "workers": workers,
+        "executor": executor,
+        "progress": progress,
+    }
+    parts = {}
+    for name, (place, first, path) in _arenas(space, start, model.species, store).items():
+        try:
+            runs = sweep(
+                model,
+                place,
+                generations,
+                initial=first,
+                until="monoculture",
+                store=path,
+                **settings,
+                **running,
+            )
+        except Interrupted:
+            raise KeyboardInterrupt from None  # the runs that finish first are no fair sample
+        times = runs["extinction_time"].reset_coords(drop=True).rename(point="draw")
+        parts[name] = of_one_space(times, generations, shared=not independent)
+
+    result = xr.concat(list(parts.values()), pd.Index(list(parts), name="space", dtype=object))
+    result = result.merge(of_pairs(contests, win, result["alive"].values[0], not independent, seed))
+    result = result.assign(win=(("draw", "species", "opponent"), win)).assign_coords(
+        opponent=list(model.species)
+    )
+    inputs = {"contests": record_of(contests), "model": model, "space": space, "initial": start}
+    return result.assign_attrs(
+        attributes("forecast", **inputs, generations=generations, draws=draws, **settings)
+    )
+
+
+def _model(contests: Contests, rates: Model | None) -> Model:
+    """The posterior mean, with these rates."""
+    if not isinstance(contests, Contests):
+        raise ValueError(f"contests must come from read_contests or Contests(wins), not {contests!r:.80}")
+    if rates is None:
+        return Model(contests.mean())
+    check_model(rates)
+    if isinstance(rates, ReactionModel):
+        raise ValueError("a model from reactions has no winning matrix for the contests to fill: use Model")
+    if rates.species != contests.species and (np.ndim(rates.mu) or rates.win.diagonal().any()):
+        raise ValueError(
+            f"a model with rates for each species must have the species {contests.species}, in order"
+        )
+    within = np.diag(rates.win.diagonal()) if rates.species == contests.species else 0
+    return Model(contests.mean() + within, rates.mu, rates.sigma, rates.epsilon, rates.zeta)
+
+
+def _points(win: Floats, species: tuple[str, ...]) -> pd.DataFrame:
+    """Species go by position, as a name may hold any character. Zeros keep a position from being a name."""
+    numbers = [str(position) for position in range(len(species))]
+    while set(numbers) & set(species):
+        numbers = [f"0{number}" for number in numbers]
+    winners, losers = np.nonzero(~np.eye(len(species), dtype=bool))
+    names = [f"win[{numbers[i]},{numbers[j]}]" for i, j in zip(winners, losers, strict=True)]
+    return pd.DataFrame(win[:, winners, losers], columns=names)
+
+
+def _arenas(
+    space: Space, start: Start, species: tuple[str, ...], store: Any
+) -> dict[str, tuple[Space, Any, Any]]:
+    """The space, the start and the store of each sweep, by name."""
+    if isinstance(space, WellMixed):
+        return {WELL_MIXED: (space, start, store)}
+    mixed: Any = start
+    if start.cells is not None:
+        counts = np.bincount(start.cells.ravel(), minlength=len(species) + 1)[1:]
+        mixed = dict(zip(species, counts / space.sites, strict=True))
+    return {
+        type(space).__name__.lower(): (space, start, store),
+        WELL_MIXED: (WellMixed(space.sites), mixed, store and _well_mixed_store(store)),
+    }
+
+
+def _well_mixed_store(store: str | os.PathLike[str]) -> Path:
+    path = Path(store).expanduser()
+    return (
+        path / "well-mixed.store" if path.is_dir() else path.with_name(f"{path.stem}.well-mixed{path.suffix}")
+    )

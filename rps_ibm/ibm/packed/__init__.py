@@ -1,0 +1,1 @@
+"""The kernel for many runs at once, one bit for each."""

@@ -1,0 +1,1 @@
+"""The kernel for one run at a time."""

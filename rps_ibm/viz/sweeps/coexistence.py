@@ -1,0 +1,156 @@
+"""Coexistence times of a sweep: a survival curve, curves with error bars, or a map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter
+
+from rps_ibm._plumbing.checks import finite_array, one_of
+from rps_ibm.analysis.ensembles.clock import Clock
+from rps_ibm.analysis.ensembles.doubts import each_warning_once
+from rps_ibm.analysis.ensembles.runs import lifetimes
+from rps_ibm.analysis.ensembles.statistics import coexistence_statistics, extinction_probability
+from rps_ibm.results.parameter_names import coordinate_of
+from rps_ibm.viz.style import axes, side_legend
+from rps_ibm.viz.sweeps._parameter_axes import (
+    check_fits,
+    draw_intervals,
+    draw_map,
+    drawable,
+    joining,
+    set_axis,
+    setting_label,
+    varying,
+    without_fixed,
+)
+
+LOWER_BOUND: dict[str, Any] = {"marker": "^", "markerfacecolor": "white", "linestyle": "", "zorder": 3}
+_LOWER_BOUND_LABEL = "lower bound: runs hit the cap"
+_WIDEST_LINEAR_RANGE = 12
+_CURVE_POINTS = 2000
+
+
+@each_warning_once()
+def plot_coexistence_time(
+    runs: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    statistic: str = "mean",
+    x: str | None = None,
+    curves: str | None = None,
+    log: bool | None = None,
+    limits: tuple[float, float] | None = None,
+    legend: bool = True,
+    time_in: str = "generations",
+) -> Axes:
+    """Draw the ``"mean"`` or ``"median"`` coexistence time of a sweep, from `coexistence_statistics`.
+
+    One varying parameter gives a curve with 95% intervals, and two give a map, with ``x`` (by default the
+    first) across. ``curves`` names a parameter to draw one curve for each value of, in place of a map.
+    With no parameter it is the share of runs still coexisting, against time. Triangles mark lower bounds.
+
+    ``log`` and ``limits`` are for the time axis or the colour scale, which by default is logarithmic if
+    the times differ widely. ``legend=False`` leaves out the colour bar too. ``time_in="rates"`` shows the
+    time of a normalised model's rates as written, in place of generations.
+    """
+    runs = drawable(runs)
+    names = varying(runs, x, curves)
+    check_fits(names, 1 if curves else 2)
+    times = shown_times(runs, statistic, time_in)
+    if limits is not None and (
+        (ends := finite_array("limits", limits)).shape != (2,) or not 0 <= ends[0] < ends[1]
+    ):
+        raise ValueError(f"limits must be the least and the greatest time to show, not {limits!r:.80}")
+    lowest, highest = limits or time_range(times)
+    log = highest > _WIDEST_LINEAR_RANGE * lowest > 0 if log is None else log
+    title = f"{statistic} coexistence time ({times['value'].attrs['units']})"
+
+    ax = axes(ax)
+    if not names:
+        _survival_curve(ax, runs, log, limits, legend, time_in)
+    elif len(names) == 1:
+        _curves(ax, times, names[0], curves and coordinate_of(runs, curves), legend)
+        ax.set(ylabel=title, yscale="log" if log else "linear")
+        ax.set_ylim(*limits or (None if log else 0, None))
+    else:
+        least = float(Clock.of(runs, time_in).generation.min())  # a logarithmic scale has no 0
+        norm = LogNorm(max(lowest, least), max(highest, least)) if log else Normalize(lowest, highest)
+        cells = draw_map(ax, times["value"], *names, norm=norm)
+        bounds = times["is_bound"]
+        marked = (times[name].broadcast_like(bounds).transpose(*bounds.dims).values for name in names)
+        ax.plot(*(values[bounds.values] for values in marked), **LOWER_BOUND, color="0.2", ms=4, mew=0.5)
+        if legend:
+            note = f"\n△ {_LOWER_BOUND_LABEL}" if bounds.any() else ""
+            bar = ax.figure.colorbar(cells, ax=ax, label=title + note)
+            if log and highest < 10 * lowest:
+                bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1)))
+    return ax
+
+
+def shown_times(runs: xr.Dataset, statistic: str, time_in: str) -> xr.Dataset:
+    """``value``, ``low``, ``high`` and ``is_bound``. A median that was not reached is shown at the cap."""
+    one_of("statistic", statistic, ("mean", "median"))
+    found = coexistence_statistics(runs, time_in=time_in)
+    if not found["runs"].any():
+        raise ValueError("no run of this sweep has finished, so there is nothing to draw")
+    value, is_bound = found[statistic], found["mean_is_lower_bound"]
+    if statistic == "median":
+        is_bound = value.isnull() & (found["runs"] > 0)
+        cap = Clock.of(runs, time_in).read(lifetimes(runs).max("replicate"))
+        value = value.where(~is_bound, cap).assign_attrs(cap.attrs)
+    interval = {"low": found[f"{statistic}_low"], "high": found[f"{statistic}_high"]}
+    return without_fixed(xr.Dataset({"value": value, **interval, "is_bound": is_bound}))
+
+
+def time_range(times: xr.Dataset) -> tuple[float, float]:
+    lowest, highest = float(times["value"].min()), float(times["value"].max())
+    return lowest, highest if highest > lowest else lowest + 1
+
+
+def _curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend: bool) -> None:
+    groups = list(times.groupby(curves)) if curves else [(None, times)]
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
+    handles = []
+    for (value, group), colour in zip(groups, colours, strict=True):
+        group = group.sortby(x)
+        across, shown, low, high, is_bound = (
+            group[name].values.ravel() for name in (x, "value", "low", "high", "is_bound")
+        )
+        bars = draw_intervals(ax, across, shown, low, high, color=colour, linestyle=joining(group[x]))
+        ax.plot(across[is_bound], shown[is_bound], **LOWER_BOUND, color=colour, markersize=8)
+        if curves:
+            bars.set_label(setting_label(curves, value))
+            handles.append(bars)
+    if times["is_bound"].any():
+        name = _LOWER_BOUND_LABEL.replace(": ", ":\n")
+        handles.append(Line2D([], [], **LOWER_BOUND, color="0.2", markersize=8, label=name))
+    set_axis(ax, "x", times[x])
+    if legend and curves:
+        side_legend(ax, handles)
+    elif legend and handles:
+        ax.legend(handles=handles, frameon=False)
+
+
+def _survival_curve(
+    ax: Axes, runs: xr.Dataset, log: bool, limits: tuple[float, float] | None, legend: bool, time_in: str
+) -> None:
+    clock = Clock.of(runs, time_in)
+    observed = np.unique(clock.read(lifetimes(runs)))
+    picked = np.linspace(0, len(observed) - 1, min(len(observed), _CURVE_POINTS)).round().astype(int)
+    times = np.union1d(0, observed[picked])
+    extinct = extinction_probability(runs, times, time_in=time_in)
+    share, high, low = (1 - extinct[name].values.ravel() for name in ("probability", "low", "high"))
+    ax.step(times, share, where="post", color="C0", label="Kaplan–Meier estimate")
+    ax.fill_between(times, low, high, step="post", color="C0", alpha=0.25, lw=0, label="95% interval")
+    ax.set(xlabel=f"time ({clock.unit})", ylabel="share of runs with every species alive", ylim=(0, 1.02))
+    ax.set_xscale("log" if log else "linear")
+    ax.set_xlim(*limits or (None if log else 0, None))
+    if legend:
+        ax.legend(frameon=False)
