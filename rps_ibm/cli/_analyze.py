@@ -196,7 +196,7 @@ def _whole(request: Request, tables: Tables) -> tuple[Report, Drawings]:
     from rps_ibm.community.dynamics.equilibria import MAX_ENUMERATED
     from rps_ibm.community.feasibility.measures import structural
     from rps_ibm.community.feasibility.stability import matrix_stability
-    from rps_ibm.community.outcomes.permanence import TooLarge, invasion_graph
+    from rps_ibm.community.outcomes.permanence import GraphTooLarge, invasion_graph
     from rps_ibm.reports.community import community_report
 
     community, count = community_of(tables), len(tables.matrix)
@@ -217,7 +217,7 @@ def _whole(request: Request, tables: Tables) -> tuple[Report, Drawings]:
     invasions = None
     try:
         invasions = invasion_graph(community) if has_outcome else None
-    except TooLarge as error:
+    except GraphTooLarge as error:
         if request.plot_invasions:
             raise
         note(f"Note: {error}.")

@@ -3,52 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, species_names, unknown
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def aligned(
-    name: str, matrix: Any, vectors: Mapping[str, Any], species: Iterable[str] | None
+# One number for all species, a list in their order, or a Series or mapping by their names.
+PerSpecies: TypeAlias = ArrayLike | Mapping[str, float]
+
+_MOST_NAMES_SHOWN = 5
+
+
+def is_table(value: object) -> TypeGuard[pd.DataFrame]:
+    """Return whether ``value`` is a DataFrame, without the cost of importing pandas."""
+    return hasattr(value, "columns")
+
+
+def align_by_species(
+    name: str, matrix: ArrayLike, vectors: Mapping[str, PerSpecies], species: Iterable[str] | None
 ) -> tuple[Floats, list[Floats], tuple[str, ...]]:
-    """A square matrix, vectors with a value per species, and the species' names.
+    """Return a square matrix, vectors with a value for each species, and the species' names, in one order.
 
     DataFrames, Series and mappings are matched by name. ``species`` orders them if it holds the same
-    names, and renames them if not. One number stands for every species.
+    names, and renames them if not. ``name`` and the keys of ``vectors`` are what errors call the arguments.
     """
-    rows, columns = _names(getattr(matrix, "index", None)), _names(getattr(matrix, "columns", None))
-    labels = rows or columns or next(filter(None, map(_keys, vectors.values())), None)
+    rows = _axis_labels(getattr(matrix, "index", None))
+    columns = _axis_labels(getattr(matrix, "columns", None))
+    labels = rows or columns or next(filter(None, map(_vector_labels, vectors.values())), None)
     if isinstance(species, Iterable):
         species = [str(each) for each in species]
         if labels and sorted(species) == sorted(labels):
             labels = species
-    if labels and (rows or columns):
-        if matrix.shape[0] != matrix.shape[1] and not (rows and columns):
-            raise ValueError(f"{name} must be a square matrix, not of shape {matrix.shape}")
-        down = _order(f"the rows of {name}", rows or columns or [], labels)
-        across = _order(f"the columns of {name}", columns or rows or [], labels)
-        matrix = matrix.iloc[down, across]
-        if len(gaps := np.argwhere(matrix.isna().to_numpy())):
-            raise ValueError(
-                f"{name} has {len(gaps)} missing cell(s), the first in row {labels[gaps[0, 0]]!r} and column "
-                f"{labels[gaps[0, 1]]!r}: fill them in, or choose species that have none"
-            )
+    if labels and (rows or columns) and is_table(matrix):
+        matrix = _reordered_table(name, matrix, labels)
     square = finite_array(name, matrix)
     if square.ndim != 2 or square.shape[0] != square.shape[1] or not square.size:
         raise ValueError(f"{name} must be a square matrix, not of shape {square.shape}")
     names = species_names(labels if species is None else species, len(square))
-    return square, [per_species(*item, labels or names) for item in vectors.items()], names
+    return square, [per_species(key, values, labels or names) for key, values in vectors.items()], names
 
 
-def per_species(name: str, values: Any, species: Iterable[str]) -> Floats:
-    """One read-only number for each of ``species``, from a number, a list, a Series or a mapping."""
+def per_species(name: str, values: PerSpecies, species: Iterable[str]) -> Floats:
+    """Return one read-only number for each of ``species``. Errors call the argument ``name``."""
     species = list(species)
-    if keys := _keys(values):
+    labels = _vector_labels(values)
+    if labels and hasattr(values, "items"):
         listed = [value for _, value in values.items()]
-        values = [listed[index] for index in _order(name, keys, species)]
+        values = [listed[index] for index in _matching_order(name, labels, species)]
     vector = finite_array(name, values)
     if vector.shape not in ((), (len(species),)):
         given = vector.size if vector.ndim == 1 else f"an array of shape {vector.shape}"
@@ -57,7 +64,7 @@ def per_species(name: str, values: Any, species: Iterable[str]) -> Floats:
 
 
 def positions(names: Iterable[str], species: tuple[str, ...]) -> list[int]:
-    """Where each of ``names`` stands in ``species``. A single name may be given bare."""
+    """Return where each of ``names`` stands in ``species``. A single name may be given bare."""
     if isinstance(names, str) or not isinstance(names, Iterable):
         names = [names]
     chosen = [str(name) for name in names]
@@ -67,29 +74,53 @@ def positions(names: Iterable[str], species: tuple[str, ...]) -> list[int]:
     return [species.index(name) for name in chosen]
 
 
-def _names(index: Any) -> list[str] | None:
-    """The labels of a pandas axis, unless they only count its entries from 0."""
-    if not hasattr(index, "tolist") or index.tolist() == list(range(len(index))):
+def _reordered_table(name: str, table: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
+    """Return the table with its rows and columns in the order of ``labels``, or raise if it has gaps."""
+    rows, columns = _axis_labels(table.index), _axis_labels(table.columns)
+    if table.shape[0] != table.shape[1] and not (rows and columns):
+        raise ValueError(f"{name} must be a square matrix, not of shape {table.shape}")
+    row_order = _matching_order(f"the rows of {name}", rows or columns or [], labels)
+    column_order = _matching_order(f"the columns of {name}", columns or rows or [], labels)
+    table = table.iloc[row_order, column_order]
+    gaps = np.argwhere(table.isna().to_numpy())
+    if len(gaps):
+        raise ValueError(
+            f"{name} has {len(gaps)} missing cell(s), the first in row {labels[gaps[0, 0]]!r} and column "
+            f"{labels[gaps[0, 1]]!r}: fill them in, or choose species that have none"
+        )
+    return table
+
+
+def _axis_labels(index: pd.Index | None) -> list[str] | None:
+    """Return the labels of a pandas axis, or None if they only count its entries from 0."""
+    # A list has an ``index`` too, which is a method.
+    if index is None or not hasattr(index, "tolist") or index.tolist() == list(range(len(index))):
         return None
     return [str(label) for label in index]
 
 
-def _keys(values: Any) -> list[str] | None:
+def _vector_labels(values: PerSpecies) -> list[str] | None:
+    """Return the names in a mapping or a Series, or None if the values have none."""
     if isinstance(values, Mapping):
         return [str(key) for key in values]
-    return None if hasattr(values, "columns") else _names(getattr(values, "index", None))
+    if is_table(values):
+        return None
+    return _axis_labels(getattr(values, "index", None))
 
 
-def _order(what: str, given: list[str], wanted: list[str]) -> list[int]:
-    species_names(given, len(given))
-    faults = [
-        f"{kind} {', '.join(map(repr, names[:5]))}{' …' if len(names) > 5 else ''}"
-        for kind, names in (
-            ("missing", [name for name in wanted if name not in given]),
-            ("unknown", [name for name in given if name not in wanted]),
-        )
-        if names
-    ]
+def _matching_order(what: str, given: list[str], wanted: list[str]) -> list[int]:
+    """Return where each ``wanted`` name stands in ``given``, or raise if the two hold different names."""
+    species_names(given, len(given))  # refuses repeated names
+    faults = []
+    if missing := [name for name in wanted if name not in given]:
+        faults.append(f"missing {_first_few(missing)}")
+    if extra := [name for name in given if name not in wanted]:
+        faults.append(f"unknown {_first_few(extra)}")
     if faults:
         raise ValueError(f"the species of {what} do not match the others: {'; '.join(faults)}")
     return [given.index(name) for name in wanted]
+
+
+def _first_few(names: list[str]) -> str:
+    listed = ", ".join(map(repr, names[:_MOST_NAMES_SHOWN]))
+    return f"{listed} …" if len(names) > _MOST_NAMES_SHOWN else listed

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._version import __version__
 from rps_ibm.community.dynamics.equilibria import MAX_ENUMERATED
 from rps_ibm.community.feasibility.measures import Structure
@@ -27,7 +27,7 @@ _MODELS = {
     "discrete": "discrete Lotka-Volterra: N_i' = N_i exp(r_i - sum_j alpha_ij N_j)",
     "annual_plant": "annual plants: r = g lambda / (1 - (1 - g) s) - 1, alpha_ij = a_ij g_j",
 }
-_REDUCED = (
+_REDUCED_MODEL_CAVEAT = (
     "Outcomes and stability are those of the Lotka-Volterra community with the same equilibria and signs of "
     "invasion rates; this model's own dynamics may differ."
 )
@@ -47,12 +47,12 @@ _MEANINGS = {
 }
 _SCAN_COLUMNS = ("omega", "theta", "differential", "overlap", "feasible", "d_stable", "outcome")
 _ROWS_SHOWN = 20
-_FORMAT = 1
+_JSON_FORMAT = 1
 
 
 @dataclass(frozen=True)
 class Tables:
-    """The coefficients and any rates, with NaN where they are missing."""
+    """A user's coefficients and any rates, with NaN where they are missing, and the name of their model."""
 
     matrix: pd.DataFrame
     rates: pd.DataFrame | None
@@ -60,17 +60,32 @@ class Tables:
 
     @property
     def gaps(self) -> int:
+        """Return the number of missing coefficients."""
         return int(self.matrix.isna().to_numpy().sum())
 
 
 @dataclass(frozen=True)
 class Report:
+    """One analysis in three forms: ``lines`` to read, a ``record`` for JSON, and a ``table`` for CSV."""
+
     lines: list[str]
-    record: dict[str, Any]
+    record: dict[str, object]
     table: pd.DataFrame
 
     def json(self) -> str:
-        return json.dumps({"format": _FORMAT, "version": __version__} | _plain(self.record), indent=2)
+        """Return the record as JSON text, after its format and the package's version."""
+        stamped = {"format": _JSON_FORMAT, "version": __version__, **self.record}
+        return json.dumps(_json_value(stamped), indent=2)
+
+
+@dataclass
+class _ReportParts:
+    """A report while its sections are added. ``row`` is the one row of a community's table."""
+
+    lines: list[str]
+    record: dict[str, object]
+    caveats: list[str]
+    row: dict[str, object] = field(default_factory=dict)
 
 
 def community_report(
@@ -81,61 +96,26 @@ def community_report(
     outcome: Outcome | None,
     invasions: InvasionGraph | None,
 ) -> Report:
-    record, lines = _heading(tables)
-    row: dict[str, Any] = {f"species_{k + 1}": name for k, name in enumerate(community.species)}
-    row["gaps"] = tables.gaps
+    """Return the report on one community. ``outcome`` and ``invasions`` are None if they were not found."""
     has_rates = tables.rates is not None
-    record |= {
-        "r": community.r if has_rates else None,
-        "alpha": community.alpha,
-        "centroid": structure.centroid,
-    }
-    columns: dict[str, Any] = {"r": community.r} if has_rates else {}
-    columns["centroid"] = structure.centroid
-    if structure.feasible:
-        columns["equilibrium"] = record["equilibrium"] = np.linalg.solve(community.alpha, community.r)
-    lines += [
-        "",
-        *aligned(["species", *columns], list(zip(community.species, *columns.values(), strict=True))),
-    ]
-
+    parts = _heading(tables)
+    parts.row.update({f"species_{k + 1}": name for k, name in enumerate(community.species)})
+    parts.row["gaps"] = tables.gaps
+    _add_species(parts, community, structure, has_rates)
     if outcome is not None:
-        record |= {"outcome": str(outcome), "attractors": list(map(asdict, outcome.attractors))}
-        record["caveats"] += outcome.caveats
-        row |= {"outcome": str(outcome), "outcome_caveats": " ".join(outcome.caveats)}
-        lines += ["", f"Outcome: {outcome}", *_details(outcome, community.species)]
+        _add_outcome(parts, outcome, community.species)
     if invasions is not None:
-        record["permanent"] = row["permanent"] = invasions.permanent
-        facts = {name: getattr(invasions, name) for name in ("acyclic", "cycle", "uninvadable", "reason")}
-        record["invasion_graph"] = facts | {"nodes": len(invasions.graph), "edges": invasions.graph.size()}
-        lines.append(f"Permanence: {invasions}")
-
-    record["pairs"], pair_lines = _pairs(community, has_rates)
-    lines += pair_lines
-
-    left_out = set() if has_rates else {"theta", "feasible"}
-    if len(community.species) > MAX_ENUMERATED:  # it takes one more omega for each species
-        left_out.add("asymmetry")
-    shown = []
-    for name, meaning in _MEANINGS.items():
-        value = None if name in left_out else getattr(structure, name)
-        error = getattr(structure, f"{name}_error", None)
-        found = {name: value} | ({} if error is None else {f"{name}_error": error})
-        record |= found
-        if value is not None:
-            row |= found
-            shown.append((name, cell(value) + (f" +/- {error:.2g}" if error else ""), meaning))
-    lines += ["", *aligned(("measure", "value", "meaning"), shown), ""]
-
-    record["stability"] = asdict(stability)
-    for name, verdict in vars(stability).items():
-        row |= {name: verdict.holds, f"{name}_proved": verdict.proved}
-    lines += aligned(("matrix", "verdict"), list(vars(stability).items()))
-    return Report(lines, record, pd.DataFrame([row]))
+        _add_permanence(parts, invasions)
+    _add_pairs(parts, community, has_rates)
+    _add_structure(parts, structure, has_rates)
+    _add_stability(parts, stability)
+    return Report(parts.lines, parts.record, pd.DataFrame([parts.row]))
 
 
 def scan_report(tables: Tables, table: pd.DataFrame, size: int) -> Report:
-    record, lines = _heading(tables)
+    """Return the report on the ``table`` that `scan` gave for the sets of ``size`` species."""
+    parts = _heading(tables)
+    record, lines = parts.record, parts.lines
     sets, skipped = table.attrs["sets"], table.attrs["skipped"]
     record |= {"size": size, "sets": sets, "skipped": skipped, "communities": table.to_dict("records")}
     lines.append(
@@ -145,10 +125,10 @@ def scan_report(tables: Tables, table: pd.DataFrame, size: int) -> Report:
     counts = []
     for name in ("feasible", "positive_definite", "volterra_dissipative", "d_stable"):
         if name in table:
-            unproved = (table[name] & ~table.get(f"{name}_proved", table[name])).sum()
-            counts.append(
-                (name, table[name].sum(), f"{unproved} by a sampled check alone" if unproved else "")
-            )
+            holds = table[name]
+            unproved = (holds & ~table.get(f"{name}_proved", holds)).sum()
+            remark = f"{unproved} by a sampled check alone" if unproved else ""
+            counts.append((name, holds.sum(), remark))
     for kind, count in table["arrangement"].fillna("singular").value_counts().items():
         counts.append((f"arrangement: {kind}", count, ""))
     lines += ["", *aligned(("property", "sets", ""), counts), ""]
@@ -164,53 +144,132 @@ def scan_report(tables: Tables, table: pd.DataFrame, size: int) -> Report:
     return Report(lines, record, table)
 
 
-def _heading(tables: Tables) -> tuple[dict[str, Any], list[str]]:
+def _heading(tables: Tables) -> _ReportParts:
+    """Return the start of a report, which names the model."""
     model = None if tables.rates is None else tables.model
-    caveats = [_REDUCED] if model in ("saturating", "discrete", "annual_plant") else []
-    record = {"species": list(tables.matrix.index), "model": model, "gaps": tables.gaps, "caveats": caveats}
+    caveats = [_REDUCED_MODEL_CAVEAT] if model in ("saturating", "discrete", "annual_plant") else []
     title = _MODELS[model] if model else "no growth rates (--growth adds the outcome and theta)"
-    return record, [f"{len(tables.matrix)} species; {title}", *caveats]
+    return _ReportParts(
+        lines=[f"{len(tables.matrix)} species; {title}", *caveats],
+        record={
+            "species": list(tables.matrix.index),
+            "model": model,
+            "gaps": tables.gaps,
+            "caveats": caveats,
+        },
+        caveats=caveats,  # the record's own list, which later sections extend
+    )
 
 
-def _pairs(community: Community, has_rates: bool) -> tuple[dict[str, Any], list[str]]:
-    """The matrices of the pairwise measures, and their table if it is short."""
+def _add_species(parts: _ReportParts, community: Community, structure: Structure, has_rates: bool) -> None:
+    """Add each species' growth rate, its part of the centroid, and its equilibrium density if feasible."""
+    parts.record["r"] = community.r if has_rates else None
+    parts.record["alpha"] = community.alpha
+    parts.record["centroid"] = structure.centroid
+    columns: dict[str, Floats] = {}
+    if has_rates:
+        columns["r"] = community.r
+    columns["centroid"] = structure.centroid
+    if structure.feasible:
+        columns["equilibrium"] = np.linalg.solve(community.alpha, community.r).astype(float)
+        parts.record["equilibrium"] = columns["equilibrium"]
+    rows = list(zip(community.species, *columns.values(), strict=True))
+    parts.lines += ["", *aligned(["species", *columns], rows)]
+
+
+def _add_outcome(parts: _ReportParts, outcome: Outcome, species: tuple[str, ...]) -> None:
+    parts.record["outcome"] = parts.row["outcome"] = str(outcome)
+    parts.record["attractors"] = [asdict(attractor) for attractor in outcome.attractors]
+    parts.caveats.extend(outcome.caveats)
+    parts.row["outcome_caveats"] = " ".join(outcome.caveats)
+    parts.lines += ["", f"Outcome: {outcome}", *_attractor_lines(outcome, species)]
+
+
+def _add_permanence(parts: _ReportParts, invasions: InvasionGraph) -> None:
+    parts.record["permanent"] = parts.row["permanent"] = invasions.permanent
+    parts.record["invasion_graph"] = {
+        "acyclic": invasions.acyclic,
+        "cycle": invasions.cycle,
+        "uninvadable": invasions.uninvadable,
+        "reason": invasions.reason,
+        "nodes": len(invasions.graph),
+        "edges": invasions.graph.size(),
+    }
+    parts.lines.append(f"Permanence: {invasions}")
+
+
+def _add_pairs(parts: _ReportParts, community: Community, has_rates: bool) -> None:
+    """Add the matrices of the pairwise measures, and a line for each pair if there are few."""
     measures = {
         "niche_overlap": community.niche_overlap(),
         "competitive_asymmetry": community.competitive_asymmetry(),
     }
     if has_rates:
         measures["fitness_ratio"] = community.fitness_ratio()
+    parts.record["pairs"] = measures
     if not 0 < math.comb(len(community.species), 2) <= _ROWS_SHOWN:
-        return measures, []
+        return
+    header = ["pair", *measures]
+    if has_rates:
+        header.append("alone")
     rows = []
     for i, j in combinations(range(len(community.species)), 2):
         names = community.species[i], community.species[j]
-        alone = [community.subset(names).outcome(search=False)] if has_rates else []
-        rows.append((", ".join(names), *(matrix[i, j] for matrix in measures.values()), *alone))
-    return measures, ["", *aligned(["pair", *measures, *["alone"] * has_rates], rows)]
+        row = [", ".join(names), *(matrix[i, j] for matrix in measures.values())]
+        if has_rates:
+            row.append(community.subset(names).outcome(search=False))
+        rows.append(row)
+    parts.lines += ["", *aligned(header, rows)]
 
 
-def _details(outcome: Outcome, species: tuple[str, ...]) -> list[str]:
+def _add_structure(parts: _ReportParts, structure: Structure, has_rates: bool) -> None:
+    """Add the structural measures with their errors. One that is left out is None in the record."""
+    left_out = set() if has_rates else {"theta", "feasible"}
+    if len(structure.species) > MAX_ENUMERATED:  # it takes one more omega for each species
+        left_out.add("asymmetry")
+    shown = []
+    for name, meaning in _MEANINGS.items():
+        value = None if name in left_out else getattr(structure, name)
+        error = getattr(structure, f"{name}_error", None)
+        entries = {name: value}
+        if error is not None:
+            entries[f"{name}_error"] = error
+        parts.record.update(entries)
+        if value is not None:
+            parts.row.update(entries)
+            shown.append((name, f"{cell(value)} +/- {error:.2g}" if error else cell(value), meaning))
+    parts.lines += ["", *aligned(("measure", "value", "meaning"), shown), ""]
+
+
+def _add_stability(parts: _ReportParts, stability: MatrixStability) -> None:
+    parts.record["stability"] = asdict(stability)
+    for name, verdict in vars(stability).items():
+        parts.row.update({name: verdict.holds, f"{name}_proved": verdict.proved})
+    parts.lines += aligned(("matrix", "verdict"), list(vars(stability).items()))
+
+
+def _attractor_lines(outcome: Outcome, species: tuple[str, ...]) -> list[str]:
+    """Return indented lines with each attractor's densities, period or exponent, and then the caveats."""
     lines = []
-    for each in outcome.attractors:
-        if each.kind == "equilibrium" and each.species and each.density:
-            present = [f"{name} = {x:.4g}" for name, x in zip(species, each.density, strict=True) if x]
+    for attractor in outcome.attractors:
+        if attractor.kind == "equilibrium" and attractor.species and attractor.density:
+            present = [f"{name} = {x:.4g}" for name, x in zip(species, attractor.density, strict=True) if x]
             lines.append(f"equilibrium at {', '.join(present)}")
-        elif each.period:
-            lines.append(f"{each}, with period {each.period:.4g}")
-        elif each.lyapunov_exponent:
-            lines.append(f"{each}, with Lyapunov exponent {each.lyapunov_exponent:.3g}")
+        elif attractor.period:
+            lines.append(f"{attractor}, with period {attractor.period:.4g}")
+        elif attractor.lyapunov_exponent:
+            lines.append(f"{attractor}, with Lyapunov exponent {attractor.lyapunov_exponent:.3g}")
     return [f"  {line}" for line in (*lines, *outcome.caveats)]
 
 
-def _plain(value: Any) -> Any:
-    """In JSON's own types, which have no NaN and no complex numbers."""
+def _json_value(value: object) -> object:
+    """Return ``value`` in JSON's own types, which have no NaN and no complex numbers."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _json_value(item) for key, item in value.items()}
     if isinstance(value, complex):
-        return _plain({"real": value.real, "imag": value.imag})
+        return _json_value({"real": value.real, "imag": value.imag})
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_json_value(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -12,24 +12,31 @@ from rps_ibm.community.labels import per_species
 
 
 def niche_matrix(centres: ArrayLike, widths: ArrayLike, amplitudes: ArrayLike = 1.0) -> Floats:
-    """``alpha_ij``, the integral of ``g_i g_j``, where ``g_i`` is ``amplitudes[i]`` times a normal density.
+    """Return the competition coefficients of Gaussian niches (Saavedra et al. 2017, Appendix S7).
 
-    That is ``a_i a_j exp(-(m_i - m_j)^2 / (2 v)) / sqrt(2 pi v)``, with centres m and ``v = w_i^2 + w_j^2``
-    for widths w. It is symmetric, and positive definite if no two niches coincide.
+    ``alpha_ij`` is the integral of ``g_i g_j``, where ``g_i`` is ``a_i`` times a normal density. That is
+    ``a_i a_j exp(-(m_i - m_j)^2 / (2 v)) / sqrt(2 pi v)``, with ``v = w_i^2 + w_j^2``.
+
+    Args:
+        centres: The mean m of each species' niche.
+        widths: Their positive standard deviations w: one number, or one for each species.
+        amplitudes: Their positive areas a, in the same forms.
+
+    Returns:
+        A symmetric matrix, which is positive definite if no two niches coincide.
     """
     centre = finite_array("centres", centres)
     if centre.ndim != 1 or not centre.size:
         raise ValueError("centres must be a list with one number for each species")
-    _require_room(len(centre))
+    _require_memory_for(len(centre))
     names = [str(index) for index in range(len(centre))]
     width = per_species("widths", finite_array("widths", widths), names)
     amplitude = per_species("amplitudes", finite_array("amplitudes", amplitudes), names)
     if (width <= 0).any() or (amplitude <= 0).any():
         raise ValueError("widths and amplitudes must be positive")
     variance = np.add.outer(width**2, width**2)
-    density = np.exp(-(np.subtract.outer(centre, centre) ** 2) / (2 * variance)) / np.sqrt(
-        2 * np.pi * variance
-    )
+    distance = np.subtract.outer(centre, centre)
+    density = np.exp(-(distance**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
     return np.outer(amplitude, amplitude) * density
 
 
@@ -40,21 +47,31 @@ def random_niche_matrix(
     amplitudes: tuple[float, float] = (1.0, 1.0),
     seed: int | np.random.Generator | None = None,
 ) -> Floats:
-    """The `niche_matrix` of ``count`` species with centres uniform between 0 and ``count``.
+    """Return the `niche_matrix` of species with random niches.
 
-    Widths and amplitudes are uniform in the given ranges, so a width of 1 is the mean gap between centres.
-    The paper does not give its distributions; these are ours.
+    Saavedra et al. (2017) do not give their distributions; these are ours.
+
+    Args:
+        count: The number of species. Their centres are uniform between 0 and ``count``.
+        widths: The range (low, high) of the uniform widths. A width of 1 is the mean gap between centres.
+        amplitudes: The range of the uniform amplitudes.
+        seed: A seed or a generator. Without one, each call gives another matrix.
     """
-    _require_room(count := whole_number("count", count, 1))
+    count = whole_number("count", count, 1)
+    _require_memory_for(count)
     rng = np.random.default_rng(seed)
-    centres, drawn = rng.uniform(0, count, count), []
-    for name, given in (("widths", widths), ("amplitudes", amplitudes)):
-        bounds = finite_array(name, given)
-        if bounds.shape != (2,) or not 0 < bounds[0] <= bounds[1]:
-            raise ValueError(f"{name} must be a range (low, high) with 0 < low <= high, not {given!r}")
-        drawn.append(rng.uniform(bounds[0], bounds[1], count))
-    return niche_matrix(centres, *drawn)
+    centres = rng.uniform(0, count, count)
+    drawn_widths = rng.uniform(*_checked_range("widths", widths), count)
+    drawn_amplitudes = rng.uniform(*_checked_range("amplitudes", amplitudes), count)
+    return niche_matrix(centres, drawn_widths, drawn_amplitudes)
 
 
-def _require_room(count: int) -> None:
+def _checked_range(name: str, given: tuple[float, float]) -> tuple[float, float]:
+    bounds = finite_array(name, given)
+    if bounds.shape != (2,) or not 0 < bounds[0] <= bounds[1]:
+        raise ValueError(f"{name} must be a range (low, high) with 0 < low <= high, not {given!r}")
+    return bounds[0], bounds[1]
+
+
+def _require_memory_for(count: int) -> None:
     require_memory(40.0 * count**2, f"a matrix of {count:,} species", "use fewer species")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import finite_array
-from rps_ibm.community.dynamics.equilibria import growth_rates
+from rps_ibm.community.dynamics.feasible_points import growth_rates
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
 from rps_ibm.community.rounding import snapped
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def pair_classes(community: Community) -> pd.DataFrame:
-    """Classify every pair of species, left to itself, after Yodzis (1978) and Vandermeer.
+    """Return a table of the class of every pair of species alone, after Yodzis (1978) and Vandermeer.
 
     With carrying capacities ``K_i = r_i / alpha_ii`` and coefficients ``a_ij = alpha_ij / alpha_ii``, species
     i invades j if ``K_i > a_ij K_j``. The table has a row for each pair: its ``first`` and ``second``
@@ -32,6 +32,9 @@ def pair_classes(community: Community) -> pd.DataFrame:
     - ``"unstable dominance"``: one wins from any start, and the product is 1 or more.
     - ``"neutral"``: the two isoclines are the same line.
     - ``"unbounded"``: mutual facilitation outweighs self-limitation.
+
+    Args:
+        community: A `Community` whose species all have a positive r and limit themselves.
     """
     import pandas as pd
 
@@ -61,13 +64,18 @@ def pair_classes(community: Community) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Hysteresis:
-    """Where a pair settles while the carrying capacity of the species ``changed`` moves slowly.
+    """Where a pair settles while one carrying capacity moves slowly: the result of `hysteresis`.
 
-    - ``rising``, ``falling``: the densities, with a row for each ``capacity`` and a column for each of the
-      two ``species``, as the capacity comes up from zero and as it comes down from infinity.
-    - ``interior``: the equilibrium of both, NaN where it is not feasible. It is a saddle if ``bistable``.
-    - ``invades``: the capacity ``a_ij K_j`` above which the changed species i invades the other, j.
-    - ``excludes``: the capacity ``K_j / a_ji`` above which j cannot invade i.
+    Attributes:
+        species: The two names.
+        changed: The name of the species i whose capacity moves. The other is j.
+        capacity: The values of that capacity.
+        rising: The densities as the capacity comes up from zero, with a row for each value and a column for
+            each species.
+        falling: The same as it comes down from infinity.
+        interior: The equilibrium of both, NaN where it is not feasible. It is a saddle if ``bistable``.
+        invades: The capacity ``a_ij K_j`` above which i invades j.
+        excludes: The capacity ``K_j / a_ji`` above which j cannot invade i.
     """
 
     species: tuple[str, ...]
@@ -81,46 +89,62 @@ class Hysteresis:
 
     @property
     def bistable(self) -> bool:
-        """Whether the pair jumps at the two critical capacities, and between them keeps its history."""
-        return bool(self.invades > self.excludes and not np.isclose(self.invades, self.excludes, 1e-12, 0))
+        """Return whether, between the two critical capacities, the winner depends on the history."""
+        return bool(
+            self.invades > self.excludes and not np.isclose(self.invades, self.excludes, rtol=1e-12, atol=0)
+        )
 
 
 def hysteresis(pair: Community, species: str, capacities: ArrayLike | None = None) -> Hysteresis:
-    """Follow two competitors through the ``capacities`` of one of them (Vandermeer, Fig. 3).
+    """Return where two competitors settle as the carrying capacity of one moves (Vandermeer, Fig. 3).
 
-    Growth rates and the coefficients ``a_ij = alpha_ij / alpha_ii`` stay as they are, and an excluded
-    species returns as soon as it can invade. By default the capacities run from near zero to well past
-    both critical values. Unstable dominance gives hysteresis, and stable dominance a gradual change.
+    Growth rates and the coefficients ``a_ij = alpha_ij / alpha_ii`` stay as they are, and an excluded species
+    returns as soon as it can invade. Unstable dominance gives hysteresis, and stable dominance a gradual
+    change.
+
+    Args:
+        pair: A `Community` of two competitors.
+        species: The name of the one whose capacity moves.
+        capacities: Its positive values. By default they run from near zero to well past both critical ones.
+
+    Returns:
+        A `Hysteresis`, with the densities on the way up and on the way down.
     """
-    limits = pair_capacities(pair)
+    own_capacities = pair_capacities(pair)
     if (pair.alpha < 0).any():
         raise ValueError("hysteresis needs two competitors, but a coefficient is negative")
     i = positions([species], pair.species)[0]
     j = 1 - i
-    felt, dealt = pair.alpha[i, j] / pair.alpha[i, i], pair.alpha[j, i] / pair.alpha[j, j]
-    invades, excludes = felt * limits[j], limits[j] / dealt if dealt else np.inf
+    a_ij, a_ji = pair.alpha[i, j] / pair.alpha[i, i], pair.alpha[j, i] / pair.alpha[j, j]
+    invades = a_ij * own_capacities[j]
+    excludes = own_capacities[j] / a_ji if a_ji > 0 else np.inf
     if capacities is None:
-        largest = 1.5 * max(invades, excludes if dealt else 0, limits[i])
+        largest = 1.5 * max(invades, excludes if a_ji > 0 else 0, own_capacities[i])
         capacities = np.linspace(0, largest, 601)[1:]
     capacity = finite_array("capacities", capacities)
     if capacity.ndim != 1 or not capacity.size or (capacity <= 0).any():
         raise ValueError("capacities must be a list of positive numbers")
 
-    alone, other, interior = np.zeros((3, len(capacity), 2))
-    alone[:, i], other[:, j] = capacity, limits[j]
-    interior[:, i], interior[:, j] = capacity - invades, limits[j] - dealt * capacity
-    interior /= snapped(1 - felt * dealt, 1) or np.nan
+    only_changed, only_other, interior = np.zeros((3, len(capacity), 2))
+    only_changed[:, i], only_other[:, j] = capacity, own_capacities[j]
+    interior[:, i], interior[:, j] = capacity - invades, own_capacities[j] - a_ji * capacity
+    determinant = snapped(1 - a_ij * a_ji, 1)
+    interior /= np.nan if determinant == 0 else determinant
     interior[~(interior > 0).all(axis=1)] = np.nan
     column = capacity[:, None]
-    rising = np.where(column >= max(invades, excludes), alone, np.where(column <= invades, other, interior))
-    falling = np.where(column <= min(invades, excludes), other, np.where(column >= excludes, alone, interior))
+    rising = np.where(
+        column >= max(invades, excludes), only_changed, np.where(column <= invades, only_other, interior)
+    )
+    falling = np.where(
+        column <= min(invades, excludes), only_other, np.where(column >= excludes, only_changed, interior)
+    )
     return Hysteresis(
         pair.species, pair.species[i], capacity, rising, falling, interior, float(invades), float(excludes)
     )
 
 
 def dominance(community: Community) -> Flags:
-    """Whether the row's species excludes the column's from any start.
+    """Return the matrix of whether the row's species excludes the column's from any start.
 
     One invasion rate may be exactly zero: the isoclines then touch on an axis, and the outer one still wins.
     """
@@ -129,24 +153,29 @@ def dominance(community: Community) -> Flags:
 
 
 def carrying_capacities(community: Community) -> Floats:
+    """Return each species' density alone, ``r_i / alpha_ii``, or raise if one has none."""
     if not isinstance(community, Community):
         raise ValueError(f"a Community is needed, not {type(community).__name__}")
-    r, crowding = community.r, np.diag(community.alpha)
-    for i in np.flatnonzero((r <= 0) | (crowding <= 0))[:1]:
+    r, self_limitation = community.r, np.diag(community.alpha)
+    lacking = np.flatnonzero((r <= 0) | (self_limitation <= 0))
+    if lacking.size:
+        i = lacking[0]
         raise ValueError(
             f"{community.species[i]!r} has no carrying capacity: its r ({r[i]:g}) and its effect on itself "
-            f"({crowding[i]:g}) must both be positive. Take a subset without it"
+            f"({self_limitation[i]:g}) must both be positive. Take a subset without it"
         )
-    return r / crowding
+    return r / self_limitation
 
 
 def pair_capacities(pair: Community) -> Floats:
-    if len(limits := carrying_capacities(pair)) != 2:
-        raise ValueError(f"two species are needed, not {len(limits)}: choose them with community.subset")
-    return limits
+    """Return the `carrying_capacities`, or raise unless there are exactly two species."""
+    capacities = carrying_capacities(pair)
+    if len(capacities) != 2:
+        raise ValueError(f"two species are needed, not {len(capacities)}: choose them with community.subset")
+    return capacities
 
 
 def _invasion_signs(community: Community) -> Floats:
-    """Of the row's species, when rare in a monoculture of the column's."""
+    """Return the sign of the growth of the row's species, when rare in a monoculture of the column's."""
     monocultures = np.diag(carrying_capacities(community))
     return np.sign(growth_rates(community.r, community.alpha, monocultures)).T

@@ -16,10 +16,10 @@ Normal = tuple[float, float]  # (a, b) for the pair i < j stands for a r_i + b r
 _NEGLIGIBLE = 1e-50  # distant niches overlap by so little that dividing by it would overflow
 
 
-def pair_faces(alpha: Floats) -> Floats:
-    """The inward unit normals of each pair's cone, of shape (pairs, 2, 2), with the pairs (0, 1), (0, 2) …
+def _pair_faces(alpha: Floats) -> Floats:
+    """Return the inward unit normals of each pair's cone, of shape (pairs, 2, 2).
 
-    They are zero for a singular pair, which no growth rates make feasible.
+    The pairs are (0, 1), (0, 2) … The normals are zero for a singular pair, which is never feasible.
     """
     pairs = np.transpose(np.triu_indices(len(alpha), 1))
     edges = unit(alpha[pairs[:, :, None], pairs[:, None, :]], axis=1)
@@ -29,14 +29,14 @@ def pair_faces(alpha: Floats) -> Floats:
 
 
 def pair_normals(alpha: Floats) -> Floats:
-    """The same normals among all species: rows 2k and 2k + 1 belong to the kth pair."""
+    """Return the pairs' inward normals in the space of all species: rows 2k and 2k + 1 are the kth pair's."""
     pairs = np.repeat(np.transpose(np.triu_indices(len(alpha), 1)), 2, axis=0)
     normals = np.zeros((len(pairs), len(alpha)))
-    np.put_along_axis(normals, pairs, pair_faces(alpha).reshape(-1, 2), axis=1)
+    np.put_along_axis(normals, pairs, _pair_faces(alpha).reshape(-1, 2), axis=1)
     return normals
 
 
-class AllPairs:
+class PairDomain:
     """The domain as nested intervals: the bounds on each growth rate, given those before it.
 
     Fourier–Motzkin elimination keeps every inequality between two species, and two inequalities for each
@@ -46,25 +46,29 @@ class AllPairs:
     def __init__(self, alpha: Floats) -> None:
         # The first rate drawn sets the scale of the rest, so it should be the largest.
         self._order = np.argsort(-np.abs(unit(alpha, axis=0)).sum(axis=1), kind="stable")
-        faces = pair_faces(alpha[np.ix_(self._order, self._order)])
+        faces = _pair_faces(alpha[np.ix_(self._order, self._order)])
         pairs = np.transpose(np.triu_indices(len(alpha), 1)).tolist()
         self._faces: dict[tuple[int, int], list[Normal]] = {
-            (i, j): [u, v] if _turn(u, v) > 0 else [v, u]
+            (i, j): [u, v] if _cross_product(u, v) > 0 else [v, u]
             for (i, j), (u, v) in zip(pairs, faces.tolist(), strict=True)
         }
-        self._first_signs: set[float] = set()
-        self.empty = not faces.any(axis=(1, 2)).all() or not all(
+        self._signs_of_first_rate: set[float] = set()
+        has_singular_pair = not faces.any(axis=(1, 2)).all()
+        self.empty = has_singular_pair or not all(
             self._eliminate(last) for last in range(len(alpha) - 1, 0, -1)
         )
 
     def sample(self, uniform: Floats) -> tuple[Floats, Floats]:
-        """Points of the domain, as columns, and log weights whose mean weight is its share of the sphere."""
+        """Return points of the domain as columns, and log weights whose mean weight is its sphere share.
+
+        ``uniform`` has a column of numbers between 0 and 1 for each point.
+        """
         from scipy.special import ndtr, ndtri
 
         r, log_weight = np.empty_like(uniform), np.zeros(uniform.shape[1])
         for k, u in enumerate(uniform):
-            low = np.full_like(u, 0 if k == 0 and 1 in self._first_signs else -np.inf)
-            high = np.full_like(u, 0 if k == 0 and -1 in self._first_signs else np.inf)
+            low = np.full_like(u, 0 if k == 0 and 1 in self._signs_of_first_rate else -np.inf)
+            high = np.full_like(u, 0 if k == 0 and -1 in self._signs_of_first_rate else np.inf)
             for i, a, b in self._bounds(k):
                 if b > 0:
                     low = np.maximum(low, -a / b * r[i])
@@ -78,36 +82,39 @@ class AllPairs:
         return r[np.argsort(self._order)], log_weight
 
     def _bounds(self, last: int) -> list[tuple[int, float, float]]:
+        """Return each (i, a, b) for which ``a r_i + b r_last > 0`` is required, with i before ``last``."""
         return [(i, a, b) for i in range(last) for a, b in self._faces[i, last]]
 
     def _eliminate(self, last: int) -> bool:
-        """Require of the earlier rates that the last one has room. False if that cannot be."""
+        """Narrow the earlier rates so that the ``last`` has room, and return False if that cannot be."""
         bounds = self._bounds(last)
         implied = [(i, a, i, 0.0) for i, a, b in bounds if b == 0]
-        floors, ceilings = [each for each in bounds if each[2] > 0], [each for each in bounds if each[2] < 0]
-        implied += [(i, -a * d, j, c * b) for (i, a, b), (j, c, d) in product(floors, ceilings)]
+        lower_bounds = [(i, a, b) for i, a, b in bounds if b > 0]
+        upper_bounds = [(i, a, b) for i, a, b in bounds if b < 0]
+        implied += [(i, -a * d, j, c * b) for (i, a, b), (j, c, d) in product(lower_bounds, upper_bounds)]
         if last == 1:
-            self._first_signs = {math.copysign(1, a + c) for _, a, _, c in implied}
+            self._signs_of_first_rate = {math.copysign(1, a + c) for _, a, _, c in implied}
             return True
-        return all(self._require(*each) for each in implied)
+        return all(self._narrow(*each) for each in implied)
 
-    def _require(self, i: int, a: float, j: int, b: float) -> bool:
-        """Narrow a pair's cone by ``a r_i + b r_j > 0``. False if nothing is left of it."""
-        if i == j:
-            a, j, b = a + b, int(i == 0), 0.0
+    def _narrow(self, i: int, a: float, j: int, b: float) -> bool:
+        """Narrow a pair's cone by ``a r_i + b r_j > 0``, and return False if nothing is left of it."""
+        if i == j:  # a bound on one rate, which any pair with that species can hold
+            a, b = a + b, 0.0
+            j = 1 if i == 0 else 0
         if not (length := math.hypot(a, b)):
             return False
         new = (a / length, b / length) if i < j else (b / length, a / length)
         faces = self._faces[min(i, j), max(i, j)]
-        after_first, before_second = _turn(faces[0], new), _turn(new, faces[1])
+        after_first, before_second = _cross_product(faces[0], new), _cross_product(new, faces[1])
         if after_first <= 0 and before_second <= 0:
             return False
         if after_first < 0 or before_second < 0:
-            faces[before_second < 0] = new
+            faces[1 if before_second < 0 else 0] = new
         return True
 
 
-def _turn(first: Normal, second: Normal) -> float:
-    """Positive if ``second`` lies anticlockwise of ``first``, and zero if they are in line to rounding."""
+def _cross_product(first: Normal, second: Normal) -> float:
+    """Return a positive number if ``second`` lies anticlockwise of ``first``, and 0 if they are in line."""
     forward, back = first[0] * second[1], first[1] * second[0]
     return 0.0 if abs(forward - back) <= ROUNDING * abs(forward) else forward - back

@@ -14,13 +14,19 @@ from matplotlib.patches import Patch, Polygon, Wedge
 from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.community.feasibility.measures import regular_columns, structural
+from rps_ibm.community.feasibility.measures import domain_edges, structural
 from rps_ibm.community.feasibility.pair_domain import pair_normals
 from rps_ibm.community.feasibility.sphere import unit
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community, as_community
 from rps_ibm.viz.style import axes, label
-from rps_ibm.viz.theory._simplex import CORNERS, TOUCHING, draw_simplex, in_turn, vertices_within
+from rps_ibm.viz.theory._simplex import (
+    CORNERS,
+    ON_FACE_TOLERANCE,
+    draw_simplex,
+    in_polygon_order,
+    vertices_within,
+)
 
 # The paper's green, orange and brown, in shades that colour-blind readers can tell from the blue.
 DOMAIN, PAIRS, _CENTROID, _RATES = "#009e73", "#0072b2", "#e69f00", "#6b3000"
@@ -75,7 +81,7 @@ def plot_domain(
     regions = _pair_regions(community, pairs) if count > 2 else []
     if full:
         regions.append(
-            _Region("community feasible", unit(np.linalg.inv(regular_columns(community))), DOMAIN, 0.5)
+            _Region("community feasible", unit(np.linalg.inv(domain_edges(community))), DOMAIN, 0.5)
         )
     points = [("centroid", structure.centroid, _CENTROID, "o")] * full
     points += [("growth rates", community.r, _RATES, "*")] * bool(community.r.any())
@@ -121,7 +127,7 @@ def _pair_regions(community: Community, pairs: bool | Iterable[Sequence[str]]) -
 def _in_the_plane(
     ax: Axes, community: Community, names: list[str], regions: list[_Region], points: list[Any]
 ) -> list[Any]:
-    edges = regular_columns(community).T
+    edges = domain_edges(community).T
     handles: list[Any] = []
     for region in regions:
         start, stop = np.degrees(np.arctan2(edges[:, 1], edges[:, 0]))[:: int(np.sign(np.linalg.det(edges)))]
@@ -163,12 +169,12 @@ def _draw_region(ax: Any, region: _Region, vertices: Floats) -> None:
     if count == 2:
         ax.plot(*places.T, "o-", color=region.colour, linewidth=4)
     elif count == 3:
-        ax.add_patch(Polygon(in_turn(places), **region.style))
+        ax.add_patch(Polygon(in_polygon_order(places), **region.style))
     else:
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-        on_face = np.abs(np.vstack([region.normals, np.eye(count)]) @ vertices.T) <= TOUCHING
-        sides = [in_turn(places[which]) for which in np.unique(on_face, axis=0) if which.sum() >= 3]
+        on_face = np.abs(np.vstack([region.normals, np.eye(count)]) @ vertices.T) <= ON_FACE_TOLERANCE
+        sides = [in_polygon_order(places[which]) for which in np.unique(on_face, axis=0) if which.sum() >= 3]
         fill = to_rgba(region.colour, region.opacity / 2)  # the eye passes through two sides
         ax.add_collection3d(
             Poly3DCollection(sides, facecolors=fill, edgecolors=region.colour, linewidths=0.8)

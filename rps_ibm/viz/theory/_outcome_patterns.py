@@ -26,7 +26,7 @@ _LINE = 64  # characters
 
 
 @dataclass(frozen=True)
-class Key:
+class OutcomeColours:
     """How the outcomes of three named species look."""
 
     species: tuple[str, ...]
@@ -72,7 +72,7 @@ class Key:
 
 
 class _Swatch(HandlerBase):
-    def __init__(self, key: Key, outcome: Outcome) -> None:
+    def __init__(self, key: OutcomeColours, outcome: Outcome) -> None:
         super().__init__()
         self._key, self._outcome = key, outcome
 

@@ -14,14 +14,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import species_names, whole_number
-from rps_ibm.community.coefficients.pairwise import recentring
+from rps_ibm.community.coefficients.pairwise import recentring_factors
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
 from rps_ibm.community.outcomes.triplets import as_triplet, classify_triplets
 from rps_ibm.outcome import Outcome
 from rps_ibm.viz.style import axes, label, side_legend
-from rps_ibm.viz.theory._outcome_patterns import Key
-from rps_ibm.viz.theory._simplex import CORNERS, draw_simplex, from_plane, in_turn, to_plane, vertices_within
+from rps_ibm.viz.theory._outcome_patterns import OutcomeColours
+from rps_ibm.viz.theory._simplex import (
+    CORNERS,
+    draw_simplex,
+    from_plane,
+    in_polygon_order,
+    to_plane,
+    vertices_within,
+)
 
 _FIGURE = (8.0, 4.6)
 _HEIGHT = CORNERS[2, 1]
@@ -57,13 +64,13 @@ def plot_outcomes(
     To draw on top, note that the corners are at (0, 0), (1, 0) and (1/2, √3/2).
     """
     triplet = as_triplet(community)
-    key = Key(triplet.species, palette)
+    key = OutcomeColours(triplet.species, palette)
     columns = whole_number("resolution", resolution, 10, _MAX_RESOLUTION)
     rows = round(columns * _HEIGHT)
     x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows * _HEIGHT)
     r = from_plane(x, y)
     inside = r.min(axis=-1) > 0
-    pace = recentring(triplet.alpha) if recentre else np.ones(3)
+    pace = recentring_factors(triplet.alpha) if recentre else np.ones(3)
     found = classify_triplets(r[inside] / pace, triplet.alpha, species=triplet.species)
 
     is_own_figure, ax = ax is None, axes(ax, _FIGURE)
@@ -98,7 +105,7 @@ def plot_outcome_key(
     ``outcomes`` may map each to a share, which is then printed. ``species`` are the three names in the
     order of the plots, by default A, B and C.
     """
-    key = Key(species_names(species, 3), palette)
+    key = OutcomeColours(species_names(species, 3), palette)
     shares = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(outcomes)
     for outcome in shares:
         if not isinstance(outcome, Outcome):
@@ -127,7 +134,9 @@ def plot_feasibility(
     for name, normals in _regions(triplet):
         if len(vertices := vertices_within(normals / np.linalg.norm(normals, axis=1, keepdims=True))):
             layer = 1 + list(_REGIONS).index(name)
-            ax.add_patch(Polygon(in_turn(to_plane(vertices)), zorder=layer, label=name, **_REGIONS[name]))
+            ax.add_patch(
+                Polygon(in_polygon_order(to_plane(vertices)), zorder=layer, label=name, **_REGIONS[name])
+            )
             shown.add(name)
     handles = [Patch(label=name, **style) for name, style in _REGIONS.items() if name in shown]
     handles += _frame(ax, triplet.species, triplet.r, grid=True)

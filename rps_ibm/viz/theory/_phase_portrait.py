@@ -13,7 +13,8 @@ from scipy.special import softmax
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array
-from rps_ibm.community.dynamics.equilibria import Equilibrium, can_invade
+from rps_ibm.community.dynamics.equilibria import Equilibrium
+from rps_ibm.community.dynamics.marginal_invaders import can_invade
 from rps_ibm.community.lotka_volterra import Community
 from rps_ibm.continuum.ode.fixed_points import fixed_points
 from rps_ibm.continuum.ode.kinetics import Solver

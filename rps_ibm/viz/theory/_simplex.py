@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 # The first species is at the bottom left, the second at the bottom right and the third on top.
 CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
-TOUCHING = 1e-9
+ON_FACE_TOLERANCE = 1e-9
 
 
 def to_plane(shares: ArrayLike) -> NDArray[np.float64]:
@@ -54,12 +54,12 @@ def vertices_within(normals: NDArray[np.float64]) -> NDArray[np.float64]:
     faces = np.vstack([normals, np.eye(count)])
     meeting = faces[np.array(list(combinations(range(len(faces)), count - 1)))]
     systems = np.concatenate([meeting, np.ones((len(meeting), 1, count))], axis=1)
-    found = np.linalg.inv(systems[np.abs(np.linalg.det(systems)) > TOUCHING**2])[:, :, -1]
-    found = np.unique(found[(found @ faces.T >= -TOUCHING).all(axis=1)].round(12), axis=0)
-    return found if len(found) and (faces @ found.mean(axis=0) > TOUCHING).all() else found[:0]
+    found = np.linalg.inv(systems[np.abs(np.linalg.det(systems)) > ON_FACE_TOLERANCE**2])[:, :, -1]
+    found = np.unique(found[(found @ faces.T >= -ON_FACE_TOLERANCE).all(axis=1)].round(12), axis=0)
+    return found if len(found) and (faces @ found.mean(axis=0) > ON_FACE_TOLERANCE).all() else found[:0]
 
 
-def in_turn(places: NDArray[np.float64]) -> NDArray[np.float64]:
+def in_polygon_order(places: NDArray[np.float64]) -> NDArray[np.float64]:
     """The corners of a flat convex polygon, in order round it."""
     across, up = np.linalg.svd(places - places.mean(axis=0))[0].T[:2]
     return places[np.argsort(np.arctan2(up, across))]
