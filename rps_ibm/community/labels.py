@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, species_names, unknown
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +45,7 @@ def align_by_species(
         matrix = _reordered_table(name, matrix, labels)
     square = finite_array(name, matrix)
     if square.ndim != 2 or square.shape[0] != square.shape[1] or not square.size:
-        raise ValueError(f"{name} must be a square matrix, not of shape {square.shape}")
+        raise InputError(Argument(name), f" must be a square matrix, not of shape {square.shape}")
     names = species_names(labels if species is None else species, len(square))
     return square, [per_species(key, values, labels or names) for key, values in vectors.items()], names
 
@@ -55,11 +56,13 @@ def per_species(name: str, values: PerSpecies, species: Iterable[str]) -> Floats
     labels = _vector_labels(values)
     if labels and hasattr(values, "items"):
         listed = [value for _, value in values.items()]
-        values = [listed[index] for index in _matching_order(name, labels, species)]
+        values = [listed[index] for index in _matching_order(Argument(name), labels, species)]
     vector = finite_array(name, values)
     if vector.shape not in ((), (len(species),)):
         given = vector.size if vector.ndim == 1 else f"an array of shape {vector.shape}"
-        raise ValueError(f"{name} must have one value for each of the {len(species)} species, not {given}")
+        raise InputError(
+            Argument(name), f" must have one value for each of the {len(species)} species, not {given}"
+        )
     return finite_array(name, np.broadcast_to(vector, len(species)))
 
 
@@ -78,15 +81,16 @@ def _reordered_table(name: str, table: pd.DataFrame, labels: list[str]) -> pd.Da
     """Return the table with its rows and columns in the order of ``labels``, or raise if it has gaps."""
     rows, columns = _axis_labels(table.index), _axis_labels(table.columns)
     if table.shape[0] != table.shape[1] and not (rows and columns):
-        raise ValueError(f"{name} must be a square matrix, not of shape {table.shape}")
-    row_order = _matching_order(f"the rows of {name}", rows or columns or [], labels)
-    column_order = _matching_order(f"the columns of {name}", columns or rows or [], labels)
+        raise InputError(Argument(name), f" must be a square matrix, not of shape {table.shape}")
+    row_order = _matching_order(Message("the rows of ", Argument(name)), rows or columns or [], labels)
+    column_order = _matching_order(Message("the columns of ", Argument(name)), columns or rows or [], labels)
     table = table.iloc[row_order, column_order]
     gaps = np.argwhere(table.isna().to_numpy())
     if len(gaps):
-        raise ValueError(
-            f"{name} has {len(gaps)} missing cell(s), the first in row {labels[gaps[0, 0]]!r} and column "
-            f"{labels[gaps[0, 1]]!r}: fill them in, or choose species that have none"
+        raise InputError(
+            Argument(name),
+            f" has {len(gaps)} missing cell(s), the first in row {labels[gaps[0, 0]]!r} and column "
+            f"{labels[gaps[0, 1]]!r}: fill them in, or choose species that have none",
         )
     return table
 
@@ -108,7 +112,7 @@ def _vector_labels(values: PerSpecies) -> list[str] | None:
     return _axis_labels(getattr(values, "index", None))
 
 
-def _matching_order(what: str, given: list[str], wanted: list[str]) -> list[int]:
+def _matching_order(what: Argument | Message, given: list[str], wanted: list[str]) -> list[int]:
     """Return where each ``wanted`` name stands in ``given``, or raise if the two hold different names."""
     species_names(given, len(given))  # refuses repeated names
     faults = []
@@ -117,7 +121,7 @@ def _matching_order(what: str, given: list[str], wanted: list[str]) -> list[int]
     if extra := [name for name in given if name not in wanted]:
         faults.append(f"unknown {_first_few(extra)}")
     if faults:
-        raise ValueError(f"the species of {what} do not match the others: {'; '.join(faults)}")
+        raise InputError("the species of ", what, f" do not match the others: {'; '.join(faults)}")
     return [given.index(name) for name in wanted]
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, number
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.coefficients import pairwise
 from rps_ibm.community.dynamics.equilibria import Equilibrium, equilibria, equilibrium
 from rps_ibm.community.dynamics.feasible_points import equilibrium_densities, growth_rates
@@ -105,7 +106,7 @@ class Community:
         elif (rates := finite_array("r", r)).ndim == 1:
             count = len(rates)
         else:
-            raise ValueError("r must have one value for each species, like [1, 1, 1]")
+            raise InputError(Argument("r"), " must have one value for each species, like [1, 1, 1]")
         # A first community settles the species' names and order, which a table may give.
         tables = [each for each in (overlap, asymmetry) if is_table(each)]
         named = cls(r, tables[0] if tables else np.eye(count), species)
@@ -172,8 +173,9 @@ class Community:
         if not time.ndim and time > 0:
             time = np.linspace(0, time, _DEFAULT_RECORDS)
         if time.ndim != 1 or not time.size or time[0] < 0 or (np.diff(time) <= 0).any():
-            raise ValueError(
-                "times must be a positive duration, or a list of times that rise from 0 or later"
+            raise InputError(
+                Argument("times"),
+                " must be a positive duration, or a list of times that rise from 0 or later",
             )
         if time[0] > 0:
             path = log_trajectory(self.r, self.alpha, start, np.append(0.0, time))[1:]
@@ -218,7 +220,9 @@ class Community:
         start, end = self._initial_log_densities(initial), number("duration", duration, 0)
         begin = end / 5 if transient is None else number("transient", transient, 0)
         if begin >= end:
-            raise ValueError(f"duration must be longer than the transient of {begin:g}, not {end:g}")
+            raise InputError(
+                Argument("duration"), f" must be longer than the transient of {begin:g}, not {end:g}"
+            )
         if not (present := start > -np.inf).any():
             raise ValueError("a Lyapunov exponent needs a positive initial density")
         return lyapunov_exponent(self.r[present], self.alpha[present][:, present], start[present], begin, end)
@@ -297,7 +301,7 @@ class Community:
             initial = dict.fromkeys(self.species, 0.0) | {str(name): x for name, x in initial.items()}
         density = per_species("initial", initial, self.species)
         if (density < 0).any():
-            raise ValueError(f"initial densities must be at least 0, not {density.min():g}")
+            raise InputError(Argument("initial"), f" densities must be at least 0, not {density.min():g}")
         with np.errstate(divide="ignore"):
             return np.log(density)
 

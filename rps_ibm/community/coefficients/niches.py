@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, whole_number
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.labels import per_species
 
 
@@ -27,13 +28,13 @@ def niche_matrix(centres: ArrayLike, widths: ArrayLike, amplitudes: ArrayLike = 
     """
     centre = finite_array("centres", centres)
     if centre.ndim != 1 or not centre.size:
-        raise ValueError("centres must be a list with one number for each species")
+        raise InputError(Argument("centres"), " must be a list with one number for each species")
     _require_memory_for(len(centre))
     names = [str(index) for index in range(len(centre))]
     width = per_species("widths", finite_array("widths", widths), names)
     amplitude = per_species("amplitudes", finite_array("amplitudes", amplitudes), names)
     if (width <= 0).any() or (amplitude <= 0).any():
-        raise ValueError("widths and amplitudes must be positive")
+        raise InputError(Argument("widths"), " and ", Argument("amplitudes"), " must be positive")
     variance = np.add.outer(width**2, width**2)
     distance = np.subtract.outer(centre, centre)
     density = np.exp(-(distance**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
@@ -69,7 +70,7 @@ def random_niche_matrix(
 def _checked_range(name: str, given: tuple[float, float]) -> tuple[float, float]:
     bounds = finite_array(name, given)
     if bounds.shape != (2,) or not 0 < bounds[0] <= bounds[1]:
-        raise ValueError(f"{name} must be a range (low, high) with 0 < low <= high, not {given!r}")
+        raise InputError(Argument(name), f" must be a range (low, high) with 0 < low <= high, not {given!r}")
     return bounds[0], bounds[1]
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.labels import align_by_species
 
 
@@ -42,10 +43,13 @@ def coefficients(overlaps: ArrayLike, asymmetries: ArrayLike, species: tuple[str
     overlap_matrix = _pair_matrix("overlap", overlaps, species)
     asymmetry_matrix = _pair_matrix("asymmetry", asymmetries, species)
     if (overlap_matrix < 0).any() or not np.allclose(overlap_matrix, overlap_matrix.T, rtol=1e-5, atol=0):
-        raise ValueError("overlap must be at least 0, and the same for i with j as for j with i")
+        raise InputError(
+            Argument("overlap"), " must be at least 0, and the same for i with j as for j with i"
+        )
     if (asymmetry_matrix <= 0).any() or not np.allclose(asymmetry_matrix * asymmetry_matrix.T, 1, rtol=1e-5):
-        raise ValueError(
-            "asymmetry must be positive, and that of j over i the reciprocal of that of i over j"
+        raise InputError(
+            Argument("asymmetry"),
+            " must be positive, and that of j over i the reciprocal of that of i over j",
         )
     return overlap_matrix / asymmetry_matrix
 
@@ -65,9 +69,10 @@ def _pair_matrix(name: str, values: ArrayLike, species: tuple[str, ...]) -> Floa
         matrix[first, second] = given
         matrix[second, first] = given if name == "overlap" else 1 / np.where(given, given, 1)
     else:
-        raise ValueError(
-            f"{name} must be one number, a {count} × {count} matrix or, for three species, a value for each "
-            f"of the pairs (1, 2), (2, 3), (3, 1); not of shape {given.shape}"
+        raise InputError(
+            Argument(name),
+            f" must be one number, a {count} × {count} matrix or, for three species, a value for each "
+            f"of the pairs (1, 2), (2, 3), (3, 1); not of shape {given.shape}",
         )
     np.fill_diagonal(matrix, 1)
     return matrix

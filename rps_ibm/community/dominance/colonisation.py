@@ -13,6 +13,7 @@ import numpy as np
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, number, whole_number
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.community.dominance._patches import Patches, PatchEvents
 from rps_ibm.community.dominance.pairs import carrying_capacities
@@ -104,16 +105,22 @@ def islands(
     patches, records = whole_number("patches", patches, 1), whole_number("records", records, 1)
     pulse, threshold = _positive("pulse", pulse), number("threshold", threshold, 0, 1)
     if pulse <= threshold:
-        raise ValueError(f"a pulse of {pulse:g} would be extinct at once under a threshold of {threshold:g}")
+        raise InputError(
+            "a ",
+            Argument("pulse"),
+            f" of {pulse:g} would be extinct at once under a ",
+            Argument("threshold"),
+            f" of {threshold:g}",
+        )
     feedback, mainland = number("feedback", feedback, 0, 1), _amounts("pool", pool, species)
     if not mainland.any():
-        raise ValueError("pool must give some species a positive abundance")
+        raise InputError(Argument("pool"), " must give some species a positive abundance")
     schedule = None if arrivals is None else _arrival_positions(arrivals, species)
     seed = secrets.randbits(48) if seed is None else whole_number("seed", seed)
     require_memory(
         duration / interval * (8 * records * (patches + 1) * (len(species) + 1) + _BYTES_PER_PULSE * patches),
         "this history",
-        "lower records, patches or duration",
+        Message("lower ", Argument("records"), ", ", Argument("patches"), " or ", Argument("duration")),
     )
 
     count = max(1, math.ceil(duration / interval * records - 1e-9))
@@ -169,7 +176,7 @@ def _pool_shares(state: Patches, mainland: Floats, feedback: float) -> Floats:
 
 def _positive(name: str, value: float) -> float:
     if (checked := number(name, value)) <= 0:
-        raise ValueError(f"{name} must be positive, not {checked:g}")
+        raise InputError(Argument(name), f" must be positive, not {checked:g}")
     return checked
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rps_ibm._plumbing.checks import number, species_names, whole_number
 from rps_ibm._plumbing.limits import MAX_SPECIES
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.community.dominance.pairs import carrying_capacities
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
@@ -26,7 +27,8 @@ def symmetric_loop(strong: float, weak: float, *, species: int | Iterable[str] =
             follow it round the loop, so that effect and response are balanced.
     """
     names = list(species) if isinstance(species, Iterable) else None
-    count = whole_number("the number of species", species if names is None else len(names), 3, MAX_SPECIES)
+    given_count = species if names is None else len(names)
+    count = whole_number(Message("the number of species"), given_count, 3, MAX_SPECIES)
     if count % 2 == 0:
         raise ValueError(f"a balanced loop has an odd number of species, not {count}: use add_species")
     strong, weak = _checked_effects(strong, weak)
@@ -63,7 +65,11 @@ def add_species(
 def _checked_effects(strong: float, weak: float) -> tuple[float, float]:
     strong, weak = number("strong", strong), number("weak", weak)
     if not 0 <= weak < 1 < strong:
-        raise ValueError(
-            f"dominance needs 0 <= weak < 1 < strong, not weak = {weak:g} and strong = {strong:g}"
+        raise InputError(
+            "dominance needs 0 <= weak < 1 < strong, not ",
+            Argument("weak"),
+            f" = {weak:g} and ",
+            Argument("strong"),
+            f" = {strong:g}",
         )
     return strong, weak

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import finite_array
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.dynamics.feasible_points import growth_rates
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
@@ -123,7 +124,7 @@ def hysteresis(pair: Community, species: str, capacities: ArrayLike | None = Non
         capacities = np.linspace(0, largest, 601)[1:]
     capacity = finite_array("capacities", capacities)
     if capacity.ndim != 1 or not capacity.size or (capacity <= 0).any():
-        raise ValueError("capacities must be a list of positive numbers")
+        raise InputError(Argument("capacities"), " must be a list of positive numbers")
 
     only_changed, only_other, interior = np.zeros((3, len(capacity), 2))
     only_changed[:, i], only_other[:, j] = capacity, own_capacities[j]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Flags, Floats
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.dynamics.trajectories import integrate, log_trajectory
 
 _NEWTON_STEPS = 12
@@ -119,5 +120,7 @@ def divergence_rates(
     start = np.concatenate([log_start, direction / np.linalg.norm(direction), [0]])
     solved = integrate(variational_equations, start, np.append(0, np.linspace(begin, end, _BLOCKS + 1)), 1e-9)
     if solved is None:
-        raise ValueError(f"displacements could not be followed up to time {end:g}: try a shorter duration")
+        raise InputError(
+            f"displacements could not be followed up to time {end:g}: try a shorter ", Argument("duration")
+        )
     return np.diff(solved[1:, -1]) * _BLOCKS / (end - begin)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import one_of, whole_number
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.community.coefficients.reductions import RATES, ModelRates, named_rates, reduce_model
 from rps_ibm.community.dynamics.equilibria import MAX_ENUMERATED
@@ -85,7 +86,7 @@ def scan(
     samples, seed = checked_sampling(samples, seed)
     whole, gaps, lacks_rates = _without_gaps(community, rates, model)
     count = len(whole.species)
-    size = whole_number("the size of the sub-communities", size, 1, min(count, MAX_ENUMERATED))
+    size = whole_number(Message("the size of the sub-communities"), size, 1, min(count, MAX_ENUMERATED))
     if (total := math.comb(count, size)) > MAX_SETS:
         raise ValueError(
             f"{count} species form {total:,} sets of {size}, and a scan takes at most {MAX_SETS:,}: "
@@ -117,7 +118,13 @@ def _without_gaps(
     """Return the community with stand-ins for what is missing, and the gaps in its matrix and its rates."""
     if isinstance(community, Community):
         if rates is not None or model != "lotka_volterra":
-            raise ValueError("a Community has its rates already: give rates and a model with a matrix alone")
+            raise InputError(
+                "a Community has its rates already: give ",
+                Argument("rates"),
+                " and a ",
+                Argument("model"),
+                " with a matrix alone",
+            )
         return community, np.zeros(community.alpha.shape), np.zeros(len(community.species))
     if rates is None and model != "lotka_volterra":
         raise ValueError(f"the {model} model needs the rates {', '.join(RATES[model])}")
@@ -139,7 +146,7 @@ def _fill_gaps(name: str, values: PerSpecies, stand_in: float) -> tuple[ArrayLik
             return labelled.fillna(stand_in), labelled.isna()
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must hold numbers, with NaN for those that are missing") from None
+        raise InputError(Argument(name), " must hold numbers, with NaN for those that are missing") from None
     return np.where(np.isnan(array), stand_in, array), np.isnan(array)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import finite_array, species_names, whole_number
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.lotka_volterra import Community, as_community
 from rps_ibm.community.outcomes.attractors import find_outcome, ordered_outcome
 from rps_ibm.community.rounding import ROUNDING
@@ -72,15 +73,23 @@ def classify_triplets(r: ArrayLike, alpha: ArrayLike, *, species: Iterable[str] 
     """
     rates, matrices, names = finite_array("r", r), finite_array("alpha", alpha), species_names(species, 3)
     if rates.shape[-1:] != (3,) or matrices.shape[-2:] != (3, 3):
-        raise ValueError(
-            f"r must have shape (..., 3) and alpha (..., 3, 3), not {rates.shape} and {matrices.shape}"
+        raise InputError(
+            Argument("r"),
+            " must have shape (..., 3) and ",
+            Argument("alpha"),
+            f" (..., 3, 3), not {rates.shape} and {matrices.shape}",
         )
     if (rates <= 0).any() or (np.diagonal(matrices, axis1=-2, axis2=-1) <= 0).any():
         raise ValueError("every r and every diagonal entry of alpha must be positive; see Community.outcome")
     try:
         shape = np.broadcast_shapes(rates.shape[:-1], matrices.shape[:-2])
     except ValueError:
-        raise ValueError(f"r of shape {rates.shape} does not match alpha of shape {matrices.shape}") from None
+        raise InputError(
+            Argument("r"),
+            f" of shape {rates.shape} does not match ",
+            Argument("alpha"),
+            f" of shape {matrices.shape}",
+        ) from None
     require_memory(np.prod(shape, dtype=float) * 120, "these communities", "classify them in parts")
     rates = np.broadcast_to(rates, (*shape, 3)).reshape(-1, 3)
     matrices = np.broadcast_to(matrices, (*shape, 3, 3)).reshape(-1, 3, 3)
