@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Polygon, Wedge
 from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.feasibility.measures import domain_edges, structural
 from rps_ibm.community.feasibility.pair_domain import pair_normals
 from rps_ibm.community.feasibility.sphere import unit
@@ -28,6 +30,9 @@ from rps_ibm.viz.theory._simplex import (
     vertices_within,
 )
 
+if TYPE_CHECKING:
+    from mpl_toolkits.mplot3d import Axes3D
+
 # The paper's green, orange and brown, in shades that colour-blind readers can tell from the blue.
 DOMAIN, PAIRS, _CENTROID, _RATES = "#009e73", "#0072b2", "#e69f00", "#6b3000"
 _CORNERS = {
@@ -37,9 +42,26 @@ _CORNERS = {
 }
 
 
+class _RegionStyle(TypedDict):
+    facecolor: tuple[float, float, float, float]
+    edgecolor: tuple[float, float, float, float]
+    linewidth: float
+
+
+class _MarkedRates(NamedTuple):
+    """A vector of growth rates that gets a marker, and in the plane a line from the origin."""
+
+    name: str
+    vector: Floats
+    colour: str
+    marker: str
+    marker_size: float
+    line_style: str
+
+
 @dataclass(frozen=True)
 class _Region:
-    """The growth rates with ``normals @ r > 0``. Only the first of its kind has a ``name``."""
+    """The growth rates with ``normals @ r > 0``. One without a ``name`` has no entry in the legend."""
 
     name: str
     normals: Floats
@@ -47,7 +69,7 @@ class _Region:
     opacity: float
 
     @property
-    def style(self) -> dict[str, Any]:
+    def style(self) -> _RegionStyle:
         edge = to_rgba(self.colour, min(1, 3 * self.opacity))
         return {"facecolor": to_rgba(self.colour, self.opacity), "edgecolor": edge, "linewidth": 1}
 
@@ -62,11 +84,19 @@ def plot_domain(
 ) -> Axes:
     """Draw the feasibility domain of two to four species, with its centroid and any growth rates.
 
-    Two species get a cone in the plane of growth rates or, with ``simplex=True``, a line. Three get a
-    triangle and four a tetrahedron (on 3D axes), which show positive growth rates alone.
+    Two species get a cone in the plane of growth rates. Three get a triangle and four a tetrahedron, which
+    show positive growth rates alone.
 
-    ``pairs`` adds the domain in which all pairs are feasible and, for three species, those of each pair;
-    or it lists the pairs to draw, like ``[("A", "B")]``. ``full=False`` leaves out the community's own.
+    Args:
+        community: A `Community`, or its matrix alone.
+        ax: The axes to draw on, by default those of a new figure. Four species need 3D axes.
+        pairs: Whether to add the domain in which all pairs are feasible and, for three species, those of each
+            pair; or a list of the pairs to draw, like ``[("A", "B")]``.
+        full: False leaves out the domain of the whole community.
+        simplex: True draws two species on a line, instead of in the plane.
+
+    Returns:
+        The axes.
     """
     community = as_community(community)
     if (count := len(community.species)) not in _CORNERS:
@@ -80,23 +110,26 @@ def plot_domain(
     structure = structural(community, samples=2**12)
     regions = _pair_regions(community, pairs) if count > 2 else []
     if full:
-        regions.append(
-            _Region("community feasible", unit(np.linalg.inv(domain_edges(community))), DOMAIN, 0.5)
-        )
-    points = [("centroid", structure.centroid, _CENTROID, "o")] * full
-    points += [("growth rates", community.r, _RATES, "*")] * bool(community.r.any())
+        normals = unit(np.linalg.inv(domain_edges(community)))
+        regions.append(_Region("community feasible", normals, DOMAIN, 0.5))
+    points = []
+    if full:
+        points.append(_MarkedRates("centroid", structure.centroid, _CENTROID, "o", 6, "--"))
+    if community.r.any():
+        points.append(_MarkedRates("growth rates", community.r, _RATES, "*", 10, "-"))
     names = [label(name) for name in community.species]
 
-    ax = axes(ax, (5, 5), **({"projection": "3d"} if count == 4 else {}))
+    ax = axes(ax, (5, 5), projection="3d") if count == 4 else axes(ax, (5, 5))
     if count == 2 and not simplex:
-        handles = _in_the_plane(ax, community, names, regions, points)
+        handles = _draw_in_plane(ax, community, names, regions, points)
+        legend_top = -0.13  # below the axis label
     else:
-        handles = _on_the_simplex(ax, names, regions, points)
-    below = -0.13 if count == 2 and not simplex else 0
+        handles = _draw_on_simplex(ax, names, regions, points)
+        legend_top = 0
     ax.legend(
         handles=handles,
         loc="upper center",
-        bbox_to_anchor=(0.5, below),
+        bbox_to_anchor=(0.5, legend_top),
         ncols=2,
         frameon=False,
         fontsize="small",
@@ -108,36 +141,53 @@ def plot_domain(
 
 
 def _pair_regions(community: Community, pairs: bool | Iterable[Sequence[str]]) -> list[_Region]:
+    """Return the regions in which pairs are feasible, as the argument ``pairs`` of `plot_domain` asks."""
+    if pairs is False:
+        return []
     count, normals = len(community.species), pair_normals(community.alpha)
-    of_pair = dict(zip(combinations(range(count), 2), normals.reshape(-1, 2, count), strict=True))
-    if isinstance(pairs, bool):
-        singly = [
-            _Region("one pair feasible" * (0 in p and 1 in p), n, PAIRS, 0.1) for p, n in of_pair.items()
-        ]
-        return [*singly * (count == 3), _Region("all pairs feasible", normals, PAIRS, 0.3)] * pairs
+    normals_of_pair = dict(zip(combinations(range(count), 2), normals.reshape(-1, 2, count), strict=True))
     regions = []
+    if pairs is True:
+        if count == 3:
+            for indices, own_normals in normals_of_pair.items():
+                name = "one pair feasible" if indices == (0, 1) else ""  # one entry serves for the three
+                regions.append(_Region(name, own_normals, PAIRS, 0.1))
+        return [*regions, _Region("all pairs feasible", normals, PAIRS, 0.3)]
     for pair in pairs:
         if len(members := sorted(positions(pair, community.species))) != 2:
-            raise ValueError(f"pairs must list pairs of species, like [('A', 'B')], and {pair!r} is not one")
+            raise InputError(
+                Argument("pairs"), f" must list pairs of species, like [('A', 'B')], and {pair!r} is not one"
+            )
         name = " & ".join(label(community.species[i]) for i in members)
-        regions.append(_Region(f"{name} feasible", of_pair[members[0], members[1]], PAIRS, 0.25))
+        regions.append(_Region(f"{name} feasible", normals_of_pair[members[0], members[1]], PAIRS, 0.25))
     return regions
 
 
-def _in_the_plane(
-    ax: Axes, community: Community, names: list[str], regions: list[_Region], points: list[Any]
-) -> list[Any]:
+def _draw_in_plane(
+    ax: Axes, community: Community, names: list[str], regions: list[_Region], points: list[_MarkedRates]
+) -> list[Artist]:
+    """Draw the cone of two species, and return the legend's entries."""
     edges = domain_edges(community).T
-    handles: list[Any] = []
+    start, stop = np.degrees(np.arctan2(edges[:, 1], edges[:, 0]))
+    if np.linalg.det(edges) < 0:  # a wedge runs anticlockwise
+        start, stop = stop, start
+    handles: list[Artist] = []
     for region in regions:
-        start, stop = np.degrees(np.arctan2(edges[:, 1], edges[:, 0]))[:: int(np.sign(np.linalg.det(edges)))]
         handles.append(ax.add_artist(Wedge((0, 0), 2, start, stop, label=region.name, **region.style)))
-    tips = [unit(vector) for _, vector, _, _ in points]
-    for (name, _, colour, marker), (x, y) in zip(points, tips, strict=True):
-        dashes = "--" if marker == "o" else "-"
-        handles += ax.plot([0, x], [0, y], dashes, color=colour, marker=marker, markevery=[1], label=name)
-    low = -1.1 if np.min([*edges, *tips]) < 0 else 0
-    if low:
+    tips = [unit(point.vector) for point in points]
+    for point, (x, y) in zip(points, tips, strict=True):
+        handles += ax.plot(
+            [0, x],
+            [0, y],
+            point.line_style,
+            color=point.colour,
+            marker=point.marker,
+            markevery=[1],
+            label=point.name,
+        )
+    low = 0.0
+    if np.min([*edges, *tips]) < 0:
+        low = -1.1
         ax.axhline(0, color="0.6", linewidth=0.6)
         ax.axvline(0, color="0.6", linewidth=0.6)
     ax.set(xlim=(low, 1.1), ylim=(low, 1.1), aspect="equal")
@@ -145,25 +195,42 @@ def _in_the_plane(
     return handles
 
 
-def _on_the_simplex(ax: Any, names: list[str], regions: list[_Region], points: list[Any]) -> list[Any]:
-    corners = _CORNERS[len(names)]
-    {2: _draw_line, 3: draw_simplex, 4: _draw_tetrahedron}[len(names)](ax, names)  # type: ignore[operator]
-    handles: list[Any] = []
+def _draw_on_simplex(
+    ax: Axes, names: list[str], regions: list[_Region], points: list[_MarkedRates]
+) -> list[Artist]:
+    """Draw a line, a triangle or a tetrahedron with what lies on it, and return the legend's entries."""
+    if len(names) == 2:
+        _draw_line(ax, names)
+    elif len(names) == 3:
+        draw_simplex(ax, names)
+    else:
+        _draw_tetrahedron(ax, names)
+    handles: list[Artist] = []
     for region in regions:
         vertices = vertices_within(region.normals)
-        if is_seen := len(vertices) > 0:
+        if len(vertices):
             _draw_region(ax, region, vertices)
         if region.name:
-            handles.append(Patch(label=region.name + ("" if is_seen else ": none here"), **region.style))
-    for name, vector, colour, marker in points:
-        is_seen = (vector >= 0).all()
-        place = (vector / vector.sum() @ corners)[:, None] if is_seen else corners.T[:, :0]
-        style = {"color": colour, "markersize": 10 if marker == "*" else 6, "zorder": 10}
-        handles += ax.plot(*place, marker, label=name + ("" if is_seen else ": off the simplex"), **style)
+            text = region.name if len(vertices) else f"{region.name}: none here"
+            handles.append(Patch(label=text, **region.style))
+    corners = _CORNERS[len(names)]
+    for point in points:
+        if (point.vector >= 0).all():
+            text, coordinates = point.name, (point.vector / point.vector.sum() @ corners)[:, None]
+        else:
+            text, coordinates = f"{point.name}: off the simplex", np.empty((corners.shape[1], 0))
+        handles += ax.plot(
+            *coordinates,
+            point.marker,
+            label=text,
+            color=point.colour,
+            markersize=point.marker_size,
+            zorder=10,
+        )
     return handles
 
 
-def _draw_region(ax: Any, region: _Region, vertices: Floats) -> None:
+def _draw_region(ax: Axes, region: _Region, vertices: Floats) -> None:
     count = vertices.shape[1]
     places = vertices @ _CORNERS[count]
     if count == 2:
@@ -171,14 +238,17 @@ def _draw_region(ax: Any, region: _Region, vertices: Floats) -> None:
     elif count == 3:
         ax.add_patch(Polygon(in_polygon_order(places), **region.style))
     else:
-        from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+        _draw_polyhedron(ax, region, vertices)
 
-        on_face = np.abs(np.vstack([region.normals, np.eye(count)]) @ vertices.T) <= ON_FACE_TOLERANCE
-        sides = [in_polygon_order(places[which]) for which in np.unique(on_face, axis=0) if which.sum() >= 3]
-        fill = to_rgba(region.colour, region.opacity / 2)  # the eye passes through two sides
-        ax.add_collection3d(
-            Poly3DCollection(sides, facecolors=fill, edgecolors=region.colour, linewidths=0.8)
-        )
+
+def _draw_polyhedron(ax: Axes3D, region: _Region, vertices: Floats) -> None:
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    places = vertices @ _CORNERS[4]
+    on_face = np.abs(np.vstack([region.normals, np.eye(4)]) @ vertices.T) <= ON_FACE_TOLERANCE
+    sides = [in_polygon_order(places[which]) for which in np.unique(on_face, axis=0) if which.sum() >= 3]
+    fill = to_rgba(region.colour, region.opacity / 2)  # the eye passes through two sides
+    ax.add_collection3d(Poly3DCollection(sides, facecolors=fill, edgecolors=region.colour, linewidths=0.8))
 
 
 def _draw_line(ax: Axes, names: list[str]) -> None:
@@ -189,7 +259,7 @@ def _draw_line(ax: Axes, names: list[str]) -> None:
     ax.set_axis_off()
 
 
-def _draw_tetrahedron(ax: Any, names: list[str]) -> None:
+def _draw_tetrahedron(ax: Axes3D, names: list[str]) -> None:
     corners = _CORNERS[4]
     for edge in combinations(corners, 2):
         ax.plot(*np.transpose(edge), color="0.4", linewidth=0.9)

@@ -3,26 +3,37 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.image import BboxImage
+from matplotlib.legend import Legend
 from matplotlib.legend_handler import HandlerBase
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.transforms import Bbox, TransformedBbox
+from matplotlib.transforms import Bbox, Transform, TransformedBbox
+from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm.outcome import Attractor, Outcome
-from rps_ibm.viz.style import label, species_colours
+from rps_ibm.viz.style import check_palette, label, species_colours
 
 # Where each pair's mixed colour stands in a palette: orange, green and purple.
-_PAIRS = {(0, 1): 6, (1, 2): 3, (0, 2): 4}
+_PAIR_COLOURS: dict[tuple[int, ...], int] = {(0, 1): 6, (1, 2): 3, (0, 2): 4}
 _DARK_GREY, _PALE_GREY, _WHITE, _BLACK = (np.full(3, shade) for shade in (0.36, 0.84, 1.0, 0.0))
 _STRIPE, _TILE = 3.2, 10.0  # in points
 _SWATCH_PIXELS = 6  # to a point
-_LINE = 64  # characters
+_LEGEND_WIDTH = 64  # characters
+
+
+class LegendLayout(TypedDict):
+    """The arguments of Matplotlib's ``legend`` that make it paint the outcomes' swatches."""
+
+    handler_map: dict[Patch, HandlerBase]
+    handlelength: float
+    handleheight: float
 
 
 @dataclass(frozen=True)
@@ -33,10 +44,10 @@ class OutcomeColours:
     palette: str
 
     def __post_init__(self) -> None:
-        species_colours(1, self.palette)  # a wrong name should not leave an empty figure behind
+        check_palette(self.palette)
 
     def paint(self, outcome: Outcome, x: Floats, y: Floats) -> Floats:
-        """The RGB at each position, in points. Alternative states take turns in diagonal stripes."""
+        """Return the RGB at each position, in points. Alternative states take turns in diagonal stripes."""
         if not outcome.attractors:
             return _inked(_crosses(x, y), _PALE_GREY, _WHITE)
         stripe = np.floor((x - y) / (_STRIPE * np.sqrt(2))) % len(outcome.attractors)
@@ -46,11 +57,13 @@ class OutcomeColours:
             colours[here] = self._pattern(attractor, x[here], y[here])
         return colours
 
-    def legend_options(self, outcomes: dict[Outcome, float | None]) -> dict[str, Any]:
-        """Arguments for a legend of ``outcomes``, each with its share if that is known."""
-        handles = [Patch(label=_entry(each, share)) for each, share in outcomes.items()]
-        swatches = {handle: _Swatch(self, each) for handle, each in zip(handles, outcomes, strict=True)}
-        return {"handles": handles, "handler_map": swatches, "handlelength": 2.4, "handleheight": 1.4}
+    def legend(self, outcomes: Mapping[Outcome, float | None]) -> tuple[list[Artist], LegendLayout]:
+        """Return the entries and the layout of a legend of ``outcomes``, with the shares that are known."""
+        swatches: dict[Patch, HandlerBase] = {
+            Patch(label=_legend_text(outcome, share)): _Swatch(self, outcome)
+            for outcome, share in outcomes.items()
+        }
+        return list(swatches), {"handler_map": swatches, "handlelength": 2.4, "handleheight": 1.4}
 
     def _pattern(self, attractor: Attractor, x: Floats, y: Floats) -> Floats:
         colour = self._colour(tuple(sorted(self.species.index(name) for name in attractor.species)))
@@ -63,55 +76,67 @@ class OutcomeColours:
                 return _inked(_spirals(x, y), _BLACK, _PALE_GREY)
             case "unbounded":
                 return _inked(_crosses(x, y), _BLACK, colour)
-        return _inked(np.abs(_within_tile(2 * x, 2 * y)) < 0.25, _WHITE, colour)
+        dots = np.abs(_within_tile(2 * x, 2 * y)) < 0.25  # for neutral states and chaos
+        return _inked(dots, _WHITE, colour)
 
     def _colour(self, members: tuple[int, ...]) -> Floats:
         if len(members) in (0, 3):
             return _DARK_GREY if members else _BLACK
-        return species_colours(7, self.palette)[_PAIRS.get(members, members[0])]  # type: ignore[arg-type]
+        return species_colours(7, self.palette)[_PAIR_COLOURS.get(members, members[0])]
 
 
 class _Swatch(HandlerBase):
-    def __init__(self, key: OutcomeColours, outcome: Outcome) -> None:
-        super().__init__()
-        self._key, self._outcome = key, outcome
+    """Paints one outcome's pattern into its box in a legend."""
 
-    def create_artists(  # type: ignore[override]
+    def __init__(self, colours: OutcomeColours, outcome: Outcome) -> None:
+        super().__init__()
+        self._colours, self._outcome = colours, outcome
+
+    def create_artists(
         self,
-        _legend: Any,
-        _handle: Any,
-        left: float,
-        down: float,
+        legend: Legend,
+        orig_handle: Artist,
+        xdescent: float,
+        ydescent: float,
         width: float,
         height: float,
-        _: float,
-        to: Any,
+        fontsize: float,
+        trans: Transform,
     ) -> list[Artist]:
+        """Return the swatch and its frame. Matplotlib calls this, and names the arguments."""
         x, y = np.meshgrid(*(np.arange(0, side, 1 / _SWATCH_PIXELS) for side in (width, height)))
-        image = BboxImage(TransformedBbox(Bbox.from_bounds(-left, -down, width, height), to), origin="lower")
-        image.set_data(self._key.paint(self._outcome, x, y))
-        return [image, Rectangle((-left, -down), width, height, fill=False, linewidth=0.5, transform=to)]
+        box = Bbox.from_bounds(-xdescent, -ydescent, width, height)
+        image = BboxImage(TransformedBbox(box, trans), origin="lower")
+        image.set_data(self._colours.paint(self._outcome, x, y))
+        frame = Rectangle((-xdescent, -ydescent), width, height, fill=False, linewidth=0.5, transform=trans)
+        return [image, frame]
 
 
-def _entry(outcome: Outcome, share: float | None) -> str:
-    percent = "" if share is None else " (<0.1%)" if share < 0.001 else f" ({share:.1%})"
-    return "\n".join(map(label, textwrap.wrap(f"{outcome}{percent}", _LINE)))
+def _legend_text(outcome: Outcome, share: float | None) -> str:
+    if share is None:
+        text = str(outcome)
+    elif share < 0.001:
+        text = f"{outcome} (<0.1%)"
+    else:
+        text = f"{outcome} ({share:.1%})"
+    return "\n".join(map(label, textwrap.wrap(text, _LEGEND_WIDTH)))
 
 
-def _inked(where: Any, ink: Floats, paper: Floats) -> Floats:
+def _inked(where: Flags, ink: Floats, paper: Floats) -> Floats:
+    """Return the colour ``ink`` at the positions ``where``, and the colour ``paper`` at the others."""
     return np.where(where[..., None], ink, paper)
 
 
-def _within_tile(x: Floats, y: Floats) -> Any:
-    """The position relative to the centre of its tile, as a complex number of tile widths."""
+def _within_tile(x: Floats, y: Floats) -> NDArray[np.complexfloating]:
+    """Return the position relative to the centre of its tile, as a complex number of tile widths."""
     return x / _TILE % 1 - 0.5 + 1j * (y / _TILE % 1 - 0.5)
 
 
-def _spirals(x: Floats, y: Floats) -> Any:
+def _spirals(x: Floats, y: Floats) -> Flags:
     place = _within_tile(x, y)
     turns = np.abs(place) / 0.22 - np.angle(place) / (2 * np.pi)
     return (turns % 1 < 0.35) & (np.abs(place) < 0.48)
 
 
-def _crosses(x: Floats, y: Floats) -> Any:
+def _crosses(x: Floats, y: Floats) -> Flags:
     return (2 * x / _TILE % 1 < 0.18) | (2 * y / _TILE % 1 < 0.18)

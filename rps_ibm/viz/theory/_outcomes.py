@@ -7,13 +7,15 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Polygon
 from numpy.typing import ArrayLike, NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import species_names, whole_number
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.community.coefficients.pairwise import recentring_factors
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
@@ -58,35 +60,44 @@ def plot_outcomes(
     are white, heteroclinic cycles are spirals, and alternative states are stripes. Unbounded growth is
     cross-hatched. The legend gives the share of the simplex that each outcome takes.
 
-    ``community`` may be a bare 3 × 3 matrix; otherwise a star marks its growth rates. ``palette`` is
-    ``"classic"`` or ``"colourblind"``. Each of the ``resolution`` pixels along a side is classified by
-    `classify_triplets`. ``recentre`` draws the same dynamics over the growth rates of `Community.recentred`.
     To draw on top, note that the corners are at (0, 0), (1, 0) and (1/2, √3/2).
+
+    Args:
+        community: A `Community`, whose growth rates a star marks, or a bare 3 × 3 matrix.
+        ax: The axes to draw on, by default those of a new figure.
+        palette: ``"classic"`` or ``"colourblind"``.
+        legend: Whether to add a legend.
+        recentre: Whether to draw the same dynamics over the growth rates of `Community.recentred`.
+        resolution: The number of pixels along a side. `classify_triplets` gives the outcome of each.
+
+    Returns:
+        The axes.
     """
     triplet = as_triplet(community)
-    key = OutcomeColours(triplet.species, palette)
+    colours = OutcomeColours(triplet.species, palette)
     columns = whole_number("resolution", resolution, 10, _MAX_RESOLUTION)
     rows = round(columns * _HEIGHT)
     x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows * _HEIGHT)
     r = from_plane(x, y)
     inside = r.min(axis=-1) > 0
-    pace = recentring_factors(triplet.alpha) if recentre else np.ones(3)
-    found = classify_triplets(r[inside] / pace, triplet.alpha, species=triplet.species)
+    factors = recentring_factors(triplet.alpha) if recentre else np.ones(3)
+    found = classify_triplets(r[inside] / factors, triplet.alpha, species=triplet.species)
 
-    is_own_figure, ax = ax is None, axes(ax, _FIGURE)
+    is_own_figure = ax is None
+    ax = axes(ax, _FIGURE)
     side = _side_in_points(ax)
-    across, up, colours = x[inside] * side, y[inside] * side, np.ones((inside.sum(), 4))
+    across, up, rgba = x[inside] * side, y[inside] * side, np.ones((inside.sum(), 4))
     for index, outcome in enumerate(found.outcomes):
         here = found.index == index
-        colours[here, :3] = key.paint(outcome, across[here], up[here])
+        rgba[here, :3] = colours.paint(outcome, across[here], up[here])
     image = np.zeros((rows, columns, 4), dtype=np.uint8)
-    image[inside] = np.rint(255 * colours)
-    image[_borders(found.index, inside), :3] //= 3
+    image[inside] = np.rint(255 * rgba)
+    image[_borders(found.index, inside), :3] //= 3  # darkened
     ax.imshow(image, extent=(0, 1, 0, _HEIGHT), origin="lower")
-    star = _frame(ax, triplet.species, triplet.r * pace, grid=False, symbol="r′" if recentre else "r")
+    star = _draw_frame(ax, triplet.species, triplet.r * factors, grid=False, symbol="r′" if recentre else "r")
     if legend:
-        options = key.legend_options(dict(found.shares()))
-        side_legend(ax, options.pop("handles") + star, **options)
+        handles, layout = colours.legend(found.shares())
+        side_legend(ax, handles + star, **layout)
         if is_own_figure:
             _make_room_for_legend(ax)
     return ax
@@ -102,19 +113,29 @@ def plot_outcome_key(
 ) -> Axes:
     """Fill ``ax`` with one legend for several panels of `plot_outcomes`.
 
-    ``outcomes`` may map each to a share, which is then printed. ``species`` are the three names in the
-    order of the plots, by default A, B and C.
+    Args:
+        outcomes: The outcomes to list, or a mapping of each to its share, which is then printed.
+        ax: The axes to draw on, by default those of a new figure.
+        species: The three names in the order of the plots, by default A, B and C.
+        palette: ``"classic"`` or ``"colourblind"``.
+        columns: The number of columns of the legend.
+
+    Returns:
+        The axes.
     """
-    key = OutcomeColours(species_names(species, 3), palette)
+    colours = OutcomeColours(species_names(species, 3), palette)
     shares = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(outcomes)
     for outcome in shares:
         if not isinstance(outcome, Outcome):
-            raise ValueError(f"outcomes must be Outcomes, as from outcome_shares, not {outcome!r:.80}")
+            raise InputError(
+                Argument("outcomes"), f" must be Outcomes, as from outcome_shares, not {outcome!r:.80}"
+            )
         for attractor in outcome.attractors:
-            positions(attractor.species, key.species)
+            positions(attractor.species, colours.species)  # refuses an unknown name
     columns = whole_number("columns", columns, 1)
     ax = axes(ax)
-    ax.legend(**key.legend_options(shares), loc="center", ncols=columns, frameon=False, fontsize="small")
+    handles, layout = colours.legend(shares)
+    ax.legend(handles=handles, **layout, loc="center", ncols=columns, frameon=False, fontsize="small")
     ax.set_axis_off()
     return ax
 
@@ -126,7 +147,15 @@ def plot_feasibility(
 
     A pair's region is orange if it coexists in isolation, and lavender if the founder wins. That of all
     three is grey, stable or not. A dashed line surrounds the growth rates at which each species excludes
-    the next. ``community`` may be a bare 3 × 3 matrix; otherwise a star marks its growth rates.
+    the next.
+
+    Args:
+        community: A `Community`, whose growth rates a star marks, or a bare 3 × 3 matrix.
+        ax: The axes to draw on, by default those of a new figure.
+        legend: Whether to add a legend.
+
+    Returns:
+        The axes.
     """
     triplet = as_triplet(community)
     ax = axes(ax, _FIGURE)
@@ -138,38 +167,43 @@ def plot_feasibility(
                 Polygon(in_polygon_order(to_plane(vertices)), zorder=layer, label=name, **_REGIONS[name])
             )
             shown.add(name)
-    handles = [Patch(label=name, **style) for name, style in _REGIONS.items() if name in shown]
-    handles += _frame(ax, triplet.species, triplet.r, grid=True)
+    handles: list[Artist] = [Patch(label=name, **style) for name, style in _REGIONS.items() if name in shown]
+    handles += _draw_frame(ax, triplet.species, triplet.r, grid=True)
     if legend and handles:
         side_legend(ax, handles)
     return ax
 
 
 def _regions(triplet: Community) -> Iterator[tuple[str, Floats]]:
-    """Each region as the growth rates with ``normals @ r > 0``."""
+    """Yield the name and the normals of each region, which is the growth rates with ``normals @ r > 0``."""
     coexists, founder, feasible, intransitive = _REGIONS
-    effect, unit, following = triplet.alpha / np.diag(triplet.alpha), np.eye(3), [1, 2, 0]
+    effect, identity, following = triplet.alpha / np.diag(triplet.alpha), np.eye(3), [1, 2, 0]
     # Row i gives the rate at which species i invades the next one, and the rate at which it is invaded by it.
-    invades = unit - np.diag(effect[:, following])[:, None] * unit[following]
-    invaded = unit[following] - np.diag(effect[following])[:, None] * unit
+    invades = identity - np.diag(effect[:, following])[:, None] * identity[following]
+    invaded = identity[following] - np.diag(effect[following])[:, None] * identity
     for i, j in enumerate(following):
         mutual = np.array([invades[i], invaded[i]])
-        yield (coexists, mutual) if effect[i, j] * effect[j, i] < 1 else (founder, -mutual)
+        if effect[i, j] * effect[j, i] < 1:
+            yield coexists, mutual
+        else:
+            yield founder, -mutual
     with suppress(ValueError):  # a singular matrix is feasible on a line at most
         yield feasible, triplet.inverse()
     for direction in (1, -1):
         yield intransitive, direction * np.vstack([invades, -invaded])
 
 
-def _borders(index: NDArray[np.intp], inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The pixels whose outcome is not that of the pixel before, across or up."""
+def _borders(index: NDArray[np.intp], inside: Flags) -> Flags:
+    """Return the pixels whose outcome is not that of the pixel before, across or up."""
     outcome = np.full(inside.shape, np.nan)
     outcome[inside] = index
     across, up = (np.abs(np.diff(outcome, axis=axis, prepend=np.nan)) > 0 for axis in (1, 0))
     return across | up
 
 
-def _frame(ax: Axes, species: tuple[str, ...], r: Floats, *, grid: bool, symbol: str = "r") -> list[Any]:
+def _draw_frame(
+    ax: Axes, species: tuple[str, ...], r: Floats, *, grid: bool, symbol: str = "r"
+) -> list[Artist]:
     """Draw the triangle, and return the legend's entry for the community's own growth rates, if any."""
     draw_simplex(ax, [f"{symbol}({label(name)}) = 1" for name in species], grid=grid)
     if not r.any():
@@ -177,16 +211,16 @@ def _frame(ax: Axes, species: tuple[str, ...], r: Floats, *, grid: bool, symbol:
     is_seen = (r >= 0).all()
     x, y = to_plane(r)[:, None] if is_seen else ([], [])
     name = "growth rates" if is_seen else "growth rates: off the simplex"
-    return ax.plot(x, y, "*", markersize=12, color="white", markeredgecolor="black", zorder=6, label=name)
+    return [*ax.plot(x, y, "*", markersize=12, color="white", markeredgecolor="black", zorder=6, label=name)]
 
 
 def _make_room_for_legend(ax: Any) -> None:
-    """Long names must widen the figure, not shrink the triangle."""
+    """Widen the figure to fit its legend, so that long names do not shrink the triangle."""
     width, height = ax.get_legend().get_window_extent().size / ax.figure.dpi
     ax.figure.set_size_inches(_FIGURE[1] + 0.4 + width, max(_FIGURE[1], height + 0.3))
 
 
 def _side_in_points(ax: Axes) -> float:
-    """About how long a side of the triangle will be, so that patterns have one size in any panel."""
+    """Return about how long a side of the triangle will be, so that patterns have one size in any panel."""
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)  # type: ignore[union-attr]
     return max(_SMALLEST_SIDE, min(box.width, box.height) * 72 / ax.figure.dpi)

@@ -3,33 +3,47 @@
 from __future__ import annotations
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.community.dominance.pairs import Hysteresis, pair_capacities, pair_classes
 from rps_ibm.community.lotka_volterra import Community
 from rps_ibm.viz.style import axes, label, line_colours, side_legend
 
 _FILLS = {"stable": "black", "unstable": "white", "neutral": "0.6"}
-_ARROWS = 13
+_ARROWS_PER_SIDE = 13
+_LINE_STYLES = ("-", "--")  # of the two isoclines, which may coincide
+_LINE_WIDTHS = (2.8, 1.5)  # of the two species, whose jumps overlap
 
 
 def plot_isoclines(
     pair: Community, ax: Axes | None = None, *, palette: str = "classic", legend: bool = True
 ) -> Axes:
-    """Draw the zero-growth lines, the flow and the equilibria of two species, titled with their class."""
-    limits, colours = pair_capacities(pair), line_colours(2, palette)
+    """Draw the zero-growth lines, the flow and the equilibria of two species, titled with their class.
+
+    Args:
+        pair: A `Community` of two species that each have a carrying capacity.
+        ax: The axes to draw on, by default those of a new figure.
+        palette: ``"classic"`` or ``"colourblind"``.
+        legend: Whether to add a legend.
+
+    Returns:
+        The axes.
+    """
+    capacities, colours = pair_capacities(pair), line_colours(2, palette)
     equilibria = pair.equilibria()
     intercepts = pair.r[:, None] / np.where(pair.alpha > 0, pair.alpha, np.inf)
     # A weak effect puts an intercept so far out that it would squeeze all else into a corner.
-    landmarks = np.vstack([np.minimum(intercepts, 4 * limits), *(point.density for point in equilibria)])
+    landmarks = np.vstack([np.minimum(intercepts, 4 * capacities), *(point.density for point in equilibria)])
     extent = 1.12 * landmarks.max(axis=0)
     ax = axes(ax, (6.4, 4.4))
 
-    grid = np.stack(np.meshgrid(*[(np.arange(_ARROWS) + 0.5) / _ARROWS] * 2), axis=-1) * extent
+    steps = (np.arange(_ARROWS_PER_SIDE) + 0.5) / _ARROWS_PER_SIDE
+    grid = np.stack(np.meshgrid(steps, steps), axis=-1) * extent
     flow = grid * (pair.r - grid @ pair.alpha.T)
-    flow /= np.maximum(np.linalg.norm(flow / extent, axis=-1, keepdims=True), 1e-300) * 1.8 * _ARROWS
+    flow /= np.maximum(np.linalg.norm(flow / extent, axis=-1, keepdims=True), 1e-300) * 1.8 * _ARROWS_PER_SIDE
     ax.quiver(*grid.T, *flow.T, color="0.75", angles="xy", scale_units="xy", scale=1, pivot="middle")
     handles = []
     for i, name in enumerate(pair.species):
@@ -37,11 +51,12 @@ def plot_isoclines(
         ends[1, 1 - i] = extent[1 - i]
         ends[:, i] = (pair.r[i] - ends @ pair.alpha[i]) / pair.alpha[i, i]
         text = f"isocline of {label(name)}"
-        handles += ax.plot(*ends.T, color=colours[i], lw=2.2, ls=("-", "--")[i], label=text)
+        handles += ax.plot(*ends.T, color=colours[i], lw=2.2, ls=_LINE_STYLES[i], label=text)
     for stability, fill in _FILLS.items():
         if points := [point.density for point in equilibria if point.stability == stability]:
-            style = {"mfc": fill, "mec": "black", "clip_on": False, "zorder": 4, "label": stability}
-            handles += ax.plot(*np.transpose(points), "o", **style)  # type: ignore[arg-type]
+            handles += ax.plot(
+                *np.transpose(points), "o", mfc=fill, mec="black", clip_on=False, zorder=4, label=stability
+            )
 
     control, winner = pair_classes(pair).loc[0, ["control", "winner"]]
     title = f"{control} control" if control in ("niche", "founder") else control
@@ -56,13 +71,23 @@ def plot_isoclines(
 def plot_hysteresis(
     response: Hysteresis, ax: Axes | None = None, *, palette: str = "classic", legend: bool = True
 ) -> Axes:
-    """Draw the densities of a `hysteresis` against the capacity, on the way up and on the way down."""
+    """Draw the densities of a `hysteresis` against the capacity, on the way up and on the way down.
+
+    Args:
+        response: The result of `hysteresis`.
+        ax: The axes to draw on, by default those of a new figure.
+        palette: ``"classic"`` or ``"colourblind"``.
+        legend: Whether to add a legend.
+
+    Returns:
+        The axes.
+    """
     if not isinstance(response, Hysteresis):
         raise ValueError(f"plot_hysteresis takes the result of hysteresis, not {type(response).__name__}")
     colours, order = line_colours(2, palette), np.argsort(response.capacity)
     capacity = response.capacity[order]
     ax = axes(ax)
-    branches: dict[str, tuple[NDArray[np.float64], str]] = {"": (response.rising, "-")}
+    branches: dict[str, tuple[Floats, str]] = {"": (response.rising, "-")}
     if response.bistable:
         branches = {
             "capacity rising": (response.rising, "-"),
@@ -71,10 +96,8 @@ def plot_hysteresis(
         }
     for density, dashes in branches.values():
         for i in range(2):
-            ax.plot(
-                capacity, density[order, i], color=colours[i], ls=dashes, lw=(2.8, 1.5)[i]
-            )  # jumps overlap
-    handles: list[object] = [
+            ax.plot(capacity, density[order, i], color=colours[i], ls=dashes, lw=_LINE_WIDTHS[i])
+    handles: list[Artist] = [
         Line2D([], [], color=colour, lw=1.8, label=label(name))
         for name, colour in zip(response.species, colours, strict=True)
     ]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import one_of
 from rps_ibm.viz.style import axes, label, line_colours
@@ -25,7 +25,17 @@ _MEASURES = {
 def plot_scan(
     scans: pd.DataFrame | Mapping[str, pd.DataFrame], ax: Axes | None = None, *, measure: str = "overlap"
 ) -> Axes:
-    """A histogram of one ``measure`` in the table of a `scan`, or in several tables by name."""
+    """Draw a histogram of one measure in the table of a `scan`, or in several such tables.
+
+    Args:
+        scans: The table, or a mapping of names to tables.
+        ax: The axes to draw on, by default those of a new figure.
+        measure: ``"omega"``, ``"theta"``, ``"omega_all"``, ``"differential"``, ``"overlap"`` or
+            ``"asymmetry"``.
+
+    Returns:
+        The axes.
+    """
     named = scans if isinstance(scans, Mapping) else {"sub-communities": scans}
     if not named or not all(isinstance(each, pd.DataFrame) for each in named.values()):
         raise ValueError("draw the table that scan returns, or a mapping of names to such tables")
@@ -33,12 +43,17 @@ def plot_scan(
     columns = {name: table[measure].dropna().to_numpy(float) for name, table in named.items()}
     if not any(map(len, columns.values())):
         raise ValueError(f"no sub-community has a value of {measure} to draw")
-    reach = np.abs(np.concatenate(list(columns.values()))).max() or 1.0
-    edges = {"overlap": np.linspace(0, 1, 11), "differential": np.linspace(-reach, reach, 22)}
+    largest = np.abs(np.concatenate(list(columns.values()))).max() or 1.0
+    if measure == "overlap":
+        edges = np.linspace(0, 1, 11)
+    elif measure == "differential":
+        edges = np.linspace(-largest, largest, 22)
+    else:
+        edges = np.linspace(0, largest, 21)
     ax = axes(ax)
     ax.hist(
         list(columns.values()),
-        edges.get(measure, np.linspace(0, reach, 21)).tolist(),
+        edges.tolist(),
         weights=[np.full(len(values), 1 / max(len(values), 1)) for values in columns.values()],
         color=line_colours(len(columns) + 2, "colourblind")[2:].tolist(),
         label=[f"{label(name)} ({len(values):,})" for name, values in columns.items()],
@@ -50,8 +65,8 @@ def plot_scan(
     return ax
 
 
-def scan_histograms(scans: Mapping[str, pd.DataFrame]) -> Any:
-    """A panel of `plot_scan` for each of its three main measures."""
+def scan_histograms(scans: Mapping[str, pd.DataFrame]) -> NDArray[np.object_]:
+    """Return the axes of a new figure, with a `plot_scan` of each of the three main measures."""
     import matplotlib.pyplot as plt
 
     panels = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")[1]

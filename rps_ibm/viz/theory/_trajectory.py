@@ -21,8 +21,15 @@ def plot_trajectory(
 ) -> Axes:
     """Draw each species' density against time, for the result of `Community.trajectory`.
 
-    ``log`` draws the decimal logarithm, which follows a heteroclinic cycle far below the smallest float.
-    ``palette`` is ``"classic"`` or ``"colourblind"``.
+    Args:
+        trajectory: The result of `Community.trajectory`.
+        ax: The axes to draw on, by default those of a new figure.
+        log: Whether to draw the logarithm, which follows a heteroclinic cycle far below the smallest float.
+        palette: ``"classic"`` or ``"colourblind"``.
+        legend: Whether to add a legend.
+
+    Returns:
+        The axes.
     """
     if not isinstance(trajectory, Trajectory):
         raise ValueError(
