@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import number
+from rps_ibm._plumbing.messages import Argument, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,15 +29,16 @@ _PHRASES = {
 class Attractor:
     """One long-run state, and the species that persist in it. Equality looks at these two alone.
 
-    ``kind`` is one of:
-
-    - ``"equilibrium"``, at ``density``, which has an entry for every species of the community;
-    - ``"limit_cycle"``, with its ``period``, its ``floquet_multipliers`` (largest first; one is 1) and
-      in ``density`` a point on it;
-    - ``"heteroclinic_cycle"``: ever slower turns of dominance, in which each species gets ever rarer;
-    - ``"neutral"``: a family of equilibria or cycles, around ``density``, among which the start decides;
-    - ``"chaos"``, with its largest ``lyapunov_exponent`` and in ``density`` a point on it;
-    - ``"unbounded"``: these species grow without limit.
+    Attributes:
+        kind: ``"equilibrium"``; ``"limit_cycle"``; ``"heteroclinic_cycle"``, with ever slower turns of
+            dominance, in which each species gets ever rarer; ``"neutral"``, a family of equilibria or cycles
+            among which the start decides; ``"chaos"``; or ``"unbounded"`` growth.
+        species: The names of those that persist, or grow without limit.
+        density: An entry for every species of the community: the equilibrium, a point on a limit cycle or in
+            chaos, or the point that a neutral family lies around.
+        period: That of a limit cycle.
+        floquet_multipliers: Those of a limit cycle, largest first. One is 1.
+        lyapunov_exponent: The largest, in chaos.
     """
 
     kind: Literal["equilibrium", "limit_cycle", "heteroclinic_cycle", "neutral", "chaos", "unbounded"]
@@ -49,7 +51,9 @@ class Attractor:
     def __str__(self) -> str:
         names = " & ".join(self.species)
         if self.kind == "equilibrium":
-            return {0: "all die out", 1: f"{names} wins"}.get(len(self.species), f"{names} coexist")
+            if not self.species:
+                return "all die out"
+            return f"{names} wins" if len(self.species) == 1 else f"{names} coexist"
         return f"{_PHRASES[self.kind]} {names}".strip()
 
     def __repr__(self) -> str:
@@ -61,8 +65,11 @@ class Attractor:
 class Outcome:
     """The set of attractors of a community. With more than one, the initial densities decide.
 
-    ``str(outcome)`` names it as Ranjan et al. (2024) do: "A wins or B & C coexist". ``caveats`` says in
-    sentences what the analysis could not rule out, and plays no part in equality.
+    ``str(outcome)`` names it as Ranjan et al. (2024) do: "A wins or B & C coexist".
+
+    Attributes:
+        attractors: Each `Attractor`.
+        caveats: Sentences on what the analysis could not rule out. They play no part in equality.
     """
 
     attractors: tuple[Attractor, ...]
@@ -76,19 +83,22 @@ class Outcome:
 
 
 def classify(result: xr.Dataset, *, threshold: float | None = None) -> xr.Dataset:
-    """Say who died first, when, and who was left, for a run, a sweep, an ODE or a PDE solution.
+    """Return who died first, when, and who was left, for a run, a sweep, an ODE or a PDE solution.
 
-    Returns, over any sweep dimensions of ``result``:
+    Args:
+        result: The Dataset. Its extinctions are those in its ``extinction_time``.
+        threshold: If given, extinctions are read from ``density`` instead: a species is extinct from the
+            first record after which it stays below the threshold. A result that has densities alone is read
+            with a threshold of 0.001.
 
-    - ``coexistence_time``: the generation of the first extinction; NaN if none was seen.
-    - ``censored``: no extinction was seen, so the coexistence time exceeds the run's ``duration``.
-    - ``first_extinct``: its name; ``"A+B"`` for a tie and ``""`` for none.
-    - ``survivor``: the name of the only species left, or else ``""``.
-    - ``alive(species)``: who was present at the end.
+    Returns:
+        A Dataset, over any sweep dimensions of ``result``, of:
 
-    Extinctions are those in ``result.extinction_time``. With a ``threshold`` they are read from
-    ``result.density`` instead: a species is extinct from the first record after which it stays below
-    the threshold. A result that has densities alone is read with a threshold of 0.001.
+        - ``coexistence_time``: the generation of the first extinction; NaN if none was seen.
+        - ``censored``: no extinction was seen, so the coexistence time exceeds the run's ``duration``.
+        - ``first_extinct``: its name; ``"A+B"`` for a tie and ``""`` for none.
+        - ``survivor``: the name of the only species left, or else ``""``.
+        - ``alive(species)``: who was present at the end.
     """
     import xarray as xr
 
@@ -99,9 +109,10 @@ def classify(result: xr.Dataset, *, threshold: float | None = None) -> xr.Datase
     elif "density" in result:
         level = _DEFAULT_THRESHOLD if threshold is None else number("threshold", threshold, 0, 1)
         extinction = _time_of_last_fall(result["density"], level)
+    elif threshold is None:
+        raise ValueError("this result has no extinction_time or density")
     else:
-        needed = "extinction_time or density" if threshold is None else "density, which a threshold needs"
-        raise ValueError(f"this result has no {needed}")
+        raise InputError("this result has no density, which a ", Argument("threshold"), " needs")
 
     extinction = extinction.transpose(..., "species")
     names = [str(name) for name in extinction["species"].values]
@@ -123,13 +134,14 @@ def classify(result: xr.Dataset, *, threshold: float | None = None) -> xr.Datase
 
 
 def _time_of_last_fall(density: xr.DataArray, threshold: float) -> xr.DataArray:
+    """Return the first time from which each density stays below ``threshold``, or NaN if it ends above."""
     backwards = slice(None, None, -1)
     seen_later = (density >= threshold).isel(time=backwards).cumsum("time") > 0
     return density["time"].where(~seen_later).min("time")
 
 
 def _name_sets(members: NDArray[np.bool_], names: list[str]) -> NDArray[np.object_]:
-    """Name the set of species marked along the last axis."""
+    """Return the name of each set of species marked along the last axis, like "A" or "A+B"."""
     rows = members.reshape(-1, len(names))
     sizes = rows.sum(axis=1, dtype=np.int16)
     labels = np.array([_NOBODY, *names], dtype=object)[np.where(sizes, rows.argmax(axis=1) + 1, 0)]
