@@ -1,11 +1,11 @@
-"""``rps-ibm analyze``."""
+"""``rps-ibm analyze``: the outcome and the structural measures of a community, or a scan of its subsets."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import click
 
@@ -19,16 +19,24 @@ from rps_ibm.cli.options.types import FILE, NAMES, WHOLE
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.community import Sources
+    from rps_ibm.community.lotka_volterra import Community
+    from rps_ibm.community.outcomes.permanence import InvasionGraph
     from rps_ibm.reports.community import Report, Tables
 
-Drawings = dict[Path | None, Callable[[Any], Any]]  # each is handed rps_ibm.viz, which is slow to import
+# For each picture's path, a function that draws it and returns its axes.
+_Drawings = dict[Path, Callable[[], object]]
 
 _TRIPLETS = 3
 _MODELS = ("lotka_volterra", "carrying_capacity", "saturating", "discrete", "annual_plant")
 
 
+class _Sampling(TypedDict, total=False):
+    seed: int
+    samples: int
+
+
 @dataclass(frozen=True)
-class Request:
+class _AnalyzeOptions:
     """The command's options."""
 
     sources: Sources
@@ -47,8 +55,11 @@ class Request:
     progress: bool | None
 
     @property
-    def sampling(self) -> dict[str, Any]:
-        return {"seed": self.seed} | ({} if self.samples is None else {"samples": self.samples})
+    def sampling(self) -> _Sampling:
+        """Return the arguments for the sampled measures. Without --samples, each keeps its own default."""
+        if self.samples is None:
+            return {"seed": self.seed}
+        return {"seed": self.seed, "samples": self.samples}
 
 
 @click.command(cls=Command)
@@ -108,7 +119,7 @@ class Request:
     progress_option,
 )
 @section("Tables", table_options)
-def analyze(**options: Any) -> None:
+def analyze(**values: Any) -> None:
     """Find the outcome and structural stability of a community.
 
     COEFFICIENTS is a table of competition coefficients, in which the row is the affected species. Without
@@ -117,60 +128,66 @@ def analyze(**options: Any) -> None:
     """
     from rps_ibm.cli.options.community import Sources
 
-    sources = Sources(**{field.name: options.pop(field.name) for field in fields(Sources)})
-    _carry_out(Request(sources, **options))
+    sources = Sources(**{field.name: values.pop(field.name) for field in fields(Sources)})
+    _carry_out(_AnalyzeOptions(sources, **values))
 
 
-def _carry_out(request: Request) -> None:
+def _carry_out(options: _AnalyzeOptions) -> None:
+    """Read the tables, analyse them, write the files and print the report."""
     from rps_ibm.cli.options.community import read_tables
 
-    _check_outputs(request)
-    tables, size = read_tables(request.sources), request.size
-    if request.sources.capacity is not None and not request.sources.growth:
+    _check_outputs(options)
+    tables, size = read_tables(options.sources), options.size
+    if options.sources.capacity is not None and not options.sources.growth:
         note("Note: without --growth, every growth rate is taken as 1.")
-    if tables.gaps and request.missing == "zero":
+    if tables.gaps and options.missing == "zero":
         note(f"Note: {tables.gaps} missing coefficient(s) are taken as zero.")
     elif tables.gaps and size is None:
-        size = _size_around_gaps(request, tables)
-    report, drawings = _whole(request, tables) if size is None else _scanned(request, tables, size)
-    report.record["sampling"] = request.sampling
+        size = _size_around_gaps(options, tables)
+    if size is None:
+        report, drawings = _analyse_whole(options, tables)
+    else:
+        report, drawings = _analyse_subsets(options, tables, size)
+    report.record["sampling"] = options.sampling
 
-    # The files come first, since a closed pipe ends the command.
-    for path, draw in drawings.items():
-        if path is not None:
-            from rps_ibm import viz
-            from rps_ibm.viz.style import save_figure
-
-            save_figure(draw(viz), path)
-            note(f"Saved {path}")
-    if request.output is not None:
-        if request.output.suffix.lower() == ".csv":
-            write_csv(report.table, request.output)
-        else:
-            with atomic_output(request.output) as temporary:
-                temporary.write_text(report.json() + "\n", encoding="utf-8")
-        note(f"Saved {request.output}")
-    if request.as_json:
+    _write_files(options, report, drawings)  # first, since a closed pipe ends the command
+    if options.as_json:
         click.echo(report.json())
-    elif request.as_csv:
+    elif options.as_csv:
         say(*csv_safe(report.table).to_csv(index=False, lineterminator="\n").split("\n")[:-1])
     else:
         say(*report.lines)
 
 
-def _check_outputs(request: Request) -> None:
-    if request.as_json and request.as_csv:
+def _write_files(options: _AnalyzeOptions, report: Report, drawings: _Drawings) -> None:
+    for path, draw in drawings.items():
+        from rps_ibm.viz.style import save_figure
+
+        save_figure(draw(), path)
+        note(f"Saved {path}")
+    if options.output is not None:
+        if options.output.suffix.lower() == ".csv":
+            write_csv(report.table, options.output)
+        else:
+            with atomic_output(options.output) as temporary:
+                temporary.write_text(report.json() + "\n", encoding="utf-8")
+        note(f"Saved {options.output}")
+
+
+def _check_outputs(options: _AnalyzeOptions) -> None:
+    """Raise before any work if an output cannot be written, or would overwrite an input or another."""
+    if options.as_json and options.as_csv:
         raise ValueError("--json and --csv cannot be used together: write one of them to a file with -o")
-    paths = [path for path in (request.plot, request.plot_outcomes, request.plot_invasions) if path]
+    paths = [path for path in (options.plot, options.plot_outcomes, options.plot_invasions) if path]
     if paths:
         from rps_ibm.viz.style import check_figure_path
 
         paths = list(map(check_figure_path, paths))
-    if request.output is not None:
-        if request.output.suffix.lower() not in (".csv", ".json"):
-            raise ValueError(f"cannot write {request.output}: name a .csv or .json file, or draw with --plot")
-        paths.append(check_writable(request.output))
-    sources = request.sources
+    if options.output is not None:
+        if options.output.suffix.lower() not in (".csv", ".json"):
+            raise ValueError(f"cannot write {options.output}: name a .csv or .json file, or draw with --plot")
+        paths.append(check_writable(options.output))
+    sources = options.sources
     inputs = [path for path in (sources.coefficients, *sources.growth, sources.capacity) if path]
     taken = [path.expanduser().resolve() for path in inputs]
     for path in paths:
@@ -179,19 +196,20 @@ def _check_outputs(request: Request) -> None:
         taken.append(path.resolve())
 
 
-def _size_around_gaps(request: Request, tables: Tables) -> int:
-    """The whole community cannot be analysed, so scan its triplets unless it was chosen by name."""
+def _size_around_gaps(options: _AnalyzeOptions, tables: Tables) -> int:
+    """Return the size of the sets to scan in a community with gaps, or raise if it was chosen by name."""
     import numpy as np
 
     row, column = (tables.matrix.index[k] for k in np.argwhere(tables.matrix.isna().to_numpy())[0])
     cause = f"{tables.gaps} coefficient(s) are missing, the first in row {row!r} and column {column!r}"
-    if request.sources.species is not None or len(tables.matrix) <= _TRIPLETS:
+    if options.sources.species is not None or len(tables.matrix) <= _TRIPLETS:
         raise ValueError(f"{cause}: choose other --species, --scan smaller sets, or give --missing zero")
     note(f"Note: {cause}, so the complete triplets are scanned. See --scan, --species and --missing.")
     return _TRIPLETS
 
 
-def _whole(request: Request, tables: Tables) -> tuple[Report, Drawings]:
+def _analyse_whole(options: _AnalyzeOptions, tables: Tables) -> tuple[Report, _Drawings]:
+    """Return the report on the whole community, and the pictures that were asked for."""
     from rps_ibm.cli.options.community import community_of
     from rps_ibm.community.dynamics.equilibria import MAX_ENUMERATED
     from rps_ibm.community.feasibility.measures import structural
@@ -200,62 +218,79 @@ def _whole(request: Request, tables: Tables) -> tuple[Report, Drawings]:
     from rps_ibm.reports.community import community_report
 
     community, count = community_of(tables), len(tables.matrix)
-    has_outcome = tables.rates is not None and not request.no_outcome
+    has_outcome = tables.rates is not None and not options.no_outcome
     if has_outcome and count > MAX_ENUMERATED:
         raise ValueError(
             f"{count} species have 2^{count} possible equilibria, and at most {MAX_ENUMERATED} species can "
             "be enumerated: choose --species, --scan smaller sets, or give --no-outcome for the rest"
         )
-    if request.plot and not 2 <= count <= 4:
+    if options.plot and not 2 <= count <= 4:
         raise ValueError(f"--plot draws 2 to 4 species, not {count}: choose --species, or --scan")
-    if request.plot_outcomes and count != 3:
+    if options.plot_outcomes and count != 3:
         raise ValueError(f"--plot-outcomes draws 3 species, not {count}: choose --species")
-    if request.plot_invasions and not has_outcome:
+    if options.plot_invasions and not has_outcome:
         raise ValueError("--plot-invasions needs --growth, and cannot go with --no-outcome")
 
-    structure = structural(community, **request.sampling)
+    structure = structural(community, **options.sampling)
     invasions = None
     try:
         invasions = invasion_graph(community) if has_outcome else None
     except GraphTooLarge as error:
-        if request.plot_invasions:
+        if options.plot_invasions:
             raise
         note(f"Note: {error}.")
     outcome = community.outcome() if has_outcome else None
-    stability = matrix_stability(community, seed=request.seed)
-    drawings: Drawings = {
-        request.plot: lambda viz: viz.plot_domain(community),
-        request.plot_outcomes: lambda viz: viz.plot_outcomes(
-            community.alpha if tables.rates is None else community, palette=request.palette
-        ),
-        request.plot_invasions: lambda viz: viz.plot_invasion_graph(invasions),
-    }
-    return community_report(tables, community, structure, stability, outcome, invasions), drawings
+    stability = matrix_stability(community, seed=options.seed)
+    report = community_report(tables, community, structure, stability, outcome, invasions)
+    return report, _community_drawings(options, community, invasions)
 
 
-def _scanned(request: Request, tables: Tables, size: int) -> tuple[Report, Drawings]:
+def _community_drawings(
+    options: _AnalyzeOptions, community: Community, invasions: InvasionGraph | None
+) -> _Drawings:
+    from rps_ibm import viz  # Matplotlib loads only when a plot is called
+
+    drawings: _Drawings = {}
+    if options.plot:
+        drawings[options.plot] = lambda: viz.plot_domain(community)
+    if options.plot_outcomes:
+        drawings[options.plot_outcomes] = lambda: viz.plot_outcomes(community, palette=options.palette)
+    if options.plot_invasions and invasions is not None:
+        drawings[options.plot_invasions] = lambda: viz.plot_invasion_graph(invasions)
+    return drawings
+
+
+def _analyse_subsets(options: _AnalyzeOptions, tables: Tables, size: int) -> tuple[Report, _Drawings]:
+    """Return the report on a scan of the sets of ``size`` species, and its picture if that was asked for."""
     from rps_ibm.community.feasibility.scans import scan
     from rps_ibm.reports.community import scan_report
 
-    if request.plot_outcomes or request.plot_invasions:
+    if options.plot_outcomes or options.plot_invasions:
         raise ValueError(
             "--plot-outcomes and --plot-invasions draw one community, not a scan: choose --species"
         )
-    options = {"rates": tables.rates, "model": tables.model, "missing": request.missing, **request.sampling}
-    table = scan(tables.matrix, size, progress=request.progress, **options)
+    table = scan(
+        tables.matrix,
+        size,
+        rates=tables.rates,
+        model=tables.model,
+        missing=options.missing,
+        progress=options.progress,
+        **options.sampling,
+    )
     if table.empty:
         raise ValueError(
             f"each of the {table.attrs['sets']:,} sets of {size} species lacks a coefficient or a rate: "
             "--scan smaller sets, or give --missing zero"
         )
-    if request.no_outcome:
+    if options.no_outcome:
         table = table.drop(columns=["outcome", "outcome_caveats"], errors="ignore")
-    if table.attrs["skipped"] and (request.as_csv or request.as_json):
+    if table.attrs["skipped"] and (options.as_csv or options.as_json):
         note(f"Note: {table.attrs['skipped']:,} of {table.attrs['sets']:,} sets have gaps, and are skipped.")
 
-    def histograms(_: Any) -> Any:
+    drawings: _Drawings = {}
+    if options.plot:
         from rps_ibm.viz.theory._scan import scan_histograms
 
-        return scan_histograms({f"sets of {size}": table})
-
-    return scan_report(tables, table, size), {request.plot: histograms}
+        drawings[options.plot] = lambda: scan_histograms({f"sets of {size}": table})
+    return scan_report(tables, table, size), drawings

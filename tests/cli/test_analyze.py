@@ -114,6 +114,11 @@ def test_plots_are_drawn_on_request(cli):
             assert np.asarray(picture.convert("L")).std() > 5
 
 
+def test_the_map_of_outcomes_names_the_species_without_growth_rates(cli):
+    cli("analyze alpha.csv --plot-outcomes map.svg")
+    assert "oak &amp; ash &amp; elm coexist" in Path("map.svg").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
