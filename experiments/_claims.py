@@ -41,6 +41,7 @@ def verdict(band: Interval, ours: Interval, resolution: float = 0) -> str:
 
 
 def shown(value: object, interval: Interval | None = None) -> str:
+    """Return a value, with any interval, as the claims table prints it."""
     if value is None:
         return "undecided"
     if isinstance(value, bool):

@@ -56,6 +56,7 @@ def write_report(runner: Runner) -> Path:
 
 
 def duration(seconds: float) -> str:
+    """Return a time in seconds or minutes, as text."""
     return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
 
 
@@ -178,5 +179,5 @@ def _markdown_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> st
 
 
 def _markdown_text(text: str) -> str:
-    """An underscore inside a word, and a < before a space, are not markup."""
+    """Return the text with its markup escaped. An underscore in a word, and a < before a space, are none."""
     return re.sub(r"([\\`*|\[$]|<(?! )|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))

@@ -27,13 +27,13 @@ _GROUP_ORDER = ("depraetere", "depraetere_long", "ranjan", "saavedra", "vanderme
 
 
 def find_scripts(root: Path) -> list[str]:
-    """Names such as ``ranjan/fig3``, in the order of the report."""
+    """Return the scripts' names, such as ``ranjan/fig3``, in the order of the report."""
     names = [f"{path.parent.name}/{path.stem}" for path in root.glob("[!_.]*/[!_.]*.py")]
     return sorted((name for name in names if not name.startswith("benchmarks/")), key=_position)
 
 
 def select(scripts: list[str], wanted: Iterable[str]) -> list[str]:
-    """The scripts meant by any of ``wanted``: a group, ``group/name``, or a name in any group."""
+    """Return the scripts meant by any of ``wanted``: a group, ``group/name``, or a name in any group."""
     chosen = set()
     for word in wanted:
         name = word.replace("\\", "/").removeprefix("experiments/").removesuffix(".py").strip("/")
@@ -55,7 +55,7 @@ class Runner:
     data: Path | None = None
 
     def record(self, name: str) -> Record | None:
-        """What the script left, if it has run at this scale as it now stands."""
+        """Return what the script left, if it has run at this scale as it now stands."""
         record = self._last_record(name)
         return record if record and record.fingerprint == self._fingerprint(name) else None
 
@@ -98,12 +98,14 @@ class Runner:
         return record
 
     def is_finished(self, name: str) -> bool:
+        """Return whether the script is done as it now stands, and all its files are still there."""
         record = self.record(name)
         if record is None or record.status != "done":
             return False
         return all((self.output / file).exists() for file in record.files)
 
     def title(self, group: str) -> str:
+        """Return the heading of a group of scripts."""
         return importlib.import_module(f"{self.root.name}.{group}").__doc__ or group
 
     def _last_record(self, name: str) -> Record | None:
@@ -139,7 +141,7 @@ def _warnings_as_notes(lab: Lab) -> Iterator[None]:
 
 
 def _count_earlier_work(lab: Lab, earlier: Record) -> None:
-    """A record's times are those of computing its results, not of reading them back from their stores."""
+    """Add an earlier run's times to the record, since stored results are read faster than they were made."""
     record = lab.record
     changed = {
         store: path.stat().st_mtime_ns for store in record.stores if (path := lab.output / store).exists()

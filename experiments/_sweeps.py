@@ -22,26 +22,27 @@ ROUNDING = 1e-9
 
 
 def probabilities(steps: int) -> np.ndarray:
-    """From 0 to 1, each value the float that its decimal names."""
+    """Return even steps from 0 to 1, each the float that its decimal names."""
     return np.arange(steps + 1) / steps
 
 
 def capped_times(runs: xr.Dataset) -> xr.DataArray:
-    """Coexistence times, with the cap for the runs that reached it."""
+    """Return the coexistence times, with the cap for the runs that reached it."""
     return runs["coexistence_time"].fillna(runs["duration"])
 
 
 def how_many(runs: xr.DataArray) -> str:
+    """Return how many of the runs are true, like "3 of 20 runs"."""
     return f"{int(runs.sum()):,} of {runs.size:,} runs"
 
 
 def mean(values: Any) -> Estimate:
-    """Of independent values."""
+    """Return the mean of independent values, with its interval."""
     return {"ours": np.mean(values), "interval": mean_interval(values)}
 
 
 def share(happened: Any) -> Estimate:
-    """Of independent trials."""
+    """Return the share of independent trials in which something happened, with its interval."""
     return {"ours": np.mean(happened), "interval": share_interval(int(np.sum(happened)), np.size(happened))}
 
 
@@ -65,6 +66,6 @@ def pooled(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
 
 
 def on_all_cores(function: Callable[[int], T], starts: Iterable[int]) -> list[T]:
-    """For short runs that no one sweep can hold, because each has a start of its own."""
+    """Return the function's result for each start: for short runs that no one sweep can hold."""
     with ThreadPoolExecutor(worker_count(None)) as pool:
         return list(pool.map(function, starts))

@@ -45,6 +45,7 @@ class Record:
 
     @property
     def group(self) -> str:
+        """Return the name of the script's folder."""
         return self.name.partition("/")[0]
 
 
@@ -59,11 +60,11 @@ class Lab:
     reused: dict[str, int] = field(default_factory=dict)  # stores that existed, and when each last changed
 
     def scaled(self, *, quick: T, paper: T) -> T:
-        """The value for the scale of this run."""
+        """Return the value for the scale of this run."""
         return paper if self.scale == "paper" else quick
 
     def store(self, name: str) -> Path:
-        """A path for ``sweep(store=...)``. Scripts that give the same name share one sweep."""
+        """Return a path for ``sweep(store=...)``. Scripts that give the same name share one sweep."""
         relative = f"stores/{name}-{self.scale}.store"
         path = self.output / relative
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -75,7 +76,7 @@ class Lab:
         return path
 
     def field_data(self, filename: str, source: str = "") -> Path:
-        """A file in the ``--data`` folder. Without it the script is skipped, citing ``source``."""
+        """Return a file in the ``--data`` folder. Without it the script is skipped, citing ``source``."""
         if self.data is None or not (self.data / filename).is_file():
             self.skip(f"It needs {filename} in the folder given by --data. {source}".strip())
         return self.data / filename
@@ -100,15 +101,16 @@ class Lab:
                 data.to_netcdf(temporary, engine="h5netcdf")
 
     def figure(self, width: float = 7, height: float = 4.5) -> Figure:
-        """An empty figure of this size in inches, laid out so that nothing is clipped."""
+        """Return an empty figure of this size in inches, laid out so that nothing is clipped."""
         return Figure(figsize=(width, height), layout="constrained")
 
     def save_figure(self, figure: Figure, name: str) -> None:
+        """Write the figure as a PNG file, for the report to show."""
         with atomic_output(self._file(f"{name}.png")) as temporary:
             figure.savefig(temporary, dpi=self.scaled(quick=100, paper=130))
 
     def movie(self, name: str) -> Path:
-        """The path to write an MP4 movie to, for the report to show."""
+        """Return the path to write an MP4 movie to, for the report to show."""
         return self._file(f"{name}.mp4")
 
     def claim(
@@ -164,7 +166,7 @@ class Lab:
 
 
 def mean_interval(values: ArrayLike) -> Interval:
-    """Student's 95% interval for the mean of independent values."""
+    """Return Student's 95% interval for the mean of independent values."""
     sample = np.ravel(np.asarray(values, dtype=float))
     if sample.size < 2:
         return -math.inf, math.inf
@@ -173,7 +175,7 @@ def mean_interval(values: ArrayLike) -> Interval:
 
 
 def share_interval(count: int, total: int) -> Interval:
-    """Wilson's 95% interval for the share ``count / total`` of independent trials."""
+    """Return Wilson's 95% interval for the share ``count / total`` of independent trials."""
     if not total:
         return 0.0, 1.0
     low, high = stats.binomtest(int(count), int(total)).proportion_ci(method="wilson")
@@ -181,7 +183,7 @@ def share_interval(count: int, total: int) -> Interval:
 
 
 def _plain(ours: Any, interval: tuple[Any, Any] | None) -> tuple[Any, Interval | None]:
-    """NumPy and xarray scalars as Python's own."""
+    """Return NumPy and xarray scalars as Python's own."""
     ours = ours.item() if hasattr(ours, "item") else ours
     if interval is None:
         return ours, None

@@ -25,14 +25,14 @@ def _program() -> tuple[Path, tempfile.TemporaryDirectory[str]]:
 
 
 def baseline_nanoseconds(space: rps.Lattice) -> float:
-    """The time of one step, on a ring from three domains or on a square torus from a random start."""
+    """Return the time of one step, on a ring from three domains or on a square torus from a random start."""
     shape = "ring" if len(space.shape) == 1 else "torus"
     command = [str(_program()[0]), shape, str(space.shape[0]), str(max(2, _STEPS // space.sites))]
     return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[0])
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
-    """The wall time of a call in seconds, and its result."""
+    """Return the wall time of a call in seconds, and its result."""
     start = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - start, result

@@ -17,7 +17,7 @@ SUBSETS = [list(members) for size in (1, 2, 3) for members in combinations(range
 
 
 def stable_sets(r: np.ndarray, alpha: np.ndarray) -> set[str]:
-    """The textbook way: solve for each equilibrium, and take the Jacobian's eigenvalues if it is feasible."""
+    """Return the stable sets in the textbook way, from the Jacobian at each feasible equilibrium."""
     stable = set()
     for members in SUBSETS:
         density = np.zeros(3)

@@ -37,7 +37,7 @@ CASES: dict[str, tuple[rps.Model, Any, Any, int]] = {
 
 
 def coverage(runs: xr.Dataset, bundles: int) -> str:
-    """The share of the intervals that hold the mean of all the runs, marked if they come with a warning."""
+    """Return the share of intervals that hold the mean of all runs, marked if they come with a warning."""
     truth, size = runs["duration"].mean(), bundles * BUNDLE
     parts = runs.drop_vars("replicate").coarsen(replicate=size).construct(replicate=("part", "run"))
     parts = parts.rename(run="replicate").assign_coords(replicate=np.arange(size))

@@ -143,7 +143,7 @@ def benchmark(shape: tuple[int, ...], initial: str, horizon: int, generations: i
 
 
 def other_reactions(generations: int = 50) -> None:
-    """What mutation and nonlinear diffusion add to a step at 256²."""
+    """Measure what mutation and nonlinear diffusion add to a step at 256²."""
     space = rps.Lattice((256, 256))
     slower = MODEL.replace(epsilon=0.4)
     mutating = slower.with_reactions(["A -> B : 0.01", "A -> C : 0.01"], cyclic=True)

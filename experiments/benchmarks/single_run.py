@@ -24,7 +24,7 @@ STEPS = 5 * 10**7
 
 
 def cases() -> dict[str, tuple[rps.Model, Any, rps.Lattice]]:
-    """A model, its space, and the lattice on which the baseline runs beside it."""
+    """Return each case's model, its space, and the lattice on which the baseline runs beside it."""
     usual, large = rps.Model.cyclic(), [rps.Lattice((side, side)) for side in (1024, 4096)]
     island = np.hypot(*(np.indices((113, 113)) - 56)) < 56.4
     soil = np.random.default_rng(1).random((100, 100))
@@ -46,7 +46,7 @@ def cases() -> dict[str, tuple[rps.Model, Any, rps.Lattice]]:
 
 
 def nanoseconds(model: rps.Model, space: Any) -> float:
-    """The time of one step, with densities recorded at every generation."""
+    """Return the time of one step, with densities recorded at every generation."""
     generations = max(STEPS // space.sites, 12 if space.sites > 10**7 else 200)
     initial = "domains" if space == RING else "random"
     seconds, _ = timed(rps.simulate, model, space, generations, initial=initial, seed=1, progress=False)
@@ -66,7 +66,7 @@ def large_graph() -> str:
 
 
 def peak_megabytes(side: int) -> float:
-    """The most memory that a process holds while it runs a lattice of this side."""
+    """Return the most memory that a process holds while it runs a lattice of this side."""
     script = f"import rps_ibm as r; r.simulate(r.Model.cyclic(), r.Lattice(({side}, {side})), 20, seed=1)"
     return _peak_megabytes_of(script)
 

@@ -47,7 +47,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 def seconds_of(workers: int = 1, **case: Any) -> tuple[float, int]:
-    """The wall time of a sweep, and its useful steps."""
+    """Return the wall time of a sweep, and its useful steps."""
     seconds, runs = timed(
         rps.sweep, seed=1, workers=workers, progress=False, **{"model": rps.Model.cyclic()} | case
     )

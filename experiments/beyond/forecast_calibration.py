@@ -77,7 +77,10 @@ def calibration(lab: Lab) -> None:
 
 
 def reliability(said: np.ndarray, happened: np.ndarray) -> pd.DataFrame:
-    """By the chance given. The 95% error counts a trial's events together, since they are not independent."""
+    """Return how often events happened, by the probability that they were given.
+
+    The 95% error counts a trial's events together, since they are not independent.
+    """
     rows = {}
     for centre in CENTRES:
         near = np.round(said, 1) == centre
@@ -94,7 +97,10 @@ def reliability(said: np.ndarray, happened: np.ndarray) -> pd.DataFrame:
 
 
 def coverage(lab: Lab) -> None:
-    """The hard case: a well-known matrix and three domains on a ring, where shared random numbers matter."""
+    """Measure the intervals' coverage for a well-known matrix and three domains on a ring.
+
+    That is the hard case, where shared random numbers matter.
+    """
     contests = rps.Contests([[0, 180, 30], [20, 0, 160], [170, 40, 0]])
     space, generations, count = rps.Lattice(60), 300, lab.scaled(quick=10, paper=200)
     truth = rps.forecast(

@@ -31,7 +31,7 @@ SIDE, GENERATIONS, FITTED_FROM = 48, 200, 64
 
 
 def four_vortices(size: int) -> np.ndarray:
-    """Demes that are three quarters full, in which the commonest species turns about four points."""
+    """Return demes that are three quarters full, in which the commonest species turns about four points."""
     y, x = 2 * np.pi * (np.indices((SIDE, SIDE)) + 0.5) / SIDE
     phase = np.arctan2(np.sin(y), np.sin(x))
     shares = 0.25 + 0.2 * np.cos(phase[..., None] - 2 * np.pi * np.arange(3) / 3)

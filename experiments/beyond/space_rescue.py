@@ -83,7 +83,7 @@ def mean_field(r: np.ndarray) -> np.ndarray:
 
 
 def survivals(r: Any, rule: str, space: Any, duration: float, runs: int, seed: int) -> int:
-    """How many runs hold all three species at ``duration``, in the community's own time."""
+    """Return how many runs hold all three species at ``duration``, in the community's own time."""
     community = rps.Community(r, ALPHA)
     model = rps.Model.from_community(community, rule=rule)
     units = model.rescaling(community)

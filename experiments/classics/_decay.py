@@ -4,5 +4,5 @@ import numpy as np
 
 
 def decay_exponent(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-    """For values at two times that are a decade apart."""
+    """Return the exponent of the decay between values at two times that are a decade apart."""
     return np.log10(earlier / later)

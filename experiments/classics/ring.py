@@ -51,7 +51,7 @@ def run(lab: Lab) -> None:
 
 
 def _walls(model: rps.Model, ring: rps.Lattice, times: list[int], seed: int) -> list[float]:
-    """The share of neighbouring pairs that differ, at each of the times."""
+    """Return the share of neighbouring pairs that differ, at each of the times."""
     run, shares = rps.simulate(model, ring, 0, initial="full", seed=seed), []
     for more in np.diff(times, prepend=0).tolist():
         run = rps.simulate(model, ring, more, initial=run, record_every=None)

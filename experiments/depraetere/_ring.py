@@ -14,7 +14,7 @@ CAP = 10**6
 
 
 def slice_of_the_cube(lab: Lab) -> xr.Dataset:
-    """The runs of Figs. 7 and 8: P_CA = 1, from three equal domains until one species is left."""
+    """Return the runs of Figs. 7 and 8: P_CA = 1, from three equal domains until one species is left."""
     values = probabilities(lab.scaled(quick=10, paper=20))
     return rps.sweep(
         rps.Model.cyclic(),

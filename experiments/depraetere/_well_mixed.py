@@ -13,7 +13,7 @@ CAP = 10**6
 
 
 def grid(lab: Lab, names: list[str], quick_steps: int) -> dict[str, Any]:
-    """The arguments of a sweep or a comparison over these winning probabilities."""
+    """Return the arguments of a sweep or a comparison over these winning probabilities."""
     return {
         "over": dict.fromkeys(names, probabilities(lab.scaled(quick=quick_steps, paper=20))),
         "replicates": lab.scaled(quick=20, paper=100),

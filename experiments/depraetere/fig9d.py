@@ -65,7 +65,7 @@ def run(lab: Lab) -> None:
 
 
 def _dips_and_echoes(cuts: xr.DataArray) -> np.ndarray:
-    """C from each start, where the mean of the others has its least value and the highest after that."""
+    """Return C from each start, where the others' mean has its least value, and its highest after that."""
     found = []
     for own in cuts.sel(t1=slice(CUT, None)):
         others = cuts.sum("start") - own

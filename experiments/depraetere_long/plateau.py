@@ -58,7 +58,10 @@ def run(lab: Lab) -> None:
 
 
 def full_mean(runs: xr.Dataset, cap: int) -> np.ndarray:
-    """With its interval. It is infinite if no settled pattern died, but still has a lower limit."""
+    """Return the mean coexistence time beyond the cap, with its interval.
+
+    It is infinite if no settled pattern died, but still has a lower limit.
+    """
     if not runs["censored"].any():
         return capped_mean(runs)
     settled = runs.isel(replicate=runs["duration"].values > SETTLING)

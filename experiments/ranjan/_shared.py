@@ -19,21 +19,22 @@ LIMIT_CYCLE = rps.Attractor("limit_cycle", ("A", "B", "C"))
 
 
 def matrix(overlap: Any, asymmetry: Any) -> np.ndarray:
-    """The coefficients with these niche overlaps and asymmetries of the pairs AB, BC and CA."""
+    """Return the coefficients with these niche overlaps and asymmetries of the pairs AB, BC and CA."""
     return rps.Community.from_niche_overlaps([1, 1, 1], overlap, asymmetry).alpha
 
 
 def share_with(attractor: rps.Attractor, shares: Mapping[rps.Outcome, float]) -> float:
-    """The share of the simplex on which this is one of the attractors."""
+    """Return the share of the simplex on which this is one of the attractors."""
     return float(sum(share for outcome, share in shares.items() if attractor in outcome.attractors))
 
 
 def feasible_share(alpha: np.ndarray) -> float:
-    """The area of the triangle whose corners are the columns of ``alpha``, relative to the simplex."""
+    """Return the area of the triangle whose corners are the columns of ``alpha``, relative to the simplex."""
     return float(abs(np.linalg.det(alpha / alpha.sum(axis=0))))
 
 
 def save_shares(lab: Lab, shares: Mapping[Any, Mapping[rps.Outcome, float]], columns: list[str]) -> None:
+    """Write a table of each panel's outcomes and their shares."""
     rows = [
         (*np.atleast_1d(case), str(outcome), share)
         for case, of_case in shares.items()
@@ -43,6 +44,7 @@ def save_shares(lab: Lab, shares: Mapping[Any, Mapping[rps.Outcome, float]], col
 
 
 def add_key(ax: Any, shares: Mapping[Any, Mapping[rps.Outcome, float]], columns: int) -> None:
+    """Draw one legend for the outcomes of all the panels."""
     outcomes = {outcome for of_case in shares.values() for outcome in of_case}
     in_order = sorted(outcomes, key=lambda each: (len(each.attractors), len(str(each)), str(each)))
     viz.plot_outcome_key(in_order, ax, columns=columns)

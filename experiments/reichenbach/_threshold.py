@@ -13,25 +13,25 @@ GENERATIONS, LIFETIMES = UNITS = "N generations", "N / μ"  # two readings of t 
 
 
 def mobilities(first: int, last: int, step: int = 1) -> np.ndarray:
-    """10⁻⁴ times these powers of √2."""
+    """Return 10⁻⁴ times these powers of √2."""
     return 1e-4 * 2 ** (np.arange(first, last + 1, step) / 2)
 
 
 def horizon(mobility: float, sites: int, pace: float, unit: str) -> int:
-    """Our generations at this mobility that make t = N, for rules that react at ``pace`` times our rate."""
+    """Return our generations that make t = N, for rules that react at ``pace`` times our rate."""
     epsilon = mobility * sites / 2
     lifetimes = sites if unit == LIFETIMES else sites / (2 + pace * epsilon)
     return round(lifetimes * pace * (2 + epsilon))
 
 
 def midpoint(odds: xr.Dataset) -> Estimate:
-    """Where an `extinction_probability` over ``mobility`` last rises through one half, and its limits do."""
+    """Return the mobility at which an `extinction_probability` last rises through 1/2, and its limits do."""
     value, low, high = (_crossing(odds[name]) for name in ("probability", "high", "low"))
     return {"ours": value if 0 < value < np.inf else None, "interval": (low, high)}
 
 
 def _crossing(odds: xr.DataArray) -> float:
-    """Interpolated in log M. It is 0 or infinite if it lies outside the mobilities tried."""
+    """Return where the odds pass one half, interpolated in log M, or 0 or infinity outside those tried."""
     below = np.flatnonzero(odds.values < 0.5)
     if not below.size or below[-1] == odds.size - 1:
         return np.inf if below.size else 0.0

@@ -24,17 +24,17 @@ _SOURCE = (
 
 
 def numbered(alpha: np.ndarray, r: np.ndarray | list[float] | float = 0.0) -> rps.Community:
-    """With the paper's names for the species. Growth rates of zero are left out of plots."""
+    """Return a community with the paper's names for the species. Plots leave out growth rates of zero."""
     return rps.Community(r, alpha, [f"sp. {k + 1}" for k in range(len(alpha))])
 
 
 def annual_plants(lab: Lab) -> pd.DataFrame:
-    """The coefficients of the 18 species. Germination only scales the columns, which changes no measure."""
+    """Return the coefficients of the 18 species. Germination would scale columns, and change no measure."""
     return rps.read_matrix(lab.field_data("godoy2014_alpha_estimates_row_is_target.csv", _SOURCE))
 
 
 def measures(communities: dict[str, rps.Community]) -> pd.DataFrame:
-    """A row of structural measures for each panel."""
+    """Return a row of structural measures for each panel."""
     names = ("omega", "omega_error", "theta", "omega_all", "differential", "overlap", "arrangement")
     structures = {panel: rps.structural(community) for panel, community in communities.items()}
     return pd.DataFrame(
@@ -44,11 +44,12 @@ def measures(communities: dict[str, rps.Community]) -> pd.DataFrame:
 
 
 def letter(ax: Axes, panel: str) -> None:
+    """Put a panel's letter at its top left."""
     ax.set_title(panel, loc="left", fontweight="bold")
 
 
 def rank_correlation(x: pd.Series, y: pd.Series) -> tuple[float, tuple[float, float]]:
-    """Spearman's coefficient of independent rows, and its 95% bootstrap interval."""
+    """Return Spearman's coefficient of independent rows, and its 95% bootstrap interval."""
     rows = np.random.default_rng(0).integers(len(x), size=(400, len(x)))
     first, second = (stats.zscore(stats.rankdata(each.to_numpy()[rows], axis=1), axis=1) for each in (x, y))
     low, high = np.quantile((first * second).mean(axis=1), [0.025, 0.975])

@@ -74,12 +74,12 @@ def _scan_and_draw(
 
 
 def _tolerance(sets: pd.DataFrame) -> float:
-    """Without half a set, no count at all might give the printed percentage."""
+    """Return the printed precision plus half a set, without which no count might give the percentage."""
     return PRINTED + 0.5 / len(sets)
 
 
 def _shares(table: pd.DataFrame) -> dict[str, float]:
-    """The share that is D-stable, and among those the share of each arrangement."""
+    """Return the share that is D-stable, and among those the share of each arrangement."""
     kinds = table.loc[table["d_stable"], "arrangement"]
     shares = {kind: (kinds == kind).mean() for kind in ("inside", "partial", "disjoint")}
     return {"D-stable": table["d_stable"].mean()} | shares

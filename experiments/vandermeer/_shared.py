@@ -12,11 +12,11 @@ UNSTABLE: dict[str, Any] = {"strong": 2.0, "weak": 0.7}  # the product is above 
 
 
 def random_winners(rng: np.random.Generator, count: int) -> NDArray[np.bool_]:
-    """Whether the row's species beats the column's, by the toss of a coin for each pair."""
+    """Return whether the row's species beats the column's, by the toss of a coin for each pair."""
     luck = rng.random((count, count))
     return luck > luck.T
 
 
 def coefficients(beats: ArrayLike, strong: ArrayLike, weak: ArrayLike) -> NDArray[np.float64]:
-    """A winner feels the ``weak`` effect of its loser, and a loser the ``strong`` one of its winner."""
+    """Return the matrix in which a winner feels the ``weak`` effect, and a loser the ``strong`` one."""
     return np.where(beats, weak, np.where(np.transpose(beats), strong, 1.0))

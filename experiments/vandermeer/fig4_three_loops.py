@@ -27,7 +27,7 @@ REGIONS = {
 
 
 def loops(strong: NDArray[np.float64], weak: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Matrices from the effects within the pairs AB, BC and CA, which run along the last axis."""
+    """Return matrices from the effects within the pairs AB, BC and CA, which run along the last axis."""
     return coefficients(BEATS, strong[..., None, :], weak[..., :, None])
 
 

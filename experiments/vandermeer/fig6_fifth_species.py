@@ -16,7 +16,7 @@ from rps_ibm.community import add_species, symmetric_loop, tournament
 
 
 def with_newcomer(community: rps.Community, name: str) -> list[rps.Community]:
-    """One community for each set of residents that the newcomer may beat."""
+    """Return one community for each set of residents that the newcomer may beat."""
     choices = product([False, True], repeat=len(community.species))
     return [
         add_species(community, name, beats=np.compress(won, community.species), **STABLE) for won in choices

@@ -21,7 +21,7 @@ def colonised(community: rps.Community) -> dict[str, IslandHistory]:
 
 
 def time_of_monoculture(history: IslandHistory) -> float:
-    """NaN if two or more are left at the end."""
+    """Return when one species was left, or NaN if two or more are left at the end."""
     extinctions = history.events.query("event == 'extinction'")["time"]
     return extinctions.max() if len(extinctions) == 2 else float("nan")
 

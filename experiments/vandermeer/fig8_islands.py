@@ -19,7 +19,7 @@ POOL = add_species(add_species(LOOP, "B", **STABLE), "A", **STABLE).subset(list(
 
 
 def random_metacommunities(lab: Lab) -> None:
-    """Pools of seven species, with the winner of each pair chosen by a coin."""
+    """Run pools of seven species, with the winner of each pair chosen by a coin."""
     rng, rows = np.random.default_rng(1), []
     for seed in range(lab.scaled(quick=10, paper=150)):
         community = rps.Community(1, coefficients(random_winners(rng, 7), **STABLE))
