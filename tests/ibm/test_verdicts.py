@@ -4,6 +4,7 @@ import functools
 import itertools
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -88,19 +89,52 @@ def test_equivalent_ways_of_writing_a_model_give_the_same_mean_field():
     assert extinctions >= 3
 
 
-def reachable_from(lines, neighbours):
+class Surroundings(NamedTuple):
+    """By site: those that ``near`` counts, the partners of a swap, and the partners of other reactions."""
+
+    near: list
+    swaps: list
+    others: list
+
+
+def graph_of(neighbours):
+    edges = [[float(site in around) for site in range(4)] for around in neighbours]
+    return rps.Graph(sparse.csr_array(edges)), Surroundings(*[neighbours] * 3)
+
+
+PATH, ANYONE = [[1], [0, 2], [1, 3], [2]], [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]
+DEME_MATES = [[1], [0], [3], [2]]
+FOUR_SITES = {
+    "path": graph_of(PATH),
+    "lone site": graph_of([[1, 2], [0, 2], [0, 1], []]),
+    "directed": graph_of([[1, 2], [2], [0, 3], []]),
+    "well mixed": (rps.WellMixed(4), Surroundings(*[ANYONE] * 3)),
+    "long links": (rps.Lattice(4, "closed", long_range=0.2), Surroundings(PATH, ANYONE, ANYONE)),
+    "demes": (
+        rps.Demes(rps.WellMixed(2), 2),
+        Surroundings(DEME_MATES, [[2, 3], [2, 3], [0, 1], [0, 1]], DEME_MATES),
+    ),
+}
+
+
+def reachable_from(lines, surroundings):
     """Return a function from a state to all that can follow it, in exact arithmetic and by brute force."""
     rules = [
         (*(side.split() for side in line.split(":")[0].split("->")), line.split(":")[1]) for line in lines
     ]
 
     @functools.cache
+    def is_possible(rate, held):
+        names = {"near": lambda state: Fraction(held.count(str(state)), len(held) or 1)}
+        return eval(rate, names | {state: state for state in "ABC"}) > 0
+
+    @functools.cache
     def next_states(cells):
         found = set()
-        for (site, around), (before, after, rate) in itertools.product(enumerate(neighbours), rules):
-            held = [cells[other] for other in around]
-            names = {"near": lambda state, held=held: Fraction(held.count(str(state)), len(held) or 1)}
-            if cells[site] == before[0] and eval(rate, names | {state: state for state in "ABC"}) > 0:
+        for site, (before, after, rate) in itertools.product(range(len(cells)), rules):
+            held = tuple(cells[other] for other in surroundings.near[site])
+            if cells[site] == before[0] and is_possible(rate, held):
+                around = (surroundings.swaps if before == after[::-1] else surroundings.others)[site]
                 partners = [[other] for other in around if cells[other] == before[-1]] if before[1:] else [[]]
                 for partner in partners:
                     changed = dict(zip([site, *partner], after, strict=True))
@@ -119,33 +153,42 @@ def reachable_from(lines, neighbours):
     return reachable
 
 
-@pytest.mark.parametrize("neighbours", [[[1], [0, 2], [1, 3], [2]], [[1, 2], [0, 2], [0, 1], []]])
-def test_every_verdict_is_true_of_the_exact_chain(neighbours):
-    space = rps.Graph(
-        sparse.csr_array([[float(site in around) for site in range(4)] for around in neighbours])
-    )
+@pytest.mark.parametrize("name", FOUR_SITES)
+def test_every_verdict_is_true_of_the_exact_chain(name):
+    space, surroundings = FOUR_SITES[name]
     rng, seen = np.random.default_rng(3), []
-    for seed in range(150):
+    for seed in range(100):
         lines = random_lines(rng, "0AB")
         if seed % 2:
             lines = rewritten(lines, REWRITES["one by one"])
-        reachable = reachable_from(lines, neighbours)
-        model = reactions([line.replace(" - near(C)", "") for line in lines], "AB")
-        runs = rps.sweep(
-            model, space, 8, until="first_extinction", keep="final", replicates=3, seed=seed, workers=1
-        )
+        reachable = reachable_from(lines, surroundings)
+        model = reactions([line.replace(" - near(C)", "") for line in lines], "AB", normalise=name == "demes")
+        until = "first_extinction" if seed % 4 else "frozen"
+        runs = rps.sweep(model, space, 8, until=until, keep="final", replicates=3, seed=seed, workers=1)
         for final, times, reason in zip(
             *(runs[name].values for name in ("final", "extinction_time", "stop_reason")), strict=True
         ):
-            futures = reachable("".join(STATES[state] for state in final))
+            futures = reachable("".join(STATES[state] for state in final.ravel()))
             can_be_there = np.array([any(species in cells for cells in futures) for species in "AB"])
             assert not (can_be_there & ~np.isnan(times)).any(), lines
-            if reason == "cap":
-                assert can_be_there.all(), lines
+            assert (reason == "frozen") == (until == "frozen" and len(futures) == 1), lines
+            if reason in ("cap", "undecided"):  # a doubt is left only about a species that is gone for good
+                assert (can_be_there == np.isnan(times)).all() == (reason == "cap"), lines
             if reason == "stalemate":
                 assert all({*"AB"} <= {*"".join(reachable(cells))} for cells in futures), lines
             seen.append(reason)
-    assert all(seen.count(reason) >= 5 for reason in ("cap", "stalemate", "first_extinction", "undecided"))
+    assert set(seen) == {"cap", "stalemate", "first_extinction", "undecided", "frozen"}
+
+
+@pytest.mark.parametrize("space", [rps.Lattice((30, 30)), *SPACES], ids=lambda space: type(space).__name__)
+def test_a_species_that_is_several_steps_away_is_not_in_doubt(space):
+    """From A alone, C needs a death, a birth of B, another death and a birth of C."""
+    lines = ["A -> 0 : 1e-9", "A 0 -> A A : 0.5", "A 0 -> A B : 1e-9"]
+    model, start = reactions(lines, "ABC", cyclic=True), {"A": 1}
+    run = rps.simulate(model, space, 2, initial=start, until="first_extinction", seed=1)
+    assert run.stop_reason == "cap" and (run.final == 1).all() and run.density[-1, 0] == 1
+    runs = rps.sweep(model, space, 2, initial=start, replicates=3, seed=1)
+    assert (runs.stop_reason == "cap").all()
 
 
 @pytest.mark.parametrize("until", ["monoculture", None])

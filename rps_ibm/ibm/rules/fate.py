@@ -16,8 +16,9 @@ from rps_ibm._plumbing.arrays import Cells, Flags, Floats
 from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._tally import count_state
-from rps_ibm.ibm.rules.local_rates import highest_rate, local_rate, lowest_rate
-from rps_ibm.ibm.rules.system import Rules, System, Workspace
+from rps_ibm.ibm.rules._walks import some_walk_gives
+from rps_ibm.ibm.rules.local_rates import highest_rate, lowest_rate
+from rps_ibm.ibm.rules.system import Rules, System, Workspace, rate_at
 from rps_ibm.ibm.stream.geometry import WELL_MIXED, row_of
 from rps_ibm.model import CONSTANT
 from rps_ibm.running.stop import ALL_EXTINCT, FIRST_EXTINCTION, MONOCULTURE, RUNNING, STALEMATE
@@ -162,6 +163,7 @@ def is_undecided(system: System, point: int, work: Workspace, cells: Cells) -> b
         if is_awaited and not (
             _find_sources(system.rules, point, work, state)
             or _some_step_gives_a_source(system, point, work, cells)
+            or some_walk_gives(system, point, work, cells, work.flags[_SOURCES])
         ):
             return True
     return False
@@ -230,11 +232,7 @@ def _can_change(
     for row in range(rules.first[a * rules.states + b], rules.first[a * rules.states + b + 1]):
         kind = _SWAPS if rules.after[row] == b + 256 * a else _OTHERS
         is_wanted = rules.after[row] != a + 256 * b and _gives(rules, row, work.flags[_SOURCES])
-        if is_wanted and kinds & (1 << _ANY | 1 << kind | rules.one_site[row] << _ONE_SITE):
-            if rules.formula[row] == CONSTANT:
-                rate = rules.end[point, row] - rules.start[point, row]
-            else:
-                rate = local_rate(system.space, rules.program, rules.formula[row], work, cells, site)
-            if rate > 0:
-                return True
+        can_act = kinds & (1 << _ANY | 1 << kind | rules.one_site[row] << _ONE_SITE)
+        if is_wanted and can_act and rate_at(system, point, work, cells, site, row) > 0:
+            return True
     return False

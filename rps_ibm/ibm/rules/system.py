@@ -26,6 +26,7 @@ from rps_ibm.running.stop import FROZEN
 from rps_ibm.space import Space
 
 BAD_RATE = -1  # in place of a pair, or of a stop reason
+WALK_STEPS = 32  # the length of a trial walk
 
 
 class Rules(NamedTuple):
@@ -76,6 +77,7 @@ class Workspace(NamedTuple):
     registers: Floats  # the values, and the lowest and highest that they can be
     flags: NDArray[np.bool_]  # (4, states), for the stop rules
     notes: NDArray[np.int64]  # a site that could last be changed, and the row whose rate was bad
+    undo: NDArray[np.int64]  # (change, 2): each site that a trial walk has changed, and its old state
 
 
 def system_of(table: Transitions, space: Space, until: int) -> System:
@@ -110,7 +112,8 @@ def system_of(table: Transitions, space: Space, until: int) -> System:
 
 def new_workspace(rules: Rules) -> Workspace:
     counts, flags = np.zeros(rules.states, np.int64), np.zeros((4, rules.states), dtype=bool)
-    return Workspace(counts, new_registers(rules.program), flags, np.zeros(2, np.int64))
+    undo = np.zeros((2 * WALK_STEPS, 2), np.int64)
+    return Workspace(counts, new_registers(rules.program), flags, np.zeros(2, np.int64), undo)
 
 
 def bad_rate(table: Transitions, work: Workspace) -> ValueError:
@@ -118,6 +121,15 @@ def bad_rate(table: Transitions, work: Workspace) -> ValueError:
         f"{table.lines[table.formula[work.notes[1]]]}: the run met a neighbourhood in which this rate is "
         "negative or no number, or takes the rates of its pair past 1"
     )
+
+
+@inlined
+def rate_at(system: System, point: int, work: Workspace, cells: Cells, site: int, row: int) -> float:
+    """Return the probability of a row of the table, in a step that picks this site and the row's pair."""
+    rules = system.rules
+    if rules.formula[row] == CONSTANT:
+        return rules.end[point, row] - rules.start[point, row]
+    return local_rate(system.space, rules.program, rules.formula[row], work, cells, site)
 
 
 @inlined
