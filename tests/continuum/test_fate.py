@@ -77,3 +77,42 @@ def test_a_source_that_is_switched_off_keeps_nothing_alive(share, survives):
     model = rps.Model.from_reactions(["A 0 -> A B : 1e-5 * (near(A) > 0.5)", "B -> 0 : 0.5"])
     solution = rps.mean_field(model, 100, initial=[share, 0.1])
     assert rps.classify(solution)["alive"].values[1] == survives
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "0 -> B : 0.05",
+        "A -> B : 0.05 * near(0)",
+        "A -> B : 0.05 * (1 - near(A, B))",
+        "A -> B : 0.05 * (1 - exp(-near(0)))",
+        "A -> B : 0.05 * max(0, near(0) - 0.1)",
+    ],
+)
+def test_a_source_dries_up_however_it_is_written(source):
+    model = rps.Model.from_reactions(["A 0 -> A A : 0.5", source, "A B -> A A : 0.5"], ["A", "B"])
+    assert rps.classify(rps.mean_field(model, 100))["survivor"] == "A"
+    assert rps.classify(rps.pair_approximation(model, rps.Lattice((9, 9)), 100))["survivor"] == "A"
+
+
+def test_what_only_an_extinct_trace_makes_is_extinct_with_it():
+    lines = ["A 0 -> A A : 0.5", "C A -> C B : 0.1", "B -> A : 0.5"]
+    start = {"A": 0.5, "B": 0.1, "C": 1e-4}  # nothing changes C, which stays below the threshold
+    assert (
+        rps.classify(rps.mean_field(rps.Model.from_reactions(lines), 100, initial=start))["survivor"] == "A"
+    )
+    kept_up = rps.Model.from_reactions([*lines, "A -> C : 1e-5", "C -> A : 0.1"])
+    assert rps.classify(rps.mean_field(kept_up, 100, initial=start))["censored"]
+
+
+def test_empty_sites_do_not_return_with_a_rare_species():
+    lines = [
+        *BORN_WITH_ROOM,
+        "C 0 -> C C : 0.5",
+        "C 0 -> C B : 0.05",
+        "C B -> C C : 0.5",
+        "C A -> C C : 0.01",
+    ]
+    model, start = rps.Model.from_reactions(lines, ["A", "B", "C"]), {"A": 0.5, "B": 0.1, "C": 0.3}
+    solution = rps.pair_approximation(model, rps.Lattice((9, 9)), 100, initial=start)
+    assert rps.classify(solution)["alive"].values.tolist() == [True, False, True]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm.continuum.ode._flows import Flows, FlowTerms, log_or_absent, log_sum, with_empty
 from rps_ibm.continuum.ode.kinetics import ABSENT
 from rps_ibm.model import CONSTANT, Transitions
@@ -81,6 +81,10 @@ class PairEquations(Flows):
         pairs -= pairs.max(axis=1, keepdims=True)
         given = pairs - np.log(np.exp(pairs).sum(axis=1, keepdims=True))
         return np.concatenate([given.ravel(), *(average(given) for _, average in self._place.values()), [0]])
+
+    @property
+    def holds_empty_site(self) -> Flags:
+        return self._upper[0] == 0
 
     def state_of(self, log_densities: Floats) -> Floats:
         shares = with_empty(log_densities)

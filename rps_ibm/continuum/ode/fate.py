@@ -101,8 +101,7 @@ def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: 
         state, bars = pending.pop()
         futures.append(future := _Future(kinetics, state, level))
         gone &= (future.highest < bars) & ~future.rising
-        for species in np.flatnonzero(gone & future.level_off).tolist():
-            gone[species] = not future.recovers(species)
+        gone &= ~future.held_up(gone)
         for change, target, bar in future.upsets():
             if (key := (tuple(future.common), change, target)) not in tried:
                 tried.add(key)
@@ -119,7 +118,10 @@ def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: 
 def _supply_in_the_end(kinetics: Kinetics, possible: Flags, futures: list[_Future]) -> Supply:
     """Return the supply without the empty sites, pairs and rates that vanish in every one of the futures."""
     of_rare_species = [kinetics.members[:, ~future.common].any(axis=1) for future in futures]
-    vanishing = np.all([future.vanishing for future in futures], axis=0) & ~np.any(of_rare_species, axis=0)
+    declining = np.all([future.vanishing for future in futures], axis=0)
+    vanishing = declining & ~np.any(of_rare_species, axis=0)  # the pairs of a rare species return with it
+    if declining[kinetics.holds_empty_site & possible].all():  # but not those with a site that is filled
+        vanishing |= kinetics.holds_empty_site
     if not all(future.rests for future in futures):
         return Supply(kinetics, possible & ~vanishing)
     return Supply(kinetics, possible & ~vanishing, np.maximum([future.end for future in futures], _DEEP))
@@ -163,7 +165,7 @@ class _Future:
         doomed = self._change <= _FLAT if self.rests else self._falls & is_long_enough
         self.rising = self._rare & ~doomed
         self._marginal = self._rare & doomed & (self._change > _SINKING) & (self.rests and not is_clear)
-        self.level_off = self._rare & (np.abs(self._change) <= _FLAT) & (self._last > _DEEP / 2)
+        self._level_off = self._rare & (np.abs(self._change) <= _FLAT) & (self._last > _DEEP / 2)
 
     def _read(self, times: Floats, path: Floats) -> None:
         logs = self._kinetics.log_densities(path)
@@ -180,9 +182,22 @@ class _Future:
         self._falls = (np.diff([peaks, troughs], axis=1) < 0).all(axis=(0, 1)) & (self._change < -10 * _FLAT)
         self._is_still = len(tail) > 4 and bool((np.ptp(tail[:, self.common], axis=0) < _TOLERANCE).all())
 
-    def recovers(self, species: int) -> bool:
-        """Whether it would come back from far lower: then it has an equilibrium below the threshold."""
-        future = _Future(self._kinetics, self.upset(species, _DEEP), self._level)
+    def held_up(self, gone: Flags) -> Flags:
+        """Return those of the species ``gone`` that have an equilibrium below the threshold after all.
+
+        Such a species comes back from far lower, and needs no trace of an extinct one to do so.
+        """
+        held = gone & self._level_off
+        while True:
+            lost = np.flatnonzero(gone & ~held & self._level_off).tolist()
+            failing = [each for each in np.flatnonzero(held).tolist() if not self._recovers(each, lost)]
+            if not failing:
+                return held
+            held[failing] = False
+
+    def _recovers(self, species: int, lost: list[int]) -> bool:
+        """Return whether ``species`` comes back from far lower, with the species ``lost`` as low."""
+        future = _Future(self._kinetics, self.upset([species, *lost], _DEEP), self._level)
         return bool(future.rising[species] or future.highest[species] > _DEEP / 2)
 
     def upsets(self) -> Iterator[tuple[int, float, float]]:
@@ -194,7 +209,7 @@ class _Future:
         for species in np.flatnonzero(self.rising).tolist():
             yield species, _INVADER, self._level
 
-    def upset(self, species: int, target: float) -> Floats:
+    def upset(self, species: int | list[int], target: float) -> Floats:
         """The last state with ``species`` at ``target``, and with none so deep that it could not answer."""
         logs = np.where(self._last > -np.inf, np.maximum(self._last, _DEEP), -np.inf)
         logs[species] = target

@@ -44,6 +44,11 @@ class Kinetics(ABC):
     def log_densities(self, states: Floats) -> Floats:
         """Those of the species, along the last axis."""
 
+    @property
+    def holds_empty_site(self) -> Flags:
+        """Which variables are the frequency of empty sites, or of a pair with one."""
+        return np.asarray(~self.members.any(axis=1))
+
     def variables(self, states: Floats, species: tuple[str, ...]) -> dict[str, Any]:
         """What a result holds besides the densities."""
         return {}
