@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.checks import ROUNDING, number, one_of, unknown
-from rps_ibm.space import Graph, Space, base_of, gathered, habitat_of, space_record
+from rps_ibm.space import Graph, Space, base_of, gathered, habitat_of
 
 Initial = str | Mapping[str, float] | ArrayLike | xr.Dataset
 _NAMED_STARTS: tuple[Literal["random", "full", "domains"], ...] = ("random", "full", "domains")
@@ -150,11 +150,11 @@ def carried_over(start: Initial | Start, earlier: Space | None, space: Space) ->
         return start
     if start.cells.dtype.kind == "f":  # densities, which belong to no node
         return start
-    return replace(start, cells=_by_node(start.cells, space_record(graph)["nodes"], space))
+    return replace(start, cells=_by_node(start.cells, graph._node_literals(), space))
 
 
 def _recorded_nodes(record: dict[str, Any], attributes: Mapping[Any, Any]) -> NDArray[np.str_] | None:
-    """Return the nodes in the provenance of a graph, or of demes on one, as `space_record` gave them."""
+    """Return the nodes in the provenance of a graph, or of demes on one, as literals."""
     nodes = record.get("space", record)["nodes"]
     if nodes is None:
         return None
@@ -171,7 +171,7 @@ def _by_node(cells: NDArray[np.uint8], nodes: NDArray[np.str_] | None, space: Sp
     graph = base_of(space)
     if not isinstance(graph, Graph):
         return cells
-    wanted = space_record(graph)["nodes"]
+    wanted = graph._node_literals()
     if nodes is None and wanted is None:
         return cells
     # Nodes that count from 0 are recorded as None.

@@ -77,7 +77,7 @@ def compare(setup: Setup, output: tuple[Path, ...], csv: Path | None, palette: s
     keep = None if made_by(setup.saved) == "compare" else setup.source
     check_outputs(None, *results, *tables, *map(check_figure_path, pictures), options["store"], keep=keep)
 
-    is_spatial = not isinstance(setup.space, rps.WellMixed)
+    is_spatial = not setup.space._is_well_mixed
     cap = setup.setting("generations", options["generations"], _LATTICE_CAP if is_spatial else None)
     theory = {name: value for name in _THEORY if (value := setup.setting(name, options[name])) is not None}
     if options["theory"] in ("ode", "pair"):  # a saved result's PDE options no longer apply

@@ -20,13 +20,13 @@ from rps_ibm.continuum.ode.mean_field import mean_field
 from rps_ibm.continuum.ode.pair_approximation import pair_approximation
 from rps_ibm.continuum.pde.solve import solve_pde
 from rps_ibm.initial import Initial, Start
-from rps_ibm.model import Model, ReactionModel, check_model, transitions_of
+from rps_ibm.model import Model, check_model, transitions_of
 from rps_ibm.outcome import classify
 from rps_ibm.results.parameter_names import renamed_beside
 from rps_ibm.results.provenance import arguments, attributes
 from rps_ibm.running.grid import Grid, Over
 from rps_ibm.running.stop import GENERATIONS
-from rps_ibm.space import Demes, Space, WellMixed, check_space, gathered, habitat_of
+from rps_ibm.space import Space, check_space, gathered, habitat_of
 from rps_ibm.sweeps.sweep import sweep
 
 _OUTCOMES = ("coexistence_time", "first_extinct", "survivor", "censored")
@@ -144,14 +144,12 @@ def _is_default(value: object) -> bool:
 
 def _default_theories(points: Grid, has_pde_options: bool) -> list[str]:
     """In order of preference. Without swaps, the points of the PDE do not touch one another."""
-    if isinstance(points.space, WellMixed):
+    if points.space._is_well_mixed:
         return ["ode"]
     if has_pde_options:
         return ["pde"]
     ends = (points.at(index) for index in (0, points.count - 1))
-    if isinstance(points.model, ReactionModel) and not any(
-        transitions_of(*end).is_swap.any() for end in ends
-    ):
+    if points.model._is_from_reactions and not any(transitions_of(*end).is_swap.any() for end in ends):
         return ["pair", "ode"]
     return ["pde", "pair", "ode"]
 
@@ -176,7 +174,7 @@ def _mean_field_of(model: Model, space: Space, generations: int, initial: Any, *
     cells: Any = initial.cells if isinstance(initial, Start) else initial
     if habitat_of(space) is not None and np.shape(cells) == space.shape:
         initial = Start("cells", cells=gathered(space, np.ma.filled(cells, 0).astype(np.uint8)))
-    if isinstance(space, Demes) and transitions_of(model, space).time_unit is not None:
+    if space._has_demes and transitions_of(model, space).time_unit is not None:
         raise ValueError("in demes, normalised rates have another unit of time than in the ODE: use the PDE")
     return mean_field(model, generations, initial=initial, **options)
 
@@ -214,7 +212,7 @@ def _theory(
 def _agreements(result: xr.Dataset, points: Grid, until: str | None) -> dict[str, xr.DataArray]:
     """NaN where the rules leave the runs no way to disagree."""
     is_open = np.ones((points.count, 2), dtype=bool)
-    for index in range(points.count if isinstance(points.model, ReactionModel) else 0):
+    for index in range(points.count if points.model._is_from_reactions else 0):
         with suppress(ValueError):  # the pair approximation takes a few rates that the mean field does not
             is_open[index] = possible_endings(transitions_of(*points.at(index)), points.model.species)
     if not is_open.all():

@@ -16,7 +16,7 @@ from rps_ibm._plumbing.checks import finite_array, species_names
 from rps_ibm.continuum.pde.mesh import Mesh
 from rps_ibm.initial import Initial, Start, checked_cells, resolve_start
 from rps_ibm.running.placement import initial_cells
-from rps_ibm.space import Demes, Lattice, Space, WellMixed
+from rps_ibm.space import Lattice, Space, WellMixed
 
 _OVERFULL = 1.001  # room for the numerical error of an earlier solution
 
@@ -47,7 +47,7 @@ def resolve_field(initial: Initial | Start, species: tuple[str, ...], space: Spa
 def _is_field(values: Any, species: int, space: Space) -> bool:
     """A state of demes has as many axes as a field on them."""
     array = np.asarray(values)
-    if not isinstance(space, Demes):
+    if not space._has_demes:
         return array.ndim == 1 + len(space.shape)
     is_state = array.dtype.kind in "iu" or (array.shape == space.shape and len(array) != species)
     return array.ndim == len(space.shape) and not is_state

@@ -17,7 +17,7 @@ from rps_ibm._plumbing.limits import require_memory
 from rps_ibm.contests import Contests, record_of
 from rps_ibm.forecasts._summary import of_one_space, of_pairs
 from rps_ibm.initial import Initial, Start, resolve_start
-from rps_ibm.model import Model, ReactionModel, check_model
+from rps_ibm.model import Model, check_model
 from rps_ibm.results.provenance import attributes
 from rps_ibm.running.seeds import choose_seed
 from rps_ibm.running.stop import Interrupted
@@ -129,7 +129,7 @@ def _model(contests: Contests, rates: Model | None) -> Model:
     if rates is None:
         return Model(contests.mean())
     check_model(rates)
-    if isinstance(rates, ReactionModel):
+    if rates._is_from_reactions:
         raise ValueError("a model from reactions has no winning matrix for the contests to fill: use Model")
     if rates.species != contests.species and (np.ndim(rates.mu) or rates.win.diagonal().any()):
         raise ValueError(
@@ -153,7 +153,7 @@ def _arenas(
     space: Space, start: Start, species: tuple[str, ...], store: Any
 ) -> dict[str, tuple[Space, Any, Any]]:
     """The space, the start and the store of each sweep, by name."""
-    if isinstance(space, WellMixed):
+    if space._is_well_mixed:
         return {WELL_MIXED: (space, start, store)}
     mixed: Any = start
     if start.cells is not None:

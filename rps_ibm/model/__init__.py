@@ -1,39 +1,23 @@
-"""The rules of the game, and their numbers at many parameter points."""
+"""The rules of the game, the table of transitions that they give, and their numbers at many points."""
 
 from rps_ibm.model._formulas import TIE, Formula, evaluate, leaves
-from rps_ibm.model._model import (
-    Model,
-    ReactionModel,
-    check_model,
-    mixed_transitions,
-    model_at,
-    parameters_of,
-    points_of,
-    record_of,
-    table_size,
-    text_of,
-    transitions_of,
-)
-from rps_ibm.model._parameters import Points
+from rps_ibm.model._matrix_rules import MatrixRules
+from rps_ibm.model._model import Model, Points, check_model, mixed_transitions, transitions_of
+from rps_ibm.model._text import settings_of
 from rps_ibm.model._transitions import CONSTANT, Transitions
 
 __all__ = [
     "CONSTANT",
     "TIE",
     "Formula",
+    "MatrixRules",
     "Model",
     "Points",
-    "ReactionModel",
     "Transitions",
     "check_model",
     "evaluate",
     "leaves",
     "mixed_transitions",
-    "model_at",
-    "parameters_of",
-    "points_of",
-    "record_of",
-    "table_size",
-    "text_of",
+    "settings_of",
     "transitions_of",
 ]

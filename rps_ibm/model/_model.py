@@ -1,53 +1,55 @@
-"""The rules of the game. The kernels, the ODE and the PDE all derive from `Model`."""
+"""`Model`, from which the kernels, the ODE and the PDE all derive, and `Points`, its many variants."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import FrozenInstanceError, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats, set_frozen
-from rps_ibm._plumbing.checks import finite_array, number, one_of, species_names, unknown
-from rps_ibm._plumbing.limits import MAX_SPECIES
-from rps_ibm.model import _bridge, _parameters
-from rps_ibm.model._mass_action import lotka_volterra
-from rps_ibm.model._matrix_table import contest_text, contest_transitions
-from rps_ibm.model._parameters import Points
-from rps_ibm.model._reactions import Reactions
-from rps_ibm.model._text import Text, read_text
+from rps_ibm._plumbing.checks import finite_array, number, one_of
+from rps_ibm._plumbing.messages import Message
+from rps_ibm.model import _bridge
+from rps_ibm.model._matrix_rules import MatrixRules
+from rps_ibm.model._reaction_rules import ReactionRules
+from rps_ibm.model._rules import ModelRules
+from rps_ibm.model._text import read_text
 from rps_ibm.model._transitions import Transitions
-from rps_ibm.space import Space, WellMixed, check_space
+from rps_ibm.space import Space, check_space
 
 if TYPE_CHECKING:
     from rps_ibm.community.lotka_volterra import Community
 
 # Each definition of mobility in the literature, as a multiple of M = 2 epsilon / N.
 _MOBILITY_DEFINITIONS = {"M=2eps/N": 1.0, "eps=2MN": 0.25}
-_NO_MOBILITY = (
-    "mobility is defined for the winning-probability model alone: in a model from reactions, set the "
-    "parameter that gives the rate of exchange"
-)
-_NO_NAMES = "this model has no named parameters: write a rate as a name, and add a line like 'mu = 0.2'"
+
+
+class _HoldsRules:
+    __slots__ = ("_rules",)  # apart from vars(), which are the constructor's arguments
+    _rules: ModelRules
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Model:
+class Model(_HoldsRules):
     """The May–Leonard model with winning probabilities (Depraetere et al. 2018), for any species.
 
-    A step picks a site and one of its neighbours. Whichever of the two holds what:
+    A step picks a site and one of its neighbours, and at most one of the events below happens, whichever
+    of the two holds what. ``max(mu) + sigma + zeta + epsilon`` is at most 1.
 
-    - with probability ``epsilon`` they swap;
-    - with ``mu[i]`` species i fills an empty site (``mu`` is one number, or one per species);
-    - with ``sigma * win[i, j]`` i kills j;
-    - with ``zeta * win[i, j]`` i replaces j by its own offspring.
+    For any other rules, see `from_reactions` and `with_reactions`. Such a model has ``species`` and
+    ``reactions``, but none of the other attributes.
 
-    ``max(mu) + sigma + zeta + epsilon`` and ``win[i, j] + win[j, i]`` are at most 1; the rest is a draw.
-    ``species`` default to the labels of ``win`` if it is a DataFrame, or else to A, B, C …
-
-    For any other rules, see `from_reactions` and `with_reactions`.
+    Args:
+        win: ``win[i, j]`` is the probability that species i wins a contest with j. With ``win[j, i]`` it
+            sums to at most 1, and the rest is a draw.
+        mu: The probability that a species fills an empty site: one number, or one for each species.
+        sigma: With probability ``sigma * win[i, j]``, i kills j.
+        epsilon: The probability that the two swap.
+        zeta: With probability ``zeta * win[i, j]``, i replaces j by its own offspring.
+        species: The names. They default to the labels of ``win`` if it is a DataFrame, or else to A, B, C …
     """
 
     win: Floats
@@ -66,27 +68,7 @@ class Model:
         zeta: float = 0.0,
         species: Iterable[str] | None = None,
     ) -> None:
-        win, labels = _unlabelled(win)
-        matrix, births = finite_array("win", win), finite_array("mu", mu)
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise ValueError(f"win must be a square matrix, not of shape {matrix.shape}")
-        if not 2 <= len(matrix) <= MAX_SPECIES:
-            raise ValueError(f"a model has 2 to {MAX_SPECIES} species, not {len(matrix)}")
-        if births.shape not in ((), (len(matrix),)):
-            raise ValueError(f"mu must be one number or {len(matrix)}, one per species, not {births.size}")
-        values = {
-            "win": matrix,
-            "mu": births if np.ptp(births) else float(births.flat[0]),
-            "sigma": number("sigma", sigma),
-            "epsilon": number("epsilon", epsilon),
-            "zeta": number("zeta", zeta),
-            "species": species_names(labels if species is None else species, len(matrix)),
-        }
-        set_frozen(self, values)
-        _parameters.check(self._point, self.species)
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        set_frozen(self, state)
+        self._hold(MatrixRules.checked(win, mu, sigma, epsilon, zeta, species))
 
     @classmethod
     def cyclic(
@@ -100,13 +82,16 @@ class Model:
         zeta: float = 0.0,
         species: Iterable[str] | None = None,
     ) -> Model:
-        """Rock–paper–scissors: A beats B with probability ``p_ab`` and loses otherwise, and so on."""
+        """Return rock–paper–scissors, in which A beats B with probability ``p_ab`` and loses otherwise.
+
+        ``p_bc`` and ``p_ca`` are the same for the other two pairs. The rest are the arguments of `Model`.
+        """
         ab, bc, ca = number("p_ab", p_ab, 0, 1), number("p_bc", p_bc, 0, 1), number("p_ca", p_ca, 0, 1)
         return cls([[0, ab, 1 - ca], [1 - ab, 0, bc], [ca, 1 - bc, 0]], mu, sigma, epsilon, zeta, species)
 
     @classmethod
     def circulant(cls, first_row: ArrayLike, **rates: Any) -> Model:
-        """A game in which every species beats the one k places on with probability ``first_row[k]``.
+        """Return a game in which every species beats the one k places on with probability ``first_row[k]``.
 
         ``[0, 1, 0, 0]`` is a cycle of four. The other arguments are those of `Model`.
         """
@@ -117,7 +102,10 @@ class Model:
 
     @classmethod
     def rpsls(cls, p: float = 1.0, **rates: Any) -> Model:
-        """Rock–paper–scissors–lizard–Spock, in which the usual winner wins with probability ``p``."""
+        """Return rock–paper–scissors–lizard–Spock, in which the usual winner wins with probability ``p``.
+
+        The other arguments are those of `Model`.
+        """
         p = number("p", p, 0, 1)
         rates.setdefault("species", ("rock", "lizard", "Spock", "scissors", "paper"))
         return cls.circulant([0, p, 1 - p, p, 1 - p], **rates)
@@ -133,10 +121,13 @@ class Model:
         zeta: float = 0.0,
         species: Iterable[str] | None = None,
     ) -> Model:
-        """A model from unnormalised rates, each divided by their sum. ``win`` defaults to the cyclic game."""
+        """Return a model from unnormalised rates, each divided by ``max(mu) + sigma + epsilon + zeta``.
+
+        The arguments are those of `Model`, but may exceed 1. ``win`` defaults to the cyclic game.
+        """
         births = finite_array("mu", mu)
         number("mu", births.min(initial=0), 0)
-        rates = [number(*rate, 0) for rate in (("sigma", sigma), ("epsilon", epsilon), ("zeta", zeta))]
+        rates = [number("sigma", sigma, 0), number("epsilon", epsilon, 0), number("zeta", zeta, 0)]
         total = births.max(initial=0) + sum(rates)
         if total == 0:
             raise ValueError("at least one rate must be positive")
@@ -153,17 +144,22 @@ class Model:
         cyclic: bool = False,
         normalise: bool = False,
     ) -> Model:
-        """A model with any rules, written one on a line: ``"A B -> A 0 : sigma * p"``.
+        """Return a model with any rules, written one on a line: ``"A B -> A 0 : sigma * p"``.
 
         A line has the picked site and its neighbour (or the site alone), what they become, and the
         probability of that in a step. ``0`` is empty and ``?x`` any state. A rate is arithmetic on numbers,
-        ``parameters``, fields of the space and ``near(A)``, the share of the site's neighbours that hold A.
+        parameters, fields of the space and ``near(A)``, the share of the site's neighbours that hold A.
+        For each pair of states the rates sum to at most 1.
 
-        For each pair of states the rates sum to at most 1. ``normalise`` divides all by the largest such
-        sum. ``cyclic`` repeats each line with the species rotated. The text may declare any of these
-        arguments itself, as `reactions` does.
+        Args:
+            reactions: A text, or a list of its lines. It may declare the other arguments itself.
+            species: The names in their order. By default they are those in the reactions, sorted.
+            parameters: The values of the names in the rates.
+            cyclic: Repeat each line with the species rotated.
+            normalise: Divide all rates by the largest sum of a pair.
         """
-        return ReactionModel(Reactions(read_text(reactions, species, parameters, cyclic, normalise)))
+        text = read_text(reactions, species, parameters, cyclic=cyclic, normalise=normalise)
+        return Model._of(ReactionRules.checked(text))
 
     def with_reactions(
         self,
@@ -173,230 +169,183 @@ class Model:
         cyclic: bool = False,
         normalise: bool = False,
     ) -> Model:
-        """This model with more reactions, written as for `from_reactions`. They may use its parameters."""
-        earlier = read_text(self.reactions, None, None, False, False)
-        return ReactionModel(
-            Reactions(read_text(reactions, self.species, parameters, cyclic, normalise, earlier))
+        """Return this model with more reactions, which may use its parameters.
+
+        The arguments are those of `from_reactions`. ``cyclic`` repeats the new lines alone.
+        """
+        earlier = read_text(self.reactions)
+        text = read_text(
+            reactions, self.species, parameters, cyclic=cyclic, normalise=normalise, earlier=earlier
         )
+        return Model._of(ReactionRules.checked(text))
 
     @property
     def reactions(self) -> str:
         """The model as text that `from_reactions` takes, with its species and parameters."""
-        return contest_text(self._point, self.species)
+        return self._rules.as_text()
 
     @classmethod
     def from_community(cls, community: Community, *, epsilon: float = 0.6, rule: str = "auto") -> Model:
-        """A model whose mean field is ``community``, in the units that `rescaling` gives.
+        """Return a model whose mean field is ``community``, in the units that `rescaling` gives.
 
-        ``epsilon`` of the steps are exchanges, and births and fights share all the rest. Many models have
-        one mean field, and they differ in space. ``rule`` picks the fullest lattice of one kind:
+        Many models have one mean field, and they differ in space. This is the fullest lattice of its kind.
 
-        - ``"killing"``: losers leave their site empty (``zeta = 0``). Every coefficient must be positive.
-        - ``"replacement"``: some winners take over the site. This allows a zero or negative coefficient
-          opposite a positive one, and reads a negative one as predation.
-        - ``"auto"``: killing, or replacement if a coefficient is zero.
+        Args:
+            community: The Lotka–Volterra community.
+            epsilon: The share of the steps that are exchanges. Births and fights share all the rest.
+            rule: With ``"killing"``, losers leave their site empty (``zeta = 0``), and every coefficient
+                must be positive. With ``"replacement"``, some winners take over the site: this allows a
+                zero or negative coefficient opposite a positive one, and reads a negative one as
+                predation. ``"auto"`` is killing, or replacement if a coefficient is zero.
 
-        Facilitation, a negative growth rate, or a pair that does not compete at all has no lattice model,
-        and raises a ValueError that says why.
+        Raises:
+            ValueError: There is no such model, as with facilitation, a negative growth rate, or a pair
+                that does not compete at all. The message says why.
         """
         return cls(**_bridge.lattice_rules(community, epsilon, rule))
 
     def replace(self, **parameters: float) -> Model:
-        """A copy with other values, named as in a sweep: ``p_ab=0.9``, ``**{"win[A,C]": 0.1}``."""
+        """Return a copy with other values, named as in a sweep: ``p_ab=0.9``, ``**{"win[A,C]": 0.1}``."""
         if spatial := parameters.keys() & {"mobility", "size"}:
             raise ValueError(f"{spatial.pop()} depends on the space: see Model.with_mobility and Lattice")
-        return self._varied(parameters)
+        columns = {name: np.array([number(Message(name), value)]) for name, value in parameters.items()}
+        return Model._of(self._rules.varied(columns, sites=0))
 
     def with_mobility(self, mobility: float, space: Space, definition: str = "M=2eps/N") -> Model:
-        """A copy with the given mobility M on ``space``, which has N sites, and with rates that sum to 1.
+        """Return a copy with the given mobility, and with rates that sum to 1.
 
-        ``definition`` is ``"M=2eps/N"`` (Reichenbach, Mobilia and Frey 2007) or ``"eps=2MN"``, with
-        epsilon in units of ``max(mu)``. The ratios of mu, sigma and zeta are kept.
+        The ratios of mu, sigma and zeta are kept. A model from reactions has no mobility.
+
+        Args:
+            mobility: M, which sets epsilon in units of ``max(mu)``.
+            space: The space, whose number of sites is N.
+            definition: ``"M=2eps/N"`` (Reichenbach, Mobilia and Frey 2007) or ``"eps=2MN"``.
         """
         check_space(space)
-        factor = _MOBILITY_DEFINITIONS[one_of("definition", definition, _MOBILITY_DEFINITIONS)]
-        return self._varied({"mobility": number("mobility", mobility, 0) / factor}, space.sites)
+        factor = _mobility_factor(definition)
+        columns = {"mobility": np.array([number("mobility", mobility, 0) / factor])}
+        return Model._of(self._rules.varied(columns, space.sites))
 
     def mobility(self, space: Space, definition: str = "M=2eps/N") -> float:
-        """The mobility on ``space``: the inverse of `with_mobility`."""
+        """Return the mobility on ``space``: the inverse of `with_mobility`, which explains the arguments."""
+        unit = float(self._rules.mobility_unit()[0])
         check_space(space)
-        factor = _MOBILITY_DEFINITIONS[one_of("definition", definition, _MOBILITY_DEFINITIONS)]
-        unit = float(self._point.unit_rate[0])
+        factor = _mobility_factor(definition)
         return factor * 2 * self.epsilon / unit / space.sites if unit else np.inf
 
     def community(self) -> Community:
-        """The mean field as a Lotka–Volterra community, with time in generations.
+        """Return the mean field as a Lotka–Volterra community, with time in generations.
 
         ``r_i = 2 mu_i`` and ``alpha_ij = 2 (mu_i + sigma win_ji + zeta (win_ji - win_ij))``. A model from
         reactions has one if each species' growth per head is linear in the densities, and else says why not.
         """
         from rps_ibm.community.lotka_volterra import Community
 
-        mu, lose = self._point.mu[0], self.win.T
-        alpha = 2 * (mu[:, None] + self.sigma * lose + self.zeta * (lose - self.win))
-        # A gain by replacement that cancels the crowding must not pass for a trace of facilitation.
-        alpha[np.abs(alpha) < 1e-13 * (mu[:, None] + self.zeta * self.win)] = 0
-        return Community(2 * mu, alpha, self.species)
+        return Community(*self._rules.lotka_volterra(), self.species)
 
     def rescaling(self, community: Community) -> _bridge.Rescaling:
-        """The units ``(density, time)`` that turn this model's mean field into ``community``.
+        """Return the units ``(density, time)`` that turn this model's mean field into ``community``.
 
         A share ``x_i`` of the sites stands for the density ``N_i = density[i] * x_i``, and one generation
         for ``time`` units of the community's time.
         """
         return _bridge.rescaling(self.community(), community)
 
+    @staticmethod
+    def _of(rules: ModelRules) -> Model:
+        """Return the model that holds ``rules``, which are checked and have one point."""
+        model = object.__new__(Model)
+        model._hold(rules)
+        return model
+
+    def _hold(self, rules: ModelRules) -> None:
+        set_frozen(self, {"_rules": rules, **rules.attributes()})
+
     @property
-    def _point(self) -> Any:
-        mu = np.full((1, len(self.species)), self.mu)
-        return Points(self.win[None], mu, *np.array([[self.sigma], [self.epsilon], [self.zeta]]))
+    def _is_from_reactions(self) -> bool:
+        """Whether the rules are the user's own reactions, and not a winning matrix."""
+        return isinstance(self._rules, ReactionRules)
 
-    def _varied(self, parameters: dict[str, float], sites: int = 0) -> Model:
-        columns = {name: np.array([number(name, value)]) for name, value in parameters.items()}
-        return self._at(self._vary(columns, sites), 0)
+    @property
+    def _named_parameters(self) -> dict[str, float]:
+        """The parameters that some rate of the user's own reactions uses. A winning matrix has none."""
+        return self._rules.used_parameters() if isinstance(self._rules, ReactionRules) else {}
 
-    def _vary(self, columns: Mapping[str, Floats], sites: float | Floats) -> Any:
-        return _parameters.vary(self._point, self.species, columns, sites)
+    def __getstate__(self) -> dict[str, object]:
+        """Return what every release has pickled: the arguments, or the reactions and their values."""
+        if isinstance(self._rules, ReactionRules):
+            return {"_rules": self._rules.reactions, "_values": self._rules.parameters()}
+        return vars(self)
 
-    def _transitions(self, points: Any, space: Space | None) -> Transitions:
-        return contest_transitions(points)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_rules" in state:
+            self._hold(ReactionRules.at_values(state["_rules"], state["_values"]))
+        else:
+            set_frozen(self, state)  # with whatever a user's subclass has added
+            self._hold(MatrixRules.checked(**{name: state[name] for name in Model.__dataclass_fields__}))
 
-    def _at(self, points: Any, index: int) -> Model:
-        """One of ``points``, with this model's species."""
-        rates = (float(values[index]) for values in (points.sigma, points.epsilon, points.zeta))
-        return Model(points.win[index], points.mu[index], *rates, self.species)  # type: ignore[call-arg,arg-type]
+    if not TYPE_CHECKING:  # where it would make every misspelt attribute valid
 
-    def _as_dict(self) -> dict[str, Any]:
-        """The constructor's arguments as plain lists and numbers."""
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        def __getattr__(self, name: str) -> NoReturn:
+            if name in Model.__dataclass_fields__:
+                raise AttributeError(
+                    f"a model from reactions has no attribute {name!r}: its numbers are in .reactions"
+                )
+            raise AttributeError(f"'Model' object has no attribute {name!r}", name=name, obj=self)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._as_dict() == other._as_dict()
+        return isinstance(other, Model) and self._rules.record() == other._rules.record()
 
     def __hash__(self) -> int:
-        return hash((self.species, self.sigma, self.epsilon, self.zeta))
+        return self._rules.hash_value()
 
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{name}={value!r}' for name, value in self._as_dict().items())})"
+        return self._rules.constructor_call()
 
 
-class ReactionModel(Model):
-    """A model from a list of reactions. Its points are arrays (point, parameter)."""
-
-    _rules: Reactions
-    _values: dict[str, float]
-
-    def __init__(self, rules: Reactions, values: dict[str, float] | None = None) -> None:
-        vars(self).update(
-            species=rules.text.species, _rules=rules, _values=values or dict(rules.text.parameters)
-        )
-        if values is None:  # other values come from points, which are checked
-            rules.transitions(self._point, None, needs_fields=False)
-
-    @property
-    def reactions(self) -> str:
-        return str(text_of(self))
-
-    def with_mobility(self, mobility: float, space: Space, definition: str = "M=2eps/N") -> Model:
-        raise ValueError(_NO_MOBILITY)
-
-    def mobility(self, space: Space, definition: str = "M=2eps/N") -> float:
-        raise ValueError(_NO_MOBILITY)
-
-    def community(self) -> Community:
-        from rps_ibm.community.lotka_volterra import Community
-
-        return Community(*lotka_volterra(mixed_transitions(self), self.species), self.species)
-
-    @property
-    def _point(self) -> Floats:
-        return np.array([list(self._values.values())], dtype=float)
-
-    def _vary(self, columns: Mapping[str, Floats], sites: float | Floats) -> Floats:
-        points = self._point.repeat(max(map(len, columns.values()), default=1), axis=0)
-        for name, values in columns.items():
-            if name == "mobility":
-                raise ValueError(_NO_MOBILITY)
-            if name not in self._values:
-                raise unknown("parameter", name, self._values) if self._values else ValueError(_NO_NAMES)
-            if name not in self._rules.names:
-                raise ValueError(f"no rate uses the parameter {name!r}, so changing it would change nothing")
-            points[:, list(self._values).index(name)] = values
-        self._rules.transitions(points, None, needs_fields=False)
-        return points
-
-    def _transitions(self, points: Floats, space: Space | None) -> Transitions:
-        return self._rules.transitions(points, space)
-
-    def _at(self, points: Floats, index: int) -> Model:
-        return ReactionModel(self._rules, dict(zip(self._values, points[index].tolist(), strict=True)))
-
-    def _as_dict(self) -> dict[str, Any]:
-        return {"reactions": self.reactions.split("\n")}
-
-    def __getattr__(self, name: str) -> Any:
-        advice = ": its numbers are in .reactions" if name in Model.__dataclass_fields__ else ""
-        raise AttributeError(f"a model from reactions has no attribute {name!r}{advice}")
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"cannot assign to field {name!r}")
-
-    def __hash__(self) -> int:
-        return hash(self.reactions)
-
-    def __repr__(self) -> str:
-        return f"Model.from_reactions({self._as_dict()['reactions']!r})"
+ReactionModel = Model  # the name in pickles of models from reactions, which once had a class of their own
 
 
-def points_of(model: Model, columns: Mapping[str, Floats] | None = None, sites: float | Floats = 0) -> Any:
-    """The model as one parameter point, or as one for each row of ``columns``. Mobility needs ``sites``."""
-    return model._vary(columns, sites) if columns else model._point
+@dataclass(frozen=True)
+class Points:
+    """One model at many parameter points, as in a sweep."""
+
+    rules: ModelRules
+
+    @classmethod
+    def of(cls, model: Model, count: int, columns: Mapping[str, Floats], sites: float | Floats) -> Points:
+        """Return ``count`` checked points that differ by ``columns``. Mobility needs ``sites``."""
+        if not columns:
+            return cls(model._rules.at(np.zeros(count, dtype=np.intp)))
+        return cls(model._rules.varied(columns, sites))
+
+    def __len__(self) -> int:
+        return len(self.rules)
+
+    def model(self, index: int) -> Model:
+        """Return the model at one of the points."""
+        return Model._of(self.rules.at(np.array([index])))
+
+    def transitions(self, space: Space) -> Transitions:
+        """Return the table of transitions at all points, checked against ``space``."""
+        return self.rules.transitions(space)
 
 
-def model_at(model: Model, points: Any, index: int) -> Model:
-    """``model`` at one of ``points``."""
-    return model._at(points, index)
-
-
-def transitions_of(model: Model, space: Space | None = None, points: Any = None) -> Transitions:
-    """The table at the model's own point or at these, checked against the space if there is one."""
-    return model._transitions(model._point if points is None else points, space)
+def transitions_of(model: Model, space: Space | None = None) -> Transitions:
+    """Return a model's table of transitions, checked against ``space`` if there is one."""
+    return model._rules.transitions(space)
 
 
 def mixed_transitions(model: Model) -> Transitions:
-    """The table, checked against the neighbourhoods of a well-mixed system."""
-    table = model._transitions(model._point, None)
-    return model._transitions(model._point, WellMixed(25)) if table.near else table
-
-
-def table_size(model: Model) -> int:
-    """The most rows that the model's table can have."""
-    return len(model._rules.rows.before) if isinstance(model, ReactionModel) else 6 * model.win.size
-
-
-def text_of(model: ReactionModel) -> Text:
-    return replace(model._rules.text, parameters=model._values)
-
-
-def parameters_of(model: ReactionModel) -> dict[str, float]:
-    """The parameters that some rate uses."""
-    return {name: value for name, value in model._values.items() if name in model._rules.names}
-
-
-def record_of(model: Model) -> dict[str, Any]:
-    """The model as JSON values."""
-    return model._as_dict()
+    """Return a model's table of transitions, checked against the neighbourhoods of a well-mixed system."""
+    return model._rules.well_mixed_transitions()
 
 
 def check_model(model: object) -> None:
+    """Raise a ValueError unless ``model`` is a `Model`."""
     if not isinstance(model, Model):
         raise ValueError(f"model must be a Model, such as Model.cyclic(), not {model!r:.80}")
 
 
-def _unlabelled(win: Any) -> tuple[Any, list[str] | None]:
-    """A DataFrame's values, with its columns in the order of its rows, and its names."""
-    if not hasattr(win, "columns") or not all(isinstance(name, str) for name in win.index):
-        return win, None
-    if set(win.index) != set(win.columns):
-        raise ValueError("the rows and the columns of win must name the same species")
-    return win[list(win.index)], list(win.index)
+def _mobility_factor(definition: str) -> float:
+    return _MOBILITY_DEFINITIONS[one_of("definition", definition, _MOBILITY_DEFINITIONS)]

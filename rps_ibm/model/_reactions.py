@@ -14,7 +14,7 @@ from rps_ibm.model._rows import at_values, rows_of
 from rps_ibm.model._sums import Sums
 from rps_ibm.model._text import Text
 from rps_ibm.model._transitions import CONSTANT, Transitions
-from rps_ibm.space import Demes, Space, fields_of, neighbourhood_size
+from rps_ibm.space import Space
 
 
 class Reactions:
@@ -25,12 +25,18 @@ class Reactions:
         self.rows = rows_of(text)
         self.names = {name for formula in self.rows.formulas for name in leaves(formula, "name")}
 
-    def transitions(self, values: Floats, space: Space | None, needs_fields: bool = True) -> Transitions:
-        """With no space, a neighbourhood holds one state; without ``needs_fields``, no field is checked."""
+    def transitions(self, values: Floats, space: Space | None) -> Transitions:
+        """Return the checked table at ``values``. With no space, a neighbourhood holds one state."""
+        return self._table(values, space, self._field_values(space))
+
+    def check(self, values: Floats) -> None:
+        """Raise a ValueError unless the rates at ``values`` that use no field are probabilities."""
+        self._table(values, None, None)
+
+    def _table(self, values: Floats, space: Space | None, fields: dict[str, Floats] | None) -> Transitions:
         text, rows = self.text, self.rows
         parameters = dict(zip(text.parameters, values.T, strict=True))
-        fields = self._field_values(space) if needs_fields else None
-        is_local, in_demes = rows.is_local[rows.formula], isinstance(space, Demes)
+        is_local, in_demes = rows.is_local[rows.formula], space is not None and space._has_demes
         pair = rows.before @ [self._states, 1]
         # In demes the swaps have a partner of their own, and so a band of the chance.
         band = (rows.is_swap if in_demes else np.zeros(len(pair), dtype=bool)).astype(int)
@@ -45,7 +51,7 @@ class Reactions:
             largest = _needed(sums.anywhere, group)
             unit = 1 / np.where(largest > 0, largest, 1)
             rate, start, end = (column * unit[:, None] for column in (rate, start, end))
-        neighbours = 1 if space is None else max(1, neighbourhood_size(space))
+        neighbours = 1 if space is None else max(1, space._neighbourhood_size())
         totals = sums.largest(neighbours) * (1 if unit is None else unit[:, None])
         self._check_totals(totals, order, group, parameters, in_demes)
 
@@ -78,7 +84,7 @@ class Reactions:
 
     def _field_values(self, space: Space | None) -> dict[str, Floats]:
         """Each combination of the fields that some site has."""
-        given = {} if space is None else fields_of(space)
+        given = {} if space is None else space._habitable_fields()
         for reaction in self.text.reactions if self.text.fields or given else ():
             for name in leaves(reaction.rate, "name"):
                 if name in self.text.parameters and name in given:

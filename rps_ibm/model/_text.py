@@ -43,10 +43,10 @@ class Text:
 
     def __str__(self) -> str:
         lines = [reaction.line.text for reaction in self.reactions]
-        return written(self.species, self.parameters, lines, self.fields, self.normalise)
+        return as_text(self.species, self.parameters, lines, self.fields, self.normalise)
 
 
-def written(
+def as_text(
     species: Iterable[str],
     parameters: Mapping[str, float],
     reactions: Iterable[str],
@@ -69,13 +69,17 @@ class _Declared:
 
 def read_text(
     source: str | Iterable[str],
-    species: Iterable[str] | None,
-    parameters: Mapping[str, float] | None,
-    cyclic: bool,
-    normalise: bool,
+    species: Iterable[str] | None = None,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    cyclic: bool = False,
+    normalise: bool = False,
     earlier: Text | None = None,
 ) -> Text:
-    """The arguments add to the text's own declarations, or override them. It follows on from ``earlier``."""
+    """Return a text's reactions and declarations, following on from those of an ``earlier`` text.
+
+    The other arguments are those of `Model.from_reactions`, and override the text's own declarations.
+    """
     declared = _Declared()
     lines = [Words(line) for line in _lines(source) if not _SETTING.match(line.text)]
     in_reactions = {word.text for words in lines if _is_reaction(words) for word in words.all}

@@ -15,8 +15,7 @@ import numpy as np
 from rps_ibm._plumbing.checks import one_of, unknown
 from rps_ibm._plumbing.text import terminal_safe
 from rps_ibm.initial import resolve_start
-from rps_ibm.model import Model
-from rps_ibm.model._text import settings_of
+from rps_ibm.model import Model, settings_of
 from rps_ibm.readers.sheets._decoding import MAX_RUN_FILE_BYTES, decode_settings, reading
 from rps_ibm.space import Demes, Lattice, Space, WellMixed
 
@@ -77,7 +76,7 @@ class ReactionFile:
     def with_random_fields(self, space: Space) -> Space:
         """The file's random fields, where a lattice lacks them. A size always has the same values."""
         if isinstance(space, Demes):
-            return replace(space, space=self.with_random_fields(space.space))  # type: ignore[arg-type]
+            return replace(space, space=self.with_random_fields(space.space))
         if not isinstance(space, Lattice) or not self._random_fields:
             return space
         draws = np.random.Generator(np.random.PCG64(0))

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rps_ibm.model import Model, ReactionModel, parameters_of
+from rps_ibm.model import Model
 from rps_ibm.outcome import classify
-from rps_ibm.reports.space import place_of
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance as _provenance
 from rps_ibm.results.inspection import swept_names
@@ -45,7 +44,7 @@ def setting_lines(result: xr.Dataset) -> list[str]:
     record = _provenance.arguments(result)
     heading, swept = _ENGINES[_provenance.read(result)["function"]], swept_names(record.get("over"))
     if "space" in record:
-        heading += f" {place_of(record['space'], 'size' in swept)}"
+        heading += f" on {record['space']._description(with_size='size' not in swept)}"
     if record.get("seed") is not None:
         heading += f", seed {record['seed']}"
     if record.get("replicate"):
@@ -101,9 +100,9 @@ def _generation(time: float) -> str:
 def rules_line(model: Model, swept: Sequence[str] = ()) -> str:
     """The model's numbers, but for those that a sweep replaces."""
     game = f"{len(model.species)} species"
-    if isinstance(model, ReactionModel):
+    if model._is_from_reactions:
         values = [
-            f"{name} = {value:.4g}" for name, value in parameters_of(model).items() if name not in swept
+            f"{name} = {value:.4g}" for name, value in model._named_parameters.items() if name not in swept
         ]
         shown = values if len(values) <= _MOST_PARAMETERS else [*values[: _MOST_PARAMETERS - 1], "..."]
         return ", ".join([f"Reactions of {game}", *shown])

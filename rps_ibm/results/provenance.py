@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from rps_ibm._version import __version__
 from rps_ibm.initial import Start
-from rps_ibm.model import Model, ReactionModel, record_of
-from rps_ibm.space import SPACE_BUILDERS, Space, space_record
+from rps_ibm.model import Model
+from rps_ibm.space import KINDS_OF_SPACE, Space
 
 FORMAT_VERSION = 2
 STREAM_VERSION = 1  # rises whenever a seed would give another run
@@ -101,7 +101,7 @@ def encoded(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: encoded(item) for name, item in value.items()}
     if isinstance(value, Model):
-        return {"type": "Reactions" if isinstance(value, ReactionModel) else "Model", **record_of(value)}
+        return {"type": value._rules.RECORD_TYPE, **value._rules.record()}
     if isinstance(value, Space):
         return _encoded_space(value)
     if isinstance(value, Start):
@@ -130,7 +130,7 @@ def _deflated(array: NDArray[Any]) -> bytes:
 
 @functools.lru_cache(maxsize=2)
 def _encoded_space(space: Space) -> Any:
-    return encoded({"type": type(space).__name__, **space_record(space)})
+    return encoded({"type": type(space).__name__, **space._record()})
 
 
 def decoded(value: Any, large: Mapping[Any, Any]) -> Any:
@@ -165,7 +165,7 @@ _BUILDERS: dict[str, Any] = {
     "Contests": _contests,
     "Model": Model,
     "Reactions": Model.from_reactions,
-    **SPACE_BUILDERS,
+    **{kind.__name__: kind._from_record for kind in KINDS_OF_SPACE},
     "Start": _start,
     "array": _array,
 }

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, whole_number
-from rps_ibm.model import Model, Transitions, model_at, points_of, table_size, transitions_of
-from rps_ibm.space import Space, resized
+from rps_ibm.model import Model, Points, Transitions
+from rps_ibm.space import Space
 
 Over: TypeAlias = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]] | pd.DataFrame | None
 
@@ -35,7 +35,7 @@ class Grid:
                 if len(np.unique(values)) < len(values):
                     raise ValueError(f"over[{name!r}] repeats a value")
         sizes = np.unique(self._values.get("size", []))
-        self.spaces = [resized(space, whole_number("size", size, 1)) for size in sizes.tolist()] or [space]
+        self.spaces = [space._resized(whole_number("size", size, 1)) for size in sizes.tolist()] or [space]
         self._sizes = sizes
 
     @property
@@ -63,7 +63,7 @@ class Grid:
     @property
     def chunk_size(self) -> int:
         """A number of points whose parameters take little memory together."""
-        return max(1, _ENTRIES_AT_ONCE // table_size(self.model))
+        return max(1, _ENTRIES_AT_ONCE // self.model._rules.most_rows())
 
     def tables(self) -> Iterator[tuple[NDArray[np.intp], Transitions]]:
         """All points with their transitions, some at a time. Raises a ValueError if any is not valid."""
@@ -72,14 +72,14 @@ class Grid:
             numbers = self.space_numbers(indices)
             for number in np.unique(numbers):
                 here = indices[numbers == number]
-                yield here, transitions_of(self.model, self.spaces[number], self.points(here))
+                yield here, self.points(here).transitions(self.spaces[number])
 
     def time_unit(self, indices: NDArray[np.intp], table: Transitions) -> Floats | None:
         """Return the length of a generation in the rates' own time, or None if they are not normalised.
 
         Mobility normalises too. It takes the rate of reproduction as 1, and so does this time.
         """
-        return self.points(indices).unit_rate if "mobility" in self._values else table.time_unit
+        return self.points(indices).rules.mobility_unit() if "mobility" in self._values else table.time_unit
 
     def space_numbers(self, indices: NDArray[np.intp]) -> NDArray[np.intp]:
         """The position of each point's space in ``spaces``."""
@@ -87,18 +87,16 @@ class Grid:
             return np.zeros(len(indices), dtype=np.intp)
         return np.searchsorted(self._sizes, self._columns(indices)["size"])
 
-    def points(self, indices: NDArray[np.intp]) -> Any:
+    def points(self, indices: NDArray[np.intp]) -> Points:
         """The checked parameters of these points."""
         columns = self._columns(indices)
         columns.pop("size", None)
-        if not columns:
-            return points_of(self.model)[np.zeros(len(indices), dtype=np.intp)]
         sites = np.array([space.sites for space in self.spaces], dtype=float)[self.space_numbers(indices)]
-        return points_of(self.model, columns, sites)
+        return Points.of(self.model, len(indices), columns, sites)
 
     def at(self, index: int) -> tuple[Model, Space]:
         indices = np.array([index])
-        return model_at(self.model, self.points(indices), 0), self.spaces[self.space_numbers(indices)[0]]
+        return self.points(indices).model(0), self.spaces[self.space_numbers(indices)[0]]
 
     def _columns(self, indices: NDArray[np.intp]) -> dict[str, Floats]:
         if self._is_list or not self.shape:

@@ -1,47 +1,42 @@
-"""Where individuals live, and who neighbours whom."""
+"""Where individuals live, and who neighbours whom. `Space` lists what can be asked of any space."""
 
-from rps_ibm.space._graph import Graph, edges_of
-from rps_ibm.space._lattice import NOWHERE, Lattice, displacements_of, extras_of, moves_of, targets_of
+from rps_ibm.space._base import Space, Symmetry, check_sites, check_space
+from rps_ibm.space._graph import Graph
+from rps_ibm.space._lattice import Lattice
 from rps_ibm.space._mixed import Demes, WellMixed
-from rps_ibm.space._pairs import degree_of, neighbour_matrix, neighbourhood_size, neighbours_of
+from rps_ibm.space._moves import HEXAGON_ROW_PITCH, NOWHERE, displacements_of, moves_of, targets_of
 from rps_ibm.space._sites import (
-    SPACE_BUILDERS,
-    Space,
     base_of,
-    check_space,
     dims_of,
     fields_of,
     gathered,
     habitat_of,
-    resized,
+    neighbour_matrix,
     scattered,
-    space_record,
 )
 
+KINDS_OF_SPACE: tuple[type[Space], ...] = (Lattice, WellMixed, Graph, Demes)  # that a record may name
+
 __all__ = [
+    "HEXAGON_ROW_PITCH",
+    "KINDS_OF_SPACE",
     "NOWHERE",
-    "SPACE_BUILDERS",
     "Demes",
     "Graph",
     "Lattice",
     "Space",
+    "Symmetry",
     "WellMixed",
     "base_of",
+    "check_sites",
     "check_space",
-    "degree_of",
     "dims_of",
     "displacements_of",
-    "edges_of",
-    "extras_of",
     "fields_of",
     "gathered",
     "habitat_of",
     "moves_of",
     "neighbour_matrix",
-    "neighbourhood_size",
-    "neighbours_of",
-    "resized",
     "scattered",
-    "space_record",
     "targets_of",
 ]

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
-import numbers
-import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import ast
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Floats, set_frozen
 from rps_ibm._plumbing.checks import finite_array
-from rps_ibm.space._base import Value, check_sites, checked_fields
+from rps_ibm.space._adjacency import Nodes, adjacency_of, is_networkx
+from rps_ibm.space._base import Neighbours, Space
+from rps_ibm.space._digest import ComparedByContent
+from rps_ibm.space._fields import checked_fields
 
-_MOST_EDGES = 2**31 - 1
+ByNode = ArrayLike | Mapping[Any, ArrayLike]  # values in the order of the nodes, or a mapping from them
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Graph(Value):
+class Graph(ComparedByContent, Space):
     """A network with a site at each node. A state is in the order of ``nodes``.
 
-    ``graph`` is a NetworkX graph, a sparse matrix (row i has the weights of i's neighbours), or a list of
-    undirected edges ``(u, v)`` or ``(u, v, weight)``, whose nodes are sorted if they are numbers and
-    otherwise come as first named. A site picks its partner by weight, along the arrows if it is directed.
+    A site picks its partner by weight, and along the arrows if the graph is directed.
 
-    ``fields`` (by name) and ``positions`` (x and y, for pictures) are arrays in node order, or mappings
-    from nodes. Positions default to a NetworkX graph's node attributes ``pos``, or ``x`` and ``y``.
+    Args:
+        graph: A NetworkX graph, a sparse matrix (row i has the weights of i's neighbours), or a list of
+            undirected edges ``(u, v)`` or ``(u, v, weight)``, whose nodes are sorted if they are numbers
+            and otherwise come as first named.
+        fields: Values by name, for a model's rates to use: arrays in node order, or mappings from nodes.
+        positions: Each node's x and y for pictures, given in the same way. They default to a NetworkX
+            graph's node attributes ``pos``, or ``x`` and ``y``.
     """
 
     nodes: Sequence[Hashable]
@@ -38,30 +43,20 @@ class Graph(Value):
     _weights: Floats | None  # None if all are equal
 
     def __init__(
-        self,
-        graph: Any,
-        fields: Mapping[str, ArrayLike | Mapping[Any, float]] | None = None,
-        *,
-        positions: ArrayLike | Mapping[Any, Any] | None = None,
+        self, graph: object, fields: Mapping[str, ByNode] | None = None, *, positions: ByNode | None = None
     ) -> None:
-        nodes, matrix = _adjacency(graph)
-        check_sites(len(nodes), "a graph")
-        matrix = _cleaned(matrix, nodes)
-        if isinstance(fields, Mapping):
-            fields = {name: _in_order(f"the field {name!r}", each, nodes) for name, each in fields.items()}
-        positions = _attached_positions(graph) if positions is None else positions
-        if positions is not None:
-            positions = finite_array("positions", _in_order("positions", positions, nodes))
-            if positions.shape != (len(nodes), 2):
-                raise ValueError(f"positions have shape {positions.shape}: give x and y for each node")
-        self._set(
-            nodes=_compact(nodes),
-            fields=checked_fields(fields, (len(nodes),)),
-            positions=positions,
-            _starts=matrix.indptr.astype(np.int32, copy=False),
-            _neighbours=matrix.indices.astype(np.int32, copy=False),
-            _weights=matrix.data if matrix.nnz and np.ptp(matrix.data) else None,
-        )
+        nodes, matrix = adjacency_of(graph)
+        if positions is None and is_networkx(graph):
+            positions = _attached_positions(graph)
+        checked = {
+            "nodes": _compact(nodes),
+            "fields": _checked_node_fields(fields, nodes),
+            "positions": None if positions is None else _checked_positions(positions, nodes),
+            "_starts": matrix.indptr.astype(np.int32, copy=False),
+            "_neighbours": matrix.indices.astype(np.int32, copy=False),
+            "_weights": matrix.data if matrix.nnz and np.ptp(matrix.data) else None,
+        }
+        set_frozen(self, checked)
 
     @property
     def sites(self) -> int:
@@ -77,124 +72,90 @@ class Graph(Value):
         fields = f", fields={self.fields!r}" if self.fields else ""
         return f"Graph(<{self.sites} nodes, mean degree {len(self._neighbours) / self.sites:.3g}>{fields})"
 
+    @property
+    def _fields(self) -> Mapping[str, Floats]:
+        return self.fields
 
-def edges_of(graph: Graph) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats | None]:
-    """Where each node's neighbours start, the neighbours, and their weights unless all are equal."""
-    return graph._starts, graph._neighbours, graph._weights
+    @property
+    def _positions(self) -> Floats | None:
+        return self.positions
+
+    def _neighbour_lists(self) -> Neighbours:
+        return Neighbours.from_sparse(self._starts, self._neighbours, self._weights)
+
+    def _neighbourhood_size(self) -> int:
+        return int(np.diff(self._starts).max())
+
+    def _node_literals(self) -> NDArray[np.str_] | None:
+        """Return the nodes as Python would spell them, or None if they are 0, 1, 2 …"""
+        if isinstance(self.nodes, range):
+            return None
+        return np.array([repr(_literal(node)) for node in self.nodes])
+
+    def _with_fields(self, fields: Mapping[str, ByNode]) -> Graph:
+        """Return the same graph with other fields."""
+        graph = object.__new__(Graph)
+        set_frozen(graph, vars(self) | {"fields": _checked_node_fields(fields, self.nodes)})
+        return graph
+
+    def _record(self) -> dict[str, object]:
+        edges = {"starts": self._starts, "neighbours": self._neighbours, "weights": self._weights}
+        return {**edges, "nodes": self._node_literals(), "fields": self.fields, "positions": self.positions}
+
+    @classmethod
+    def _from_record(cls, **record: Any) -> Self:
+        from scipy import sparse
+
+        starts, neighbours, weights = record["starts"], record["neighbours"], record["weights"]
+        if weights is None:
+            weights = np.ones(len(neighbours), dtype=bool)
+        matrix = sparse.csr_array((weights, neighbours, starts), shape=(len(starts) - 1,) * 2)
+        matrix.check_format()
+        graph = cls(matrix, record["fields"], positions=record["positions"])
+        if record["nodes"] is not None:
+            set_frozen(graph, {"nodes": _compact(list(map(ast.literal_eval, record["nodes"].tolist())))})
+        return graph
+
+    def _describe(self, unit: str, with_size: bool) -> tuple[str, list[str]]:
+        features = [f"mean degree {len(self._neighbours) / self.sites:.3g}"]
+        if alone := np.count_nonzero(np.diff(self._starts) == 0):
+            features.append(f"{alone:,} that {'has' if alone == 1 else 'have'} no neighbour")
+        kind = "graph" if self._weights is None else "weighted graph"
+        return f"a {kind} of {self.sites:,} {'nodes' if unit == 'sites' else unit}", features
 
 
-def graph_from(starts: Any, neighbours: Any, weights: Any, nodes: Any = None, **options: Any) -> Graph:
-    """The inverse of `edges_of`."""
-    from scipy import sparse
-
-    data = np.ones(len(neighbours), dtype=bool) if weights is None else weights
-    matrix = sparse.csr_array((data, neighbours, starts), shape=(len(starts) - 1,) * 2)
-    matrix.check_format()
-    graph = Graph(matrix, **options)
-    graph._set(nodes=graph.nodes if nodes is None else _compact(nodes))
-    return graph
-
-
-def _compact(nodes: Sequence[Hashable]) -> Sequence[Hashable]:
+def _compact(nodes: Nodes) -> Nodes:
+    """Return the nodes as a range if they are 0, 1, 2 …, and otherwise as a tuple."""
     counted = range(len(nodes))
     return counted if nodes == counted or list(nodes) == list(counted) else tuple(nodes)
 
 
-def _adjacency(graph: Any) -> tuple[Sequence[Hashable], Any]:
-    from scipy import sparse
-
-    if hasattr(graph, "is_directed"):
-        import networkx as nx
-
-        try:  # as coordinates, parallel edges are still apart when their signs are checked
-            return list(graph), nx.to_scipy_sparse_array(graph, dtype=float, format="coo") if len(
-                graph
-            ) else None
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"the weights of the edges must be numbers: {error}") from None
-    if hasattr(graph, "itertuples"):
-        is_matrix = list(graph.index) == list(graph.columns)
-        if is_matrix and len(graph) > 3:
-            return list(graph.index), sparse.csr_array(finite_array("the matrix", graph))
-        graph = graph.to_numpy() if is_matrix else list(graph.itertuples(index=False, name=None))
-    is_square = isinstance(graph, np.ndarray) and graph.ndim == 2 and graph.shape[0] == graph.shape[1]
-    if is_square and len(graph) <= 3:
-        raise ValueError(
-            f"an array of shape {graph.shape} could be a matrix or a list of edges: pass "
-            "scipy.sparse.csr_array(array) or array.tolist()"
-        )
-    if is_square or sparse.issparse(graph):
-        if graph.shape[0] != graph.shape[-1] or graph.ndim != 2:
-            raise ValueError(f"a graph's matrix must be square, not of shape {graph.shape}")
-        return range(graph.shape[0]), sparse.csr_array(graph, dtype=float, copy=True)
-    if isinstance(graph, str | bytes | Mapping) or not isinstance(graph, Iterable):
-        raise ValueError(
-            f"graph must be a NetworkX graph, a sparse matrix or a list of edges, not {graph!r:.80}. "
-            "read_graph reads a file"
-        )
-    return _from_edges(graph if isinstance(graph, np.ndarray) else list(graph))
+def _literal(node: object) -> object:
+    """Return a node as a number, a string or a tuple of them. Any other object goes by its name."""
+    if isinstance(node, tuple):
+        return tuple(map(_literal, node))
+    if isinstance(node, np.generic):
+        node = node.item()
+    is_literal = type(node) in (int, str) or (type(node) is float and np.isfinite(node))
+    return node if is_literal else str(node)
 
 
-def _from_edges(edges: Any) -> tuple[Sequence[Hashable], Any]:
-    import pandas as pd
-    from scipy import sparse
-
-    if isinstance(edges, np.ndarray):
-        widths = {edges.shape[1] if edges.ndim == 2 else 0}
-    else:
-        widths = {len(edge) if isinstance(edge, tuple | list | np.ndarray) else 0 for edge in edges}
-    if widths not in ({2}, {3}):
-        raise ValueError("a list of edges needs one or more, all like (u, v) or all like (u, v, weight)")
-    table = pd.DataFrame(edges)
-    ends = table[[0, 1]].to_numpy().ravel()
-    are_numbers = ends.dtype.kind in "iuf" or all(isinstance(end, numbers.Real) for end in ends)
-    places, labels = pd.factorize(ends, sort=are_numbers)
-    if (places < 0).any():
-        raise ValueError(f"edge number {np.argmin(places) // 2 + 1} lacks a node")
-    nodes = [int(node) if isinstance(node, float) and node.is_integer() else node for node in labels.tolist()]
-    weights = finite_array("the weights", table[2]) if widths == {3} else np.ones(len(table))
-    low, high = np.sort(places.reshape(-1, 2), axis=1).T
-    # An edge may be listed from both of its ends.
-    _, first, which = np.unique(low * len(nodes) + high, return_index=True, return_inverse=True)
-    if len(clashes := np.flatnonzero(weights != weights[first][which])):
-        at = clashes[0]
-        raise ValueError(
-            f"the edge {nodes[low[at]]!r} – {nodes[high[at]]!r} is listed with the weights "
-            f"{weights[first[which[at]]]:g} and {weights[at]:g}: for directed edges, pass a networkx.DiGraph"
-        )
-    half = sparse.csr_array((weights[first], (low[first], high[first])), shape=(len(nodes),) * 2)
-    return nodes, half + half.T
+def _checked_node_fields(fields: Mapping[str, ByNode] | None, nodes: Nodes) -> Mapping[str, Floats]:
+    if not isinstance(fields, Mapping):
+        return checked_fields(fields, (len(nodes),))
+    in_order = {name: _in_order(f"the field {name!r}", values, nodes) for name, values in fields.items()}
+    return checked_fields(in_order, (len(nodes),))
 
 
-def _cleaned(matrix: Any, nodes: Sequence[Hashable]) -> Any:
-    if matrix.nnz > _MOST_EDGES:
-        raise ValueError(f"a graph has at most {_MOST_EDGES:,} edges, counted from both ends")
-    _check_weights(matrix, nodes)
-    matrix = matrix.tocsr()
-    matrix.sum_duplicates()
-    if loops := np.count_nonzero(matrix.diagonal()):
-        warnings.warn(f"no site is its own partner, so {loops} self-loop(s) are left out", stacklevel=3)
-        matrix.data[matrix.indices == np.repeat(np.arange(len(nodes)), np.diff(matrix.indptr))] = 0
-    matrix.eliminate_zeros()
-    return matrix
+def _checked_positions(given: ByNode, nodes: Nodes) -> Floats:
+    positions = finite_array("positions", _in_order("positions", given, nodes))
+    if positions.shape != (len(nodes), 2):
+        raise ValueError(f"positions have shape {positions.shape}: give x and y for each node")
+    return positions
 
 
-def _check_weights(matrix: Any, nodes: Sequence[Hashable]) -> None:
-    """Raise if an edge between two nodes has a weight that is negative or not finite."""
-    wrong = ~(np.isfinite(matrix.data) & (matrix.data >= 0))
-    if not wrong.any():
-        return
-    entries = matrix.tocoo()
-    # Self-loops are left out anyway, and NetworkX gives an undirected one as the entries w, w and -w.
-    wrong &= entries.row != entries.col
-    if wrong.any():
-        at = int(wrong.argmax())
-        one, other, weight = nodes[entries.row[at]], nodes[entries.col[at]], entries.data[at]
-        fault = "a negative weight" if weight < 0 else "a weight that is not finite"
-        raise ValueError(f"the edge {one!r} – {other!r} has {fault}, {weight:g}")
-
-
-def _in_order(what: str, given: Any, nodes: Sequence[Hashable]) -> Any:
+def _in_order(what: str, given: Any, nodes: Nodes) -> ArrayLike:
+    """Return values in the order of ``nodes``. A dict or a Series is by node, and a DataFrame is not."""
     if not hasattr(given, "keys") or hasattr(given, "columns"):
         return given
     if missing := [node for node in nodes if node not in given]:
@@ -202,9 +163,8 @@ def _in_order(what: str, given: Any, nodes: Sequence[Hashable]) -> Any:
     return [given[node] for node in nodes]
 
 
-def _attached_positions(graph: Any) -> Any:
-    if not hasattr(graph, "is_directed"):
-        return None
+def _attached_positions(graph: Any) -> Floats | None:
+    """Return the positions in a NetworkX graph's node attributes, if every node has one."""
     try:
         places = [data["pos"] if "pos" in data else (data["x"], data["y"]) for data in graph.nodes.values()]
         return finite_array("positions", places).reshape(len(graph), 2)

@@ -24,7 +24,7 @@ from rps_ibm.ibm.single import kernel as _single
 from rps_ibm.ibm.single.run import Point
 from rps_ibm.ibm.single.series import Series, run_series
 from rps_ibm.ibm.stream.bundle import Stream
-from rps_ibm.model import Transitions, model_at
+from rps_ibm.model import Points, Transitions
 from rps_ibm.running.placement import Origin, origin_of
 from rps_ibm.space import Space
 from rps_ibm.sweeps._task import Records, Task
@@ -42,7 +42,7 @@ class Batch:
     space: Space
     indices: Integers  # in the sweep's grid
     seeds: Integers
-    points: Any
+    points: Points
     table: Transitions
 
     @functools.cached_property
@@ -55,7 +55,7 @@ class Batch:
 
     def simulation(self, point: int, replicate: int) -> Simulation:
         task, stream = self.task, Stream(int(self.seeds[point]), replicate, self.task.bundled)
-        model = model_at(task.model, self.points, point) if task.measure else task.model
+        model = self.points.model(point) if task.measure else task.model
         call = Call(model, self.space, task.generations, task.start, task.until, stream)
         return Simulation(call, Point(self.table, self.system, point), task.intervals or Intervals(0, 0))
 

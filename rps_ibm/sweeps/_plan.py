@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from rps_ibm.ibm.packed.circuit import operations
 from rps_ibm.ibm.packed.masks import TILE, Logic, can_pack, exchange_share, logic_of
-from rps_ibm.model import Transitions, transitions_of
+from rps_ibm.model import Transitions
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.seeds import BUNDLE
-from rps_ibm.space import Demes, Space
+from rps_ibm.space import Space
 from rps_ibm.sweeps._jobs import Batch, Integers, Job, RecordedJob, SeriesJob
 from rps_ibm.sweeps._packed_job import PackedJob, Packing
 from rps_ibm.sweeps._task import Task
@@ -132,15 +132,15 @@ class _Planner:
         return self.space.sites * self._planes * _TILE_BYTES
 
     def _table(self, indices: Integers) -> Transitions:
-        return transitions_of(self.task.model, self.space, self.grid.points(indices))
+        return self.grid.points(indices).transitions(self.space)
 
     def _batch(self, indices: Integers) -> Batch:
         points = self.grid.points(indices)
-        table = transitions_of(self.task.model, self.space, points)
+        table = points.transitions(self.space)
         return Batch(self.task, self.space, indices, self.seeds[indices], points, table)
 
     def _tile_cost(self, table: Transitions, logic: Logic) -> float:
-        listed = 1 + isinstance(self.space, Demes) if self.task.bundled else 1 - exchange_share(table).min()
+        listed = 1 + self.space._has_demes if self.task.bundled else 1 - exchange_share(table).min()
         cache_misses = 2 * self._planes * (self._plane_bytes > _CACHE_BYTES)
         return listed * (_OPERATION_COST * operations(logic.circuit) + cache_misses)
 

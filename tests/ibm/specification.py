@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm.model import Model, ReactionModel, evaluate, leaves, text_of, transitions_of
-from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of, edges_of, moves_of
+from rps_ibm.model import Model, evaluate, leaves, transitions_of
+from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of, moves_of
 
 EMPTY = 0
 ONE = 2**64  # a pick is a fraction of this
@@ -50,7 +50,7 @@ def evolve(
                 partner = (*partner, slot if partner == site else migrant)
             site = (*site, slot)
         a, b = int(cells[site]), int(cells[partner])
-        if isinstance(model, ReactionModel):
+        if model._is_from_reactions:
             lines = matching_lines(model, space, cells, site, b)
             new_a, new_b = react(lines, a, b, chance / unit, swaps_end / unit, site == partner)
         else:
@@ -81,7 +81,7 @@ def pick_pair(space: Lattice | Graph | WellMixed, draw: Callable[[int], int]) ->
 def neighbours(space: Lattice | Graph, site: Site) -> tuple[list[Site], list[float]]:
     """With their weights."""
     if isinstance(space, Graph):
-        starts, nodes, weights = edges_of(space)
+        starts, nodes, weights = space._starts, space._neighbours, space._weights
         entries = range(starts[site[0]], starts[site[0] + 1])
         return [(int(nodes[at]),) for at in entries], [
             1 if weights is None else weights[at] for at in entries
@@ -113,9 +113,9 @@ def symmetry(space: Lattice | Graph | WellMixed, key: int) -> Callable[[Site], A
     return lambda site: moved(space, site, shift)
 
 
-def matching_lines(model: ReactionModel, space: Space, cells: NDArray[Any], site: Site, b: int) -> list[Any]:
+def matching_lines(model: Model, space: Space, cells: NDArray[Any], site: Site, b: int) -> list[Any]:
     """For each line that fits the pair: whether it swaps, is local and has one site, its result, its rate."""
-    text, a, base, found = text_of(model), int(cells[site]), base_of(space), []
+    text, a, base, found = model._rules.text(), int(cells[site]), base_of(space), []
     names = {name: values[site[: len(base.shape)]] for name, values in getattr(base, "fields", {}).items()}
     for line in text.reactions:
         bound: dict[Any, int] = {state: state for state in range(len(text.species) + 1)}

@@ -13,7 +13,7 @@ import pytest
 from scipy import sparse
 
 import rps_ibm as rps
-from rps_ibm.space import degree_of, gathered, neighbour_matrix, resized, scattered
+from rps_ibm.space import gathered, neighbour_matrix, scattered
 
 MODEL = rps.Model.cyclic()
 MASK = np.random.default_rng(3).random((6, 7)) < 0.7
@@ -108,8 +108,8 @@ def test_degrees():
         rps.Lattice((8, 8), radius=2),
         SPACES[4],
     ]
-    assert list(map(degree_of, regular)) == [18, 12, 3]
-    assert {degree_of(space) for space in (*SPACES[:4], rps.Lattice((8, 8), "closed"))} == {None}
+    assert [space._degree() for space in regular] == [18, 12, 3]
+    assert {space._degree() for space in (*SPACES[:4], rps.Lattice((8, 8), "closed"))} == {None}
 
 
 @pytest.mark.parametrize("space", SPACES, ids=range(len(SPACES)))
@@ -161,7 +161,7 @@ SOILED = rps.Model.from_reactions("species: A\nfields: soil\nA + 0 -> A + A : 0.
         (lambda: rps.Graph([(0, 1)], {"soil": {0: 1}}), "no value for the node 1"),
         (lambda: rps.Demes(SPACES[5], 2), "demes lie on a Lattice"),
         (lambda: rps.Demes(SPACES[0], 1), "size of a deme must be at least 2"),
-        (lambda: resized(SPACES[1], 10), "size cannot vary"),
+        (lambda: SPACES[1]._resized(10), "size cannot vary"),
     ],
 )
 def test_a_bad_space_is_refused(make, cause):

@@ -23,7 +23,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import ROUNDING
 from rps_ibm.analysis.ensembles.doubts import FewBundlesWarning, warn
 from rps_ibm.analysis.ensembles.runs import upper_quantile
-from rps_ibm.model import ReactionModel
+from rps_ibm.model import MatrixRules
 from rps_ibm.results import provenance
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.seeds import BUNDLE
@@ -113,12 +113,13 @@ class Bundles:
 def _is_studied(arguments: Mapping[str, Any]) -> bool:
     """Return whether one bundle is known to give sound intervals at every point of this sweep."""
     model = arguments["model"]
-    if isinstance(model, ReactionModel) or len(model.species) != 3:
+    if model._is_from_reactions or len(model.species) != 3:
         return False
     grid = Grid(model, arguments["space"], arguments.get("over"))
     if not all(_is_studied_space(space, arguments["initial"].kind) for space in grid.spaces):
         return False
-    points = grid.points(np.arange(grid.count))
+    points = grid.points(np.arange(grid.count)).rules
+    assert isinstance(points, MatrixRules)
     rates = np.append(points.mu, points.sigma)
     return bool(
         _STUDIED_RATES[0] - ROUNDING <= rates.min()

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rps_ibm.analysis._sites import sites_of
 from rps_ibm.analysis.states import chosen_species, deme_densities, densest
-from rps_ibm.space import Demes, WellMixed, base_of, neighbour_matrix
+from rps_ibm.space import base_of, neighbour_matrix
 
 
 def cluster_sizes(
@@ -25,13 +25,13 @@ def cluster_sizes(
     """
     states = sites_of(result, since)
     space, base = states.space, base_of(states.space)
-    if isinstance(base, WellMixed):
+    if base._is_well_mixed:
         raise ValueError("a well-mixed system has no clusters: every site is a neighbour of every other")
     wanted, pairs = np.add(chosen_species(species, states.species), 1), neighbour_matrix(base).tocoo()
     rows = [np.empty((0, 3), dtype=np.intp)]
     for snapshot, state in enumerate(states):
-        if isinstance(space, Demes) and not states.is_field:
-            state = deme_densities(state.reshape(-1, space.size), len(states.species))
+        if space._has_demes and not states.is_field:
+            state = deme_densities(state.reshape(-1, space._deme_size), len(states.species))
         cells = densest(state) if state.ndim > 1 else state
         alike = cells[pairs.row] == cells[pairs.col]
         links = sparse.coo_array((pairs.data[alike], (pairs.row[alike], pairs.col[alike])), pairs.shape)

@@ -11,7 +11,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.analysis._sites import Sites, sites_of
 from rps_ibm.analysis.states import deme_densities
 from rps_ibm.running.stop import GENERATIONS
-from rps_ibm.space import Demes, WellMixed, neighbour_matrix
+from rps_ibm.space import neighbour_matrix
 
 
 def pair_frequencies(result: xr.Dataset, *, since: float = 0) -> xr.DataArray:
@@ -41,8 +41,7 @@ def interface_density(result: xr.Dataset, *, since: float = 0) -> xr.DataArray:
 
 def _frequencies(sites: Sites) -> Iterator[Floats]:
     count, space = len(sites.species) + 1, sites.space
-    if isinstance(space, WellMixed | Demes):
-        size = space.size if isinstance(space, Demes) else space.sites
+    if (size := space._mixed_group) is not None:
         for state in sites:
             shares = _with_empty(
                 state if sites.is_field else deme_densities(state.reshape(-1, size), count - 1)

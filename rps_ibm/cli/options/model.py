@@ -14,7 +14,7 @@ from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import chosen
 from rps_ibm.cli.options.reactions import SOURCES
 from rps_ibm.cli.options.tables import OptionsByFile
-from rps_ibm.model import Model, ReactionModel, record_of
+from rps_ibm.model import Model
 from rps_ibm.space import Space
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ _RATES = ("mu", "sigma", "epsilon", "zeta")
 
 def rules_given(options: dict[str, Any], earlier: Model | None, contests: Contests | None) -> dict[str, Any]:
     """The arguments of `Model`, before normalising and --set."""
-    rules = record_of(Model.cyclic() if earlier is None or isinstance(earlier, ReactionModel) else earlier)
+    base = Model.cyclic() if earlier is None or earlier._is_from_reactions else earlier
+    rules: dict[str, Any] = base._rules.record()
     if source := chosen(*SOURCES):
         value = contests if source == "contests" else options[source]
         game = _game(source, value, options["table"])

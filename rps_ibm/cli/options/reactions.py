@@ -9,7 +9,7 @@ import pandas as pd
 
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm.cli.options.command import chosen, flag
-from rps_ibm.model import Model, ReactionModel, parameters_of
+from rps_ibm.model import Model
 from rps_ibm.readers._reaction_file import ReactionFile, reaction_file
 
 SOURCES = ("p", "game", "circulant", "win", "contests", "reactions")  # each of which gives the rules
@@ -21,7 +21,9 @@ def reactions_given(options: dict[str, Any], earlier: Model | None) -> ReactionF
     """None if the model is one of winning probabilities."""
     source = chosen(*SOURCES)
     if source != "reactions":
-        return ReactionFile(earlier.reactions) if not source and isinstance(earlier, ReactionModel) else None
+        return (
+            ReactionFile(earlier.reactions) if not source and earlier and earlier._is_from_reactions else None
+        )
     given = options["reactions"]
     return reaction_file(given) if isinstance(given, Path) else ReactionFile(given, "--reactions")
 
@@ -35,13 +37,13 @@ def reaction_model(file: ReactionFile, options: dict[str, Any], over: Any) -> Mo
         model: Any = file.model(parameters=changes, **given)
     except ValueError:
         model = None
-    if model is None or swept.keys() - parameters_of(model).keys():  # --over may be all that gives a value
+    if model is None or swept.keys() - model._named_parameters.keys():  # --over may be all that gives a value
         try:
             model = file.model(parameters=changes | swept, **given)
         except ValueError as error:
             raise ValueError(str(error).replace("have them normalised", "add --normalise")) from None
 
-    names = list(parameters_of(model))
+    names = list(model._named_parameters)
     listed = f"its parameters are {', '.join(names)}" if names else "it has no parameters"
     for name in _CONTEST_OPTIONS:
         if options[name] is not None:

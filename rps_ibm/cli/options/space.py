@@ -12,8 +12,7 @@ from rps_ibm._plumbing.checks import finite_array, whole_number
 from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import chosen, flag, is_typed
 from rps_ibm.cli.options.types import NO_MASK
-from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of, edges_of, extras_of
-from rps_ibm.space._graph import graph_from
+from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of
 
 _LAYOUT = ("boundary", "neighbourhood", "radius", "long_range")
 _OWN = {
@@ -21,7 +20,7 @@ _OWN = {
     "graph": ("nodes", "directed", "weight", "field"),
     "well_mixed": (),
 }
-_KINDS = {Lattice: "size", Graph: "graph", WellMixed: "well_mixed"}
+_KINDS: dict[type, str] = {Lattice: "size", Graph: "graph", WellMixed: "well_mixed"}
 _NAMES = {"size": "a lattice", "graph": "a graph", "well_mixed": "a well-mixed system"}
 
 
@@ -123,8 +122,7 @@ def _graph(given: dict[str, Any], options: dict[str, Any], earlier: Any) -> Grap
         raise ValueError(f"{flag(for_file[0])} says how to read --graph FILE, which is not given")
     if not (fields := _fields(given, options, nodes=earlier.nodes)):
         return earlier
-    fields = {**earlier.fields, **fields}
-    return graph_from(*edges_of(earlier), earlier.nodes, fields=fields, positions=earlier.positions)
+    return earlier._with_fields({**earlier.fields, **fields})
 
 
 def _lattice(
@@ -137,7 +135,7 @@ def _lattice(
 ) -> Lattice:
     settings: dict[str, Any] = {}
     if earlier is not None:
-        settings = {name: getattr(earlier, name) for name in _LAYOUT} | extras_of(earlier)
+        settings = {name: value for name, value in vars(earlier).items() if name != "shape"}
     for name in given.keys() & {*_LAYOUT}:
         settings[name] = _word(given[name]) if isinstance(given[name], str) else given[name]
     fields = _fields(given, options)

@@ -14,7 +14,7 @@ from rps_ibm.continuum.ode._orbit import solve
 from rps_ibm.continuum.ode._pair_equations import PairEquations
 from rps_ibm.initial import Initial, Start, resolve_start
 from rps_ibm.model import Model, check_model, transitions_of
-from rps_ibm.space import Demes, Graph, Lattice, Space, check_space, degree_of, gathered, neighbour_matrix
+from rps_ibm.space import Space, check_space, gathered, neighbour_matrix
 
 
 def pair_approximation(
@@ -65,21 +65,11 @@ def pair_approximation(
 
 
 def _neighbours(space: Space) -> int:
-    if degree := degree_of(space):
+    if degree := space._degree():
         return degree
-    if isinstance(space, Demes):
-        cause = "in demes swaps have other partners than the rest"
-    elif isinstance(space, Graph):
-        cause = "this graph's nodes differ in degree, or its edges in weight or direction"
-    elif isinstance(space, Lattice) and space.long_range:
-        cause = "long links give a site partners that are no neighbours"
-    elif isinstance(space, Lattice) and space.mask is not None:
-        cause = "sites at the edge of the mask have fewer"
-    elif isinstance(space, Lattice) and space.boundary == "closed":
-        cause = "sites at a closed boundary have fewer: make it periodic"
-    else:
-        cause = "this lattice is so narrow that some neighbours are reached in two ways: widen it"
-    raise ValueError(f"the pair approximation needs as many equal neighbours at every site, and {cause}")
+    raise ValueError(
+        f"the pair approximation needs as many equal neighbours at every site, and {space._why_irregular()}"
+    )
 
 
 def _resolved(initial: Any, species: tuple[str, ...], space: Space) -> Start:
@@ -114,9 +104,7 @@ def _log_pairs(start: Start, species: int, space: Space) -> Floats | None:
     """None if the start says nothing of who neighbours whom."""
     if _holds_pairs(start, species):
         return np.asarray(start.cells, dtype=float)
-    if not isinstance(space, Lattice | Graph) or not (
-        start.kind == "domains" or _is_state(start.cells, space)
-    ):
+    if space._mixed_group is not None or not (start.kind == "domains" or _is_state(start.cells, space)):
         return None
     cells = start.arranged(species, space) if start.cells is None else gathered(space, start.cells)
     site, neighbour = cells.astype(np.intp)[np.array(neighbour_matrix(space).nonzero())]

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of
+from rps_ibm.space import Lattice, Space, base_of
 
 _INLAND = 0.8  # with a smaller share of the sites away from them, the walls matter
 
@@ -15,14 +15,10 @@ _INLAND = 0.8  # with a smaller share of the sites away from them, the walls mat
 def lattice_under(space: Space) -> Lattice:
     """The lattice on which the PDE of ``space`` lives."""
     lattice = base_of(space)
-    if isinstance(lattice, WellMixed):
-        what = (
-            "large demes that all neighbour one another"
-            if isinstance(space, Demes)
-            else "a well-mixed system"
-        )
+    if lattice._is_well_mixed:
+        what = "large demes that all neighbour one another" if space._has_demes else "a well-mixed system"
         raise ValueError(f"the PDE needs a Lattice: the limit of {what} is mean_field")
-    if isinstance(lattice, Graph):
+    if not isinstance(lattice, Lattice):
         raise ValueError(
             "the PDE needs a Lattice: a graph has no distances or directions, and so no diffusion. "
             "If it is regular, try pair_approximation"
@@ -42,7 +38,7 @@ def lattice_under(space: Space) -> Lattice:
 
 def warn_if_unlike_the_runs(swaps: Floats, space: Space, lattice: Lattice, species: tuple[str, ...]) -> None:
     """``swaps`` is the probability for each picked state and partner."""
-    has_demes, sides = isinstance(space, Demes), np.array(lattice.shape)
+    has_demes, sides = space._has_demes, np.array(lattice.shape)
     either = (swaps + swaps.T)[1:]
     barriers = np.argwhere((either[:, 1:] == 0) & either.any(axis=1) & ~np.eye(len(species), dtype=bool))
     inland = np.prod(np.maximum(1 - 2 * lattice.radius / sides[sides > 2], 0))

@@ -13,23 +13,13 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.jit import inlined
-from rps_ibm.space import (
-    Demes,
-    Graph,
-    Lattice,
-    Space,
-    WellMixed,
-    base_of,
-    moves_of,
-    neighbourhood_size,
-    neighbours_of,
-)
+from rps_ibm.space import Lattice, Space, Symmetry, moves_of
 
 # RING and TORUS are the periodic von Neumann lattices in one and two dimensions, which need no offsets.
 WELL_MIXED, LISTED, RING, TORUS, PERIODIC, CLOSED_VON_NEUMANN, CLOSED_MOORE = range(7)
 
 # How the runs of a bundle can each see the space in a way of their own.
-NO_SYMMETRY, SHUFFLE, SHIFT, HEXAGONAL_SHIFT = range(4)
+NO_SYMMETRY, SHUFFLE, SHIFT, HEXAGONAL_SHIFT = map(int, Symmetry)
 
 # A link names a move: the direction in its low 5 bits, then two bits an axis, from the last axis to the
 # first, which are set if the site lies on the low or the high edge.
@@ -60,14 +50,14 @@ class Geometry(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def geometry_of(space: Space, needs_lists: bool = False) -> Geometry:
-    base = base_of(space)
+    base = space._base
     kind, offsets = _kind(base), np.zeros(0, np.int32)
     sides = [side for side in base.shape if side > 1]
     if isinstance(base, Lattice) and kind != LISTED:
         offsets = _offsets(base, sides)
     rows, listed, shares = np.zeros((0, 2), np.uint32), np.zeros(0, np.int32), np.zeros(0)
-    if not isinstance(base, WellMixed) and (needs_lists or kind == LISTED):
-        rows, listed, weights = neighbours_of(base)
+    if not base._is_well_mixed and (needs_lists or kind == LISTED):
+        rows, listed, weights = base._neighbour_lists()
         shares = shares if weights is None else _shares(rows, weights)
         rows[rows[:, 1] == 0, 0] = len(listed)  # a site with no neighbours picks itself
         listed = np.append(listed, np.int32(0))
@@ -76,13 +66,13 @@ def geometry_of(space: Space, needs_lists: bool = False) -> Geometry:
         kind,
         space.sites,
         base.sites,
-        space.size if isinstance(space, Demes) else 1,
+        space._deme_size,
         depth,
         height,
         width,
-        neighbourhood_size(base),
-        getattr(base, "long_range", 0.0),
-        symmetry_of(space),
+        base._neighbourhood_size(),
+        space._long_range,
+        int(space._symmetry),
         base is space and bool((rows[:, 1] == 0).any()),
         offsets,
         rows[:, 0] | rows[:, 1].astype(np.uint64) << np.uint64(32),
@@ -99,20 +89,11 @@ def row_of(space: Geometry, place: int) -> tuple[int, int]:
     return uint64(uint32(row)), row >> uint64(32)
 
 
-def symmetry_of(space: Space) -> int:
-    base = base_of(space)
-    if isinstance(base, WellMixed):
-        return SHUFFLE
-    if isinstance(base, Graph) or base.boundary == "closed" or base.mask is not None or base.fields:
-        return NO_SYMMETRY
-    return HEXAGONAL_SHIFT if base.neighbourhood == "hexagonal" else SHIFT
-
-
-def _kind(space: Lattice | Graph | WellMixed) -> int:
-    if isinstance(space, WellMixed):
+def _kind(space: Space) -> int:
+    if space._is_well_mixed:
         return WELL_MIXED
     if (
-        isinstance(space, Graph)
+        not isinstance(space, Lattice)
         or space.mask is not None
         or space.radius > 1
         or space.neighbourhood == "hexagonal"

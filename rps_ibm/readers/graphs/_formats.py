@@ -14,7 +14,7 @@ from scipy.io import mminfo, mmread
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm.readers.graphs._edges import check_direction
 from rps_ibm.readers.sheets._workbook import unpacked_size
-from rps_ibm.space._base import check_sites
+from rps_ibm.space import check_sites
 
 _BYTES_PER_NODE = 1000  # in NetworkX, with the copies that reading makes
 _BYTES_PER_ROW = 40  # of a sparse matrix

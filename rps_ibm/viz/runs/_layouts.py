@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm.space import Graph, edges_of
+from rps_ibm.space import HEXAGON_ROW_PITCH, Space
 from rps_ibm.viz.runs._positions import positions_of
 
 NOTHING, EDGE = -1, -2  # in place of a site
-ROW_PITCH, CORNER = math.sqrt(3) / 2, 1 / math.sqrt(3)  # of hexagons that are 1 wide
+ROW_PITCH, CORNER = HEXAGON_ROW_PITCH, 1 / math.sqrt(3)  # of hexagons that are 1 wide
 
 _MOST_DISCS = 3000  # more nodes are drawn as patches that touch, and hide their edges
 _MOST_EDGES = 20_000
@@ -51,7 +51,7 @@ def tiles(count: int, scale: int) -> Layout:
     return Layout(sites.repeat(scale, axis=0).repeat(scale, axis=1), (0, side, len(sites), 0))
 
 
-def network(graph: Graph, side: int) -> Layout:
+def network(graph: Space, side: int) -> Layout:
     """A pixel shows the nearest node within a radius. y runs upward; the longer ``side`` is in pixels."""
     from scipy.spatial import KDTree
 
@@ -79,12 +79,12 @@ def network(graph: Graph, side: int) -> Layout:
     return Layout(sites, (left, left + width * unit, bottom, bottom + height * unit))
 
 
-def _edges(graph: Graph, places: NDArray[np.float64], size: tuple[int, int]) -> NDArray[np.int64]:
+def _edges(graph: Space, places: NDArray[np.float64], size: tuple[int, int]) -> NDArray[np.int64]:
     from PIL import Image, ImageDraw
 
-    image, (starts, neighbours, _) = Image.new("1", size), edges_of(graph)
-    if graph.sites <= _MOST_DISCS and len(neighbours) <= 2 * _MOST_EDGES:
-        ends = np.stack([np.repeat(np.arange(graph.sites), np.diff(starts)), neighbours], axis=1)
+    image = Image.new("1", size)
+    if graph.sites <= _MOST_DISCS and (arrows := graph._neighbour_matrix().tocoo()).nnz <= 2 * _MOST_EDGES:
+        ends = np.stack([arrows.row, arrows.col], axis=1)
         pen = ImageDraw.Draw(image)
         for line in places[np.unique(np.sort(ends), axis=0)].reshape(-1, 4).tolist():
             pen.line(line, fill=1, width=2 if graph.sites < 200 else 1)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.space import Graph, edges_of
+from rps_ibm.space import Space
 
 _MOST_LAID_OUT = 60  # connected parts; the nodes of smaller ones stand in rows
 _MOST_REFINED = 400  # nodes
@@ -18,15 +18,13 @@ _PIVOT_EDGES = 3 * 10**8  # edges followed, from all pivots together
 
 
 @functools.lru_cache(maxsize=2)
-def positions_of(graph: Graph) -> Floats:
+def positions_of(graph: Space) -> Floats:
     """(node, 2). The same graph always gets the same places."""
-    from scipy import sparse
     from scipy.sparse import csgraph
 
-    if graph.positions is not None:
-        return graph.positions
-    starts, neighbours, _ = edges_of(graph)
-    arrows = sparse.csr_array((np.ones(len(neighbours), bool), neighbours, starts), shape=(graph.sites,) * 2)
+    if graph._positions is not None:
+        return graph._positions
+    arrows = graph._neighbour_matrix().astype(bool)
     links = (arrows + arrows.T).astype(np.float64)
     _, part = csgraph.connected_components(links, directed=False)
     sizes = np.bincount(part)

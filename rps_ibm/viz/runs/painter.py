@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from rps_ibm._plumbing.palettes import NOT_HABITAT, FrameRecord, state_colours
-from rps_ibm.space import Demes, Graph, Lattice, Space, base_of
+from rps_ibm.space import Lattice, Space, base_of
 from rps_ibm.viz.runs._layouts import CORNER, ROW_PITCH, Layout, hexagons, network, tiles
 from rps_ibm.viz.runs.frames import Pixels, State, is_field, plane_of, sides_of, thinned
 from rps_ibm.viz.style import blend
@@ -51,21 +51,20 @@ class Painter:
         self.is_line = is_squares and len(base.shape) == 1
         usual = _PLAYABLE_SIDE // 2 if self.is_line else _LONGEST_SIDE
         self._most_sites = (longest or usual) if is_squares else math.prod(base.shape)
-        mask = getattr(base, "mask", None)
+        mask = base._habitat
         self._outside = None if mask is None else ~self._shown(mask)
         self.sides = self._shown(np.broadcast_to(False, base.shape)).shape
 
         cells = max(self.sides) if isinstance(base, Lattice) else math.isqrt(base.sites - 1) + 1
-        self.is_shaped = is_shaped = self._is_hexagonal or isinstance(base, Graph)
+        is_network = is_drawn_as_network(base)
+        self.is_shaped = is_shaped = self._is_hexagonal or is_network
         self.scale = 1 if longest else _checked(scale or _usual_scale(cells, is_shaped), cells)
         self.layout: Layout | None = None
         if is_shaped:
             side = min(longest, max(_SHAPED_SIDE, 4 * cells)) if longest else self.scale * cells
             if not longest and self.scale < 2 and self._is_hexagonal:
                 raise ValueError("scale must be at least 2 for hexagons, whose rows are half a cell apart")
-            self.layout = (
-                network(base, side) if isinstance(base, Graph) else hexagons(base.shape, side / cells)
-            )
+            self.layout = network(base, side) if is_network else hexagons(base.shape, side / cells)
         elif not is_squares:
             self.layout = tiles(base.sites, self.scale)
         # Whether the colour of each block of 2 × 2 pixels says enough.
@@ -76,7 +75,7 @@ class Painter:
         count = self._species
         if len(state) != count if is_field(state) else not 0 <= state.min() <= state.max() <= count:
             raise ValueError(f"this state is not one of the {count} species")
-        if isinstance(self.space, Demes):
+        if self.space._has_demes:
             state = np.stack([(state == code).mean(axis=-1) for code in range(1, count + 1)])
         state = self._shown(state)
         if is_field(state):
@@ -113,6 +112,11 @@ class Painter:
 
     def _shown(self, state: State) -> State:
         return thinned(plane_of(state, self._layer), self._most_sites)
+
+
+def is_drawn_as_network(base: Space) -> bool:
+    """Return whether a space without demes is drawn as nodes and edges, as all are that have no grid."""
+    return not isinstance(base, Lattice) and not base._is_well_mixed
 
 
 def space_under(state: State, space: Space | None) -> Space:

@@ -10,10 +10,10 @@ import xarray as xr
 from rps_ibm._plumbing.checks import number
 from rps_ibm._plumbing.palettes import NOT_HABITAT, state_colours
 from rps_ibm.analysis.states import species_of
-from rps_ibm.space import Demes, Graph, Lattice, Space, base_of, habitat_of
+from rps_ibm.space import Demes, Lattice, Space, base_of, habitat_of
 from rps_ibm.viz.runs.density import density_lines
 from rps_ibm.viz.runs.frames import dimensions_of, is_field, layer_index, snapshots_of, space_of
-from rps_ibm.viz.runs.painter import Painter, space_under
+from rps_ibm.viz.runs.painter import Painter, is_drawn_as_network, space_under
 from rps_ibm.viz.style import axes, label, side_legend
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def _show(ax: Axes, painter: Painter, picture: np.ndarray, base: Space) -> None:
         extent = np.multiply(
             painter.layout.extent, np.repeat(np.divide(base.shape, painter.sides)[[-1, 0]], 2)
         )
-    is_graph = isinstance(base, Graph)
+    is_graph = is_drawn_as_network(base)
     is_thin = painter.is_line or not (is_graph or 0.1 < extent[2] / extent[1] < 10)
     ax.imshow(
         picture,
@@ -87,7 +87,7 @@ def _show(ax: Axes, painter: Painter, picture: np.ndarray, base: Space) -> None:
     if isinstance(base, Lattice):
         ax.set_xlabel("x (sites)")
         ax.update({"yticks": []} if painter.is_line else {"ylabel": "y (sites)"})
-    elif getattr(base, "positions", None) is None:
+    elif base._positions is None:
         ax.set(xticks=[], yticks=[])
     else:
         ax.set(xlabel="x", ylabel="y")
@@ -112,7 +112,7 @@ def plot_space_time(
     drawn = space_under(states.values[0], space)
     if not isinstance(base_of(drawn), Lattice):  # its nodes, side by side
         line = Lattice(base_of(drawn).sites)
-        drawn = Demes(line, drawn.size) if isinstance(drawn, Demes) else line
+        drawn = Demes(line, drawn._deme_size) if drawn._has_demes else line
     painter = Painter(drawn, len(species), palette, longest=_MOST_PIXELS)
     picture = np.vstack([painter.picture(states.values[k]) for k in rows])
 

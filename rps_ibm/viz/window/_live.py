@@ -13,7 +13,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.ibm.single.run import Run, point_of
 from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.initial import Start
-from rps_ibm.model import Model, ReactionModel, parameters_of, transitions_of
+from rps_ibm.model import Model, transitions_of
 from rps_ibm.space import Lattice, Space
 
 REMEMBERED = 2000  # generations of densities
@@ -53,7 +53,7 @@ class LiveRun:
 
     def parameters(self) -> dict[str, float] | None:
         """Those of a model from reactions, or None for one of winning probabilities."""
-        return parameters_of(self.model) if isinstance(self.model, ReactionModel) else None
+        return self.model._named_parameters if self.model._is_from_reactions else None
 
     def range_of(self, name: str) -> tuple[float, float]:
         """A range with room on both sides of the present value. A probability's ends at 1."""
