@@ -41,7 +41,7 @@ class Colour:
             return "pink"
         return "brown" if name == "orange" and value < 0.7 else name
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         share = f"{self.share:.0%}" if self.share >= 0.01 else "under 1%"
         return f"{self.code} ({self.name}, {share})"
 
@@ -55,17 +55,18 @@ def main_colours(
     a shade of a main colour or lies between two of them.
     """
     weights = np.array([1 << 16, 1 << 8, 1], dtype=np.int32)
-    packed = np.where(hidden, -1, pixels @ weights)
+    packed = np.einsum("...c,c", pixels, weights)
+    packed[hidden] = -1
     codes, counts = np.unique(packed[~hidden], return_counts=True)
     rgb = (codes[:, None] // weights % 256).astype(np.float64)
     is_known = np.isin(codes, np.reshape(known, (-1, 3)) @ weights)
     is_solid = is_known | (counts >= _COMMON * counts.sum()) | np.isin(codes, _flat(packed))
 
-    places = np.searchsorted(codes, packed[~hidden])
-    labels = np.full(hidden.shape, -1, dtype=np.int16)
+    label_of = np.full(2**24 + 1, -1, dtype=np.int16)  # by packed colour, and last for the hidden
     for solid in is_solid, np.ones_like(is_solid):
         mains, nearest = _clusters(rgb, counts, solid, _JPEG_SHADE * (is_lossy & ~is_known))
-        labels[~hidden] = nearest[places]
+        label_of[codes] = nearest
+        labels = label_of[packed]
         blended = int(counts.sum() - counts[mains].sum())
         borders = sum(np.count_nonzero(np.diff(labels, axis=axis)) for axis in (-1, -2))
         if not 0 < blended < _SMOOTHED * borders:
@@ -112,6 +113,7 @@ def _flat(packed: NDArray[np.int32]) -> NDArray[np.int32]:
     is_flat = np.ones(corner.shape, dtype=bool)
     for down, across in np.ndindex(3, 3):
         is_flat &= packed[..., down : down + rows, across : across + columns] == corner
+    is_flat[..., 1:] &= np.diff(is_flat, axis=-1)  # the first of each run is enough
     return np.unique(corner[is_flat])
 
 

@@ -2,125 +2,173 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from copy import copy
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.limits import MAX_SPECIES
 from rps_ibm.readers.graphs._nodes import find_nodes
-from rps_ibm.readers.maps._raster import Raster, find_raster
+from rps_ibm.readers.maps._raster import find_raster
 from rps_ibm.readers.maps._sites import find_sites
-from rps_ibm.readers.sheets._cells import counts_up, readings
+from rps_ibm.readers.sheets._cells import TRUTH, Numbers, counts_up, find, listed, readings
 from rps_ibm.readers.sheets._sheet import Row, Sheet
 from rps_ibm.readers.sheets._stacked import Several, from_one_table, split
 from rps_ibm.readers.sheets._table_options import ALL, MISSING, Options, option
 
+Nodes = Sequence[Hashable] | None
 
-class GridReader:
-    """Finds the sites in a sheet. A subclass says what a cell holds."""
+_SAMPLE_CELLS = 10**5
 
-    dtype: type[np.generic]
-    unreadable: float  # what `_value` gives for a cell that is no site's
-    no_data: float
-    column: str | None = None  # the heading of the values in a list of sites
 
-    def __init__(self, sheet: Sheet, options: Options) -> None:
-        self.sheet, self.options = sheet, options
-        self.value = cache(self._value)
+def states_in(sheet: Sheet, options: Options, species: Sequence[str], nodes: Nodes) -> Floats:
+    """Return the state of each site or node in a table, with NaN for no habitat."""
+    return _GridReader(sheet, options, lambda cell: _state(cell, options, species), None).find(nodes)
 
-    def _value(self, cell: str) -> float:
-        raise NotImplementedError
 
-    def _fault(self, cell: str) -> str:
-        """What is wrong with an unreadable cell, to follow its place."""
-        raise NotImplementedError
+def numbers_in(sheet: Sheet, options: Options, column: str, nodes: Nodes) -> Floats:
+    """Return the number for each site or node in a table, with NaN for no data."""
+    cells = (cell for row in sheet.rows for cell in row.cells)
+    numbers = Numbers(islice(cells, _SAMPLE_CELLS), sheet.separator, options)
+    words = {**TRUTH, **options.symbols, **dict.fromkeys(MISSING, filling(options))}
 
-    def _only_counts(self, cells: list[str], beside: list[str]) -> bool:
-        """Whether cells that count up are no sites, given the row or column beside them."""
-        return not all(map(self.is_site, cells))
+    def number(cell: str) -> float:
+        return words[cell.casefold()] if cell.casefold() in words else numbers.read(cell)
 
-    def is_site(self, cell: str) -> bool:
-        return self.value(cell) != self.unreadable
+    return _GridReader(sheet, options, number, column).find(nodes)
 
-    def find(self) -> NDArray[Any]:
-        def read(part: Sheet) -> NDArray[Any]:
-            reader = copy(self)
-            reader.sheet = part
-            return reader._from_table()
 
-        if raster := find_raster(self.sheet):
-            return self._from_raster(raster)
-        return from_one_table(self.sheet, self.options, read, self.is_site)
+def filling(options: Options) -> float:
+    """Return the value for a site that has no data: NaN, unless ``symbols`` gives NA a meaning."""
+    return options.gap if isinstance(options.gap, float) else math.nan
 
-    def by_node(self, nodes: Sequence[Hashable]) -> NDArray[Any]:
-        """From a table that names the nodes, or else from one row or column in their order."""
-        rows = [row for row in self.sheet.rows if row.filled]
-        if len(rows) < 2 or max(row.filled for row in rows) < 2:
-            self.sheet.note("it names no nodes, so its values are in the order of the graph's")
-            return self.find()
-        table = find_nodes(self.sheet, self.options, nodes)
-        column = table.column_for(self.column)
-        return np.array(
-            [self._values(row, range(column, column + 1))[0] for row in table.of(nodes)], self.dtype
+
+def _state(cell: str, options: Options, species: Sequence[str]) -> float:
+    """Return the cell's state, or NaN for no habitat. A number is a code, even if it is a species' name."""
+    key, largest = cell.casefold(), len(species) or MAX_SPECIES
+    value = options.symbols.get(key, min(readings(cell).values(), key=abs, default=None))
+    if value is None or value < 0 or value > largest:
+        if (position := find(cell, species)) is not None:
+            return position + 1
+        if key in MISSING and isinstance(options.gap, float):
+            value = options.gap
+        elif value is None and key in ("empty", "."):
+            return 0
+    if value is not None and (math.isnan(value) or value in range(largest + 1)):
+        return value
+    if key in MISSING:
+        raise ValueError(f"has no value. If such sites are empty, use {option('symbols', {'NA': 0})}")
+    raise ValueError(f"holds {cell!r:.60}. {state_advice(species, cell[:60])}")
+
+
+def state_advice(species: Sequence[str], example: str) -> str:
+    """Return what to do about ``example``, which is no state."""
+    names = f", or their names ({listed(species)})" if species else ""
+    return (
+        f"Use 0 for empty and 1 to {len(species) or MAX_SPECIES} for species{names}; or give each of the "
+        f"file's codes its meaning, as in {option('symbols', {example: 'CODE'})}"
+    )
+
+
+def _check_no_axes(rows: list[Row], first: int) -> None:
+    """Raise if the top row and the first column may be coordinates, as in a pivot table."""
+
+    def is_axis(cells: list[str]) -> bool:
+        steps = np.diff([next(iter(readings(cell).values()), math.nan) for cell in cells])
+        return len(steps) > 0 and bool((np.abs(steps - steps[0]) < abs(steps[0]) / 8).all())
+
+    top, side = list(filter(None, rows[0].cells[first + 1 :])), [row.at(first) for row in rows[1:]]
+    corner = rows[0].at(first)
+    is_label = corner.casefold() not in MISSING - {""} and not readings(corner)
+    if is_label and len(top) + len(side) > 4 and is_axis(top) and is_axis(side):
+        raise ValueError(
+            f"line {rows[0].line} and column {first + 1} may be coordinates. If so, give "
+            f"{option('labels', 'both')}; if they are sites, give {option('labels', 'none')}"
         )
 
-    def _from_table(self) -> NDArray[Any]:
-        sites = find_sites(self.sheet, self.options, self.is_site, self.column)
-        if sites is None:
-            cells = self._from_grid([row for row in self.sheet.rows if row.filled])
-            self._check_one_grid()
-            return cells
-        cells, column = np.empty(sites.shape, dtype=self.dtype), sites.state_column
-        cells[tuple(sites.positions)] = [
-            self._values(row, range(column, column + 1))[0] for row in sites.rows
-        ]
-        return cells
 
-    def _from_raster(self, raster: Raster) -> NDArray[Any]:
-        def value(cell: str) -> float:
-            if not raster.is_no_data(cell) or cell.casefold() in self.options.symbols:
-                return self._value(cell)
-            return self.no_data if self.options.gap is None else self._value("NA")
+@dataclass
+class _GridReader:
+    """Finds the sites in a sheet. ``column`` heads their numbers in a list, and is None for states."""
 
-        self.value = cache(value)
-        lines = [np.array(self._values(row, range(len(row.cells))), self.dtype) for row in raster.lines]
-        cells = np.concatenate(lines).reshape(raster.shape)
-        if outside := np.count_nonzero((cells == self.no_data) | np.isnan(cells)):
-            self.sheet.note(
-                f"{outside:,} site(s) hold the no-data code {raster.no_data}, and are not habitat"
-            )
-        return cells
+    sheet: Sheet
+    options: Options
+    read_cell: Callable[[str], float]  # the message of its ValueError goes on from the cell's place
+    column: str | None
+
+    def __post_init__(self) -> None:
+        self.read_cell, self.is_site = cache(self.read_cell), cache(self._is_site)
+
+    def find(self, nodes: Nodes) -> Floats:
+        rows = [row for row in self.sheet.rows if row.filled]
+        if nodes is not None and len(rows) > 1 and max(row.filled for row in rows) > 1:
+            table = find_nodes(self.sheet, self.options, nodes)
+            return self._column(table.of(nodes), table.column_for(self.column))
+        if nodes is not None:
+            self.sheet.note("it names no nodes, so its values are in the order of the graph's")
+        if raster := find_raster(self.sheet, self.options):
+            (shape, lines), gap = raster, filling(self.options)
+            reader = replace(self, read_cell=lambda cell: self.read_cell(cell) if cell else gap)
+            values = [reader._values(row, range(len(row.cells))) for row in lines]
+            return np.concatenate(values).reshape(shape)
+        if "#" in self.options.symbols:
+            like_rows = [row.line for row in self.sheet.comments if all(map(self.is_site, row.cells))]
+            self.sheet.leave_out("line", like_rows, 'may be comments or sites. Write a site\'s # as "#"')
+        return from_one_table(
+            self.sheet, self.options, lambda part: replace(self, sheet=part)._from_table(), self._is_code
+        )
+
+    def _is_site(self, cell: str) -> bool:
+        try:
+            self.read_cell(cell)
+        except ValueError:
+            return False
+        return bool(cell) or self.column is None
+
+    def _is_code(self, cell: str) -> bool:
+        """Return whether the cell is a site's, or may be once ``symbols`` has given it a meaning."""
+        return self.is_site(cell) or bool(readings(cell))
+
+    def _from_table(self) -> Floats:
+        if sites := find_sites(self.sheet, self.options, self.is_site, self.column):
+            rows, column, places = sites
+            return np.append(self._column(rows, column), filling(self.options))[places]
+        self._check_one_grid()
+        return self._from_grid([row for row in self.sheet.rows if row.filled])
 
     def _check_one_grid(self) -> None:
         """Grids of one width would join without a fault, so their likeness has to tell them apart."""
-        parts = split(self.sheet, self.is_site) if self.options.table is None else []
+        parts = split(self.sheet, self._is_code) if self.options.table is None else []
         if len(parts) < 2:
             return
         if len({len(part.rows) for part in parts}) == 1 or all(part.label for part in parts):
             raise Several(parts, f", or join them, one below the other, with {option('table', ALL)}")
         self.sheet.note(f"it is one grid, although its rows break off after line {parts[0].rows[-1].line}")
 
-    def _values(self, row: Row, columns: range) -> list[float]:
+    def _column(self, rows: list[Row], column: int) -> Floats:
+        return np.concatenate([self._values(row, range(column, column + 1)) for row in rows])
+
+    def _values(self, row: Row, columns: range) -> Floats:
         if len(row.cells) < columns.stop:
             raise ValueError(
                 f"line {row.line} has {len(row.cells)} cells, where the lattice has {columns.stop}"
             )
-        values = list(map(self.value, row.cells[columns.start : columns.stop]))
-        if self.unreadable in values:
-            column = columns[values.index(self.unreadable)]
-            raise ValueError(f"{self.sheet.place(row, column)} {self._fault(row.cells[column])}")
-        return values
+        cells = iter(row.cells[columns.start : columns.stop])
+        try:
+            return np.fromiter(map(self.read_cell, cells), dtype=float)
+        except ValueError as error:
+            column = columns.stop - 1 - len(list(cells))  # those after the faulty one are left
+            raise ValueError(f"{self.sheet.place(row, column)} {error}") from None
 
-    def _from_grid(self, rows: list[Row]) -> NDArray[Any]:
+    def _from_grid(self, rows: list[Row]) -> Floats:
         labels = self.options.labels
-        start = next(
-            (at for at, row in enumerate(rows) if not self._is_heading(row, rows[at + 1 : at + 50])), None
-        )
-        if start is None:
-            start = len(rows) - 1
+        start = 0
+        while start < len(rows) - 1 and self._is_heading(rows[start], rows[start + 1 : start + 50]):
+            start += 1
         if labels in ("both", "columns"):
             width = rows[-1].filled
             start += not (start and rows[start - 1].filled >= width - 1) and len(rows) > start + 1
@@ -129,6 +177,8 @@ class GridReader:
         stop = max(
             len(row.cells) - next(n for n, cell in enumerate(reversed(row.cells)) if cell) for row in body
         )
+        if header is None and labels is None:
+            _check_no_axes(body, first)
         has_names = labels in ("both", "rows") if labels else self._has_row_names(header, body, first, stop)
         first += has_names and stop - first > 1
         if self.options.gap is not None:  # blank rows and columns are then sites too
@@ -140,17 +190,21 @@ class GridReader:
             self.sheet.note(f"the grid starts on line {body[0].line}, and what is above it is a heading")
         if has_names and labels is None:
             self.sheet.note(f"column {first} names the rows, and holds no sites")
-        cells = np.empty((len(body), stop - first), dtype=self.dtype)
-        for target, row in zip(cells, body, strict=True):
-            target[:] = self._values(row, range(first, stop))
-        return cells
+        self.sheet.leave_out("line", [row.line for row in self.sheet.comments])
+        return np.array([self._values(row, range(first, stop)) for row in body])
+
+    def _only_counts(self, cells: list[str], beside: list[str]) -> bool:
+        """Return whether cells that count up are no sites. A gradient has even steps ``beside`` them too."""
+        if not all(map(self.is_site, cells)):
+            return True
+        steps = np.diff([self.read_cell(cell) for cell in beside if self.is_site(cell)])
+        is_even = len(steps) > 1 and np.allclose(steps, steps[0])
+        return self.column is not None and len(cells) > 2 and not is_even
 
     def _is_heading(self, row: Row, below: list[Row]) -> bool:
         """A title or a header, as opposed to a first row with a mistake in it."""
         cells = list(filter(None, row.cells))
         strange = [cell for cell in cells if not self.is_site(cell)]
-        if not below:
-            return False
         if counts_up(cells) and self.options.labels not in ("none", "rows"):
             lacks_corner = not row.cells[0] or len(row.cells) < len(below[0].cells)
             is_over_numbers = lacks_corner and counts_up([other.at(0) for other in below])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +13,10 @@ from rps_ibm._plumbing.checks import species_names
 from rps_ibm._plumbing.palettes import NOT_HABITAT, PALETTES, state_colours
 from rps_ibm.readers.maps._colours import Colour, main_colours
 from rps_ibm.readers.maps._picture import Picture
+from rps_ibm.readers.sheets._cells import listed
 from rps_ibm.readers.sheets._table_options import Options, option
 
-_MOST_LISTED = 12
+_CODE = re.compile("#[0-9a-f]{6}")
 _USUAL_SPECIES = 8  # where none are named
 _WATER, _PAPER = ("blue", "cyan"), ("white", "black", "grey")
 
@@ -28,12 +30,13 @@ class Legend:
             list(map(tuple, state_colours(len(self._species), palette).tolist())) for palette in PALETTES
         ]
         symbols = {_spelling(symbol): value for symbol, value in options.symbols.items()}
-        named = [tuple(bytes.fromhex(symbol[1:])) for symbol in symbols if _is_code(symbol)]
+        named = [tuple(bytes.fromhex(symbol[1:])) for symbol in symbols if _CODE.fullmatch(symbol)]
         ours = [colour for palette in self._palettes for colour in palette if len(set(colour)) > 1]
         pixels = picture.colours
         if pixels is None:
             assert picture.numbers is not None and picture.white
-            pixels = np.rint(picture.numbers[..., None] * np.full(3, 255 / picture.white)).astype(np.uint8)
+            greys = np.rint(picture.numbers * np.float32(255 / picture.white)).astype(np.uint8)
+            pixels = greys[..., None].repeat(3, axis=-1)
         self.colours, self._labels, blended = main_colours(
             pixels, picture.hidden, [*named, *ours, NOT_HABITAT], picture.form == "JPEG"
         )
@@ -43,14 +46,14 @@ class Legend:
                 "that they are nearest to"
             )
         self.meanings: dict[Colour, float] = {}
-        unused = dict(symbols)
+        unused, palette = dict(symbols), None if picture.colours is None else picture.numbers
         for colour in self.colours:
-            entries = [] if picture.entries is None else picture.entries[(pixels == colour.rgb).all(axis=-1)]
+            entries = [] if palette is None else palette[(pixels == colour.rgb).all(axis=-1)]
             keys = [key for key in (colour.code, *map(str, entries[:1]), colour.name) if key in symbols]
             if keys:
                 self.meanings[colour] = symbols[keys[0]]
             unused = {key: value for key, value in unused.items() if key not in keys}
-        if missed := [symbol for symbol in unused if _is_code(symbol) or symbol.isalpha()]:
+        if missed := [symbol for symbol in unused if _CODE.fullmatch(symbol) or symbol.isalpha()]:
             picture.doubts.append(f"no colour is {' or '.join(missed)}: it has {_listed(self.colours)}")
 
     def states(self) -> Floats:
@@ -141,14 +144,9 @@ class Legend:
         return np.array([*map(self.meanings.get, self.colours), math.nan])[self._labels]
 
 
-def _is_code(symbol: str) -> bool:
-    return len(symbol) == 7 and symbol[0] == "#" and set(symbol[1:]) <= set("0123456789abcdef")
-
-
 def _spelling(symbol: str) -> str:
-    return f"#{symbol}" if _is_code(f"#{symbol}") else {"gray": "grey"}.get(symbol, symbol)
+    return f"#{symbol}" if _CODE.fullmatch(f"#{symbol}") else {"gray": "grey"}.get(symbol, symbol)
 
 
 def _listed(colours: list[Colour]) -> str:
-    shown = sorted(colours, key=lambda colour: -colour.share)[:_MOST_LISTED]
-    return ", ".join(map(str, shown)) + f" and {len(colours) - len(shown)} more" * (len(colours) > len(shown))
+    return listed(sorted(colours, key=lambda colour: -colour.share), most=12)

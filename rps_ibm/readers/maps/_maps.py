@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import os
+import re
+import shlex
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -13,18 +14,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
-from rps_ibm._plumbing.limits import MAX_SPECIES
-from rps_ibm.readers.maps._lattice import GridReader
+from rps_ibm._plumbing.arrays import Cells, Flags, Floats
+from rps_ibm._plumbing.limits import MAX_SPECIES, require_memory
+from rps_ibm.readers.maps._lattice import Nodes, filling, numbers_in, state_advice, states_in
 from rps_ibm.readers.maps._legend import Legend
-from rps_ibm.readers.maps._picture import Picture, picture_form, read_picture
-from rps_ibm.readers.maps._site_values import NO_DATA, NumberReader, StateReader, state_advice
+from rps_ibm.readers.maps._picture import DECODERS, Picture, Pixels, read_array, read_picture
+from rps_ibm.readers.maps._raster import holds
+from rps_ibm.readers.maps._tiff import read_tiff
 from rps_ibm.readers.sheets._cells import find, given_names, readings
 from rps_ibm.readers.sheets._opening import opened, read_sheet
 from rps_ibm.readers.sheets._sheet import Sheet
 from rps_ibm.readers.sheets._table_options import Options, option
 
 _MOST_LISTED = 8
+_MEMORY_PER_NUMBER = 32
+_NO_DATA = 254  # no species has this code, so that a mask which is dropped is noticed
 
 
 def read_lattice(
@@ -50,12 +54,8 @@ def read_lattice(
         options["symbols"] = {symbol: _code(meaning, names) for symbol, meaning in symbols.items()}
     settings = Options.checked(options)
     with _opened(path, settings) as source:
-        if isinstance(source, Sheet):
-            cells = _from_table(StateReader(source, settings, names), nodes)
-        else:
-            cells = _states(source, settings, names)
-    cells = _oriented(cells, source, settings)
-    return np.ma.MaskedArray(cells, cells == NO_DATA, fill_value=0) if cells.max() == NO_DATA else cells
+        cells = _oriented(_states(source, settings, names, nodes), source, settings)
+    return np.ma.MaskedArray(cells, cells == _NO_DATA, fill_value=0) if cells.max() == _NO_DATA else cells
 
 
 def read_mask(path: str | os.PathLike[str], **options: Any) -> NDArray[np.bool_]:
@@ -98,113 +98,138 @@ def read_field(
 
 
 def _opened(path: str | os.PathLike[str], settings: Options) -> AbstractContextManager[Sheet | Picture]:
-    """An array is the way to pass what is too large for a table, so it has no limit."""
+    """Open the file as a table or a picture. An array, the way to pass a huge lattice, has no size limit."""
+
+    def parse(data: bytes, settings: Options) -> Sheet | Picture:
+        source = _parse(data, settings)
+        _check_sidecars(file, source)
+        return source
+
     file = Path(path if isinstance(path, str | os.PathLike) else "").expanduser()
     is_array = file.suffix.lower() == ".npy" and file.is_file()
-    return opened(path, settings, _parse, file.stat().st_size if is_array else None)
+    return opened(path, settings, parse, file.stat().st_size if is_array else None)
+
+
+def _check_sidecars(file: Path, source: Sheet | Picture) -> None:
+    """Raise if GDAL keeps a mask, a scale or a no-data code beside the file that would change its values."""
+    mask, settings = Path(f"{file}.msk"), Path(f"{file}.aux.xml")
+    text = settings.read_text("latin-1") if settings.is_file() else ""
+    tags = re.findall(r"<(NoDataValue|Scale|Offset)\b[^>]*>\s*(-?\d[\d.]*(?:[eE][-+]?\d+)?)\s*<", text)
+
+    def matters(tag: str, value: float) -> bool:
+        if tag != "NoDataValue":
+            return value != (1 if tag == "Scale" else 0)
+        if isinstance(source, Sheet):
+            return not any(row.at(0).casefold().startswith(("nodata", "null:")) for row in source.rows[:20])
+        return source.numbers is None or bool((holds(source.numbers, value) & ~source.hidden).any())
+
+    found = [mask.name] if mask.is_file() else []
+    if any(matters(tag, float(value)) for tag, value in tags):
+        found.append(settings.name)
+    source.leave_out(
+        "file",
+        found,
+        "beside it give it a mask, a scale or a no-data code. Move them away, or make one GeoTIFF of all "
+        f"with `gdal_translate --config GDAL_TIFF_INTERNAL_MASK YES {shlex.quote(file.name)} whole.tif`",
+    )
 
 
 def _parse(data: bytes, settings: Options) -> Sheet | Picture:
-    form = picture_form(data)
-    return read_sheet(data, settings) if form is None else read_picture(data, form, settings)
+    if data.startswith(b"\x93NUMPY"):
+        return read_array(data)
+    if re.match(rb"II[*+]\x00|MM\x00[*+]", data):
+        return read_tiff(data, settings)
+    for signature, decoder in DECODERS.items():
+        if re.match(signature, data):
+            return read_picture(data, decoder, settings)
+    return read_sheet(data, settings)
 
 
-def _code(meaning: Any, species: Sequence[str]) -> Any:
+def _code(meaning: object, species: Sequence[str]) -> object:
     if readings(word := str(meaning).strip()):
         return meaning
     position = find(word, species)
     return position + 1 if position is not None else 0 if word.casefold() == "empty" else meaning
 
 
-def _from_table(reader: GridReader, nodes: Sequence[Hashable] | None) -> NDArray[Any]:
-    return reader.find() if nodes is None else reader.by_node(nodes)
-
-
-def _oriented(values: NDArray[Any], source: Sheet | Picture, settings: Options) -> NDArray[Any]:
+def _oriented(values: Pixels, source: Sheet | Picture, settings: Options) -> Pixels:
     if values.ndim == 2 and 1 in values.shape and getattr(source, "form", "") != "NumPy":
         values = values.ravel()
     return np.ascontiguousarray(values.T if settings.transpose else values)
 
 
 def _filled(values: Floats, picture: Picture, settings: Options) -> Floats:
-    values[picture.hidden] = settings.gap if isinstance(settings.gap, float) else math.nan
+    values[picture.hidden] = filling(settings)
     if settings.gap is None and picture.hidden.any():
         picture.note(f"{picture.hidden.sum():,} site(s) are transparent or have no data: no habitat")
     return values
 
 
 def _numbers(picture: Picture, settings: Options, scale: float = 1) -> Floats:
-    """A picture's numbers, with their ``symbols``."""
-    given = picture.entries if picture.numbers is None else picture.numbers
+    """Return a picture's numbers, with their ``symbols``."""
+    given = picture.numbers
     assert given is not None
+    require_memory(given.size * _MEMORY_PER_NUMBER, "it", "save a smaller map")
     values, words = given / np.float64(scale), {"black": 0, "white": picture.white or 255}
     for symbol, meaning in settings.symbols.items():
-        values[given == readings(symbol).get(".", words.get(symbol, math.nan))] = meaning
+        if (code := readings(symbol).get(".", words.get(symbol))) is not None:
+            values[holds(given, code)] = meaning
     return _filled(values, picture, settings)
 
 
-def _states(picture: Picture, settings: Options, species: Sequence[str]) -> NDArray[np.uint8]:
-    largest, codes = len(species) or MAX_SPECIES, picture.numbers
-    is_plain = picture.form == "NumPy" and not settings.symbols
-    if (
-        is_plain
-        and codes is not None
-        and codes.dtype.kind != "f"
-        and 0 <= codes.min() <= codes.max() <= largest
-    ):
-        return codes.astype(np.uint8, copy=False)  # without the floats below, for it may be huge
-    if codes is None:
-        values = _filled(Legend(picture, settings, species).states(), picture, settings)
+def _states(source: Sheet | Picture, settings: Options, species: Sequence[str], nodes: Nodes) -> Cells:
+    largest = len(species) or MAX_SPECIES
+    if isinstance(source, Sheet):
+        values = states_in(source, settings, species, nodes)
+    elif (codes := source.numbers) is None or source.colours is not None:
+        values = _filled(Legend(source, settings, species).states(), source, settings)
     else:
-        values = _numbers(picture, settings)
-        if picture.white:
-            picture.note("its grey levels are the codes of the states")
-    is_wrong = ~np.isnan(values) & ~np.isin(values, np.arange(largest + 1))
+        if source.white:
+            source.note("its grey levels are the codes of the states")
+        is_plain = codes.dtype.kind != "f" and not settings.symbols and not source.hidden.any()
+        if is_plain and 0 <= codes.min() <= codes.max() <= largest:
+            return codes.astype(np.uint8, copy=False)  # without the floats below, for it may be huge
+        values = _numbers(source, settings)
+    is_wrong = (values < 0) | (values > largest) | (values > np.floor(values))
     if is_wrong.any():
         wrong = np.unique(values[is_wrong])
-        raise ValueError(f"it holds {_listed(wrong)}. {state_advice(species, f'{wrong[0]:g}')}")
-    return np.nan_to_num(values, nan=NO_DATA).astype(np.uint8)
+        raise ValueError(f"it holds {_listed(wrong)}. {state_advice(species, _listed(wrong[:1]))}")
+    return np.fmin(values, _NO_DATA, out=values).astype(np.uint8)
 
 
-def _field(
-    source: Sheet | Picture, settings: Options, column: str, nodes: Sequence[Hashable] | None
-) -> Floats:
+def _field(source: Sheet | Picture, settings: Options, column: str, nodes: Nodes) -> Floats:
     if isinstance(source, Sheet):
-        return _from_table(NumberReader(source, settings, column), nodes)
-    has_classes = source.form == "TIFF" and source.entries is not None and _are_numbers(settings.symbols)
-    if source.numbers is None and not has_classes:
+        return numbers_in(source, settings, column, nodes)
+    has_numbers = source.form == "TIFF" and source.numbers is not None  # a palette's are classes
+    if source.colours is not None and not (has_numbers and all(map(readings, settings.symbols))):
         return _filled(Legend(source, settings).numbers(), source, settings)
     values = _numbers(source, settings, source.white or 1)
     if source.form != "NumPy" and not np.isnan(values).all():
-        what = "its brightnesses, with black 0 and white 1" if source.white else "the numbers that it stores"
-        source.note(f"the values are {what}: from {np.nanmin(values):.4g} to {np.nanmax(values):.4g}")
+        what = "brightnesses, with black 0 and white 1," if source.white else "values"
+        source.note(f"its {what} run from {np.nanmin(values):.4g} to {np.nanmax(values):.4g}")
     return values
-
-
-def _are_numbers(symbols: Iterable[str]) -> bool:
-    return all(map(readings, symbols))
 
 
 def _is_drawn(picture: Picture, settings: Options) -> bool:
     """Whether a mask's meaning is in its colours. A grey picture that is all but black holds codes."""
     if picture.numbers is None or not picture.white:
-        return picture.numbers is None
+        return picture.colours is not None
     if settings.symbols:
-        return not _are_numbers(settings.symbols)
+        return not all(map(readings, settings.symbols))
     return bool(picture.hidden.any() or picture.numbers.max() > picture.white / 4)
 
 
-def _habitat(source: Sheet | Picture, settings: Options) -> NDArray[np.bool_]:
+def _habitat(source: Sheet | Picture, settings: Options) -> Flags:
     """From numbers. Codes are left as they are, so that those which ``symbols`` names can be told apart."""
     codes = {symbol: meaning for symbol, meaning in settings.symbols.items() if readings(symbol)}
     plain = replace(settings, symbols={k: value for k, value in settings.symbols.items() if k not in codes})
     plain.gap = settings.gap
-    values = (
-        NumberReader(source, plain, "mask").find() if isinstance(source, Sheet) else _numbers(source, plain)
-    )
-    present = np.unique(values[~np.isnan(values)]).tolist()
-    given = {next(iter(readings(symbol).values())): meaning > 0 for symbol, meaning in codes.items()}
-    given = {value: is_habitat for value, is_habitat in given.items() if value in present}
+    values = numbers_in(source, plain, "mask", None) if isinstance(source, Sheet) else _numbers(source, plain)
+    distinct = np.unique(values[~np.isnan(values)])
+    present = distinct.tolist()
+    given: dict[float, bool] = {}
+    for symbol, meaning in codes.items():
+        given |= dict.fromkeys(distinct[holds(distinct, next(iter(readings(symbol).values())))], meaning > 0)
     rest = [value for value in present if value not in given]
     if len(kinds := set(given.values())) == 1:
         given |= dict.fromkeys(rest, not kinds.pop())
@@ -216,7 +241,7 @@ def _habitat(source: Sheet | Picture, settings: Options) -> NDArray[np.bool_]:
     else:
         raise ValueError(
             f"it holds {_listed(rest)}, and a mask is 1 where there is habitat and 0 elsewhere. Name the "
-            f"habitat's codes, as in {option('symbols', {f'{rest[-1]:g}': 1})}, or a level that it lies "
+            f"habitat's codes, as in {option('symbols', {_listed(rest[-1:]): 1})}, or a level that it lies "
             "above, as in --mask-above 0 (read_field in Python)"
         )
     inside = [value for value in present if given[value]]
@@ -225,7 +250,8 @@ def _habitat(source: Sheet | Picture, settings: Options) -> NDArray[np.bool_]:
     return np.isin(values, inside)
 
 
-def _listed(values: Any) -> str:
+def _listed(values: Sequence[float] | Floats) -> str:
+    """Return sorted values as text, with digits enough for `holds` to find them again."""
     if len(values) > _MOST_LISTED:
-        return f"{len(values):,} values from {values[0]:g} to {values[-1]:g}"
-    return ", ".join(f"{value:g}" for value in values)
+        return f"{len(values):,} values from {_listed(values[:1])} to {_listed(values[-1:])}"
+    return ", ".join(f"{value:.15g}" if value % 1 == 0 else f"{value:.7g}" for value in values)

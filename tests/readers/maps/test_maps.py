@@ -1,8 +1,10 @@
 """Masks, fields and states from pictures, rasters and tables."""
 
 import io
+import re
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,5 +216,40 @@ def test_a_damaged_picture_is_named(saved, content):
 
 
 def test_a_frame_of_the_first_version_reads():
-    cells = rps.read_lattice(Path(__file__).parents[1] / "results/formats/frame-v1.png")
+    cells = rps.read_lattice(Path(__file__).parents[2] / "results/formats/frame-v1.png")
     assert cells.tolist() == [[1, 1, 2, None], [1, 2, 2, 3], [0, 2, 3, 3]]
+
+
+def test_only_the_free_memory_limits_a_picture(saved, monkeypatch):
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 100)  # past which Pillow refuses to open one
+    path = saved(encoded(np.ones((700, 700), np.uint8)))
+    assert rps.read_lattice(path).shape == (700, 700)
+    monkeypatch.setattr("rps_ibm._plumbing.limits._free_memory", lambda: 10**6)
+    with pytest.raises(ValueError, match=r"would need about .* of memory") as raised:
+        rps.read_lattice(path)
+    assert "damaged" not in str(raised.value)
+
+
+def test_all_16_bits_are_kept_beside_transparency(saved):
+    pixels = np.dstack([CELLS, 65535 * (CELLS > 0)]).astype(np.uint16)
+    assert (
+        rps.read_lattice(saved(imagecodecs.png_encode(pixels))).tolist()
+        == np.where(CELLS, CELLS, None).tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    "values",
+    [np.float32([0.1, 0.2, 0.3]), np.array([1, 2, 10 / 3]), np.array([12345677, 12345678, 12345679])],
+)
+def test_the_code_that_an_error_advises_is_found(saved, values):
+    path = saved(tiff(np.tile(values, (2, 1))))
+    with pytest.raises(ValueError, match="Name the habitat's codes") as raised:
+        rps.read_mask(path)
+    code = re.search(r"symbols=\{'(.*?)'", str(raised.value))[1]
+    assert rps.read_mask(path, symbols={code: 1}).tolist() == [[False, False, True]] * 2
+
+
+def test_a_value_near_the_no_data_code_is_a_value(saved):
+    path = saved(ESRI.replace("-9999", "99999") + "1 99999 100000\n4 5 99998.5")
+    np.testing.assert_array_equal(rps.read_field(path), [[1, np.nan, 100000], [4, 5, 99998.5]])

@@ -81,3 +81,20 @@ def test_grids_are_joined_on_request_and_a_stray_blank_line_is_noted(saved, note
     assert "one grid, although its rows break off after line 1" in notes()
     with pytest.raises(ValueError, match="holds 2 tables"):
         read(saved("# t = 0\n1 2 3\n# t = 1\n2 2 3"))
+
+
+@pytest.mark.parametrize("code", ["-1", "-1.0", "9"])
+def test_several_grids_are_seen_before_their_codes_are_known(saved, code):
+    path = saved(f"T=,0\n1,2,3,\n1,0,3,\n\nT=,50\n2,2,3,\n2,2,{code},\n")
+    with pytest.raises(ValueError, match="holds 2 tables"):
+        read(path)
+    assert read(path, table=1).tolist() == GRID
+    assert read(path, table=2, symbols={code: 0}).tolist() == LATER
+
+
+def test_lines_that_hold_no_sites_are_named(saved, notes):
+    assert read(saved("Plot 7 in May\n" + ESRI + "1 2 3\n1 0 3")).tolist() == GRID
+    assert "line(s) 1 are not used" in notes() and "'cellsize' are not used" in notes()
+    with pytest.raises(ValueError, match="may be comments or sites"):
+        read(saved("1 2 3\n# 0 3\n1 0 3"), symbols={"#": 1})
+    assert read(saved('# plot seven\n1 2 3\n"#" 0 3'), symbols={"#": 1}).tolist() == GRID
