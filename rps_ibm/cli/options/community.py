@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.cli.options.tables import OptionsByFile
 from rps_ibm.community.coefficients.reductions import RATES, reduce_model
 from rps_ibm.community.labels import positions
@@ -16,6 +17,8 @@ from rps_ibm.readers.sheets._cells import find, fold, listed
 from rps_ibm.readers.sheets._opening import NOTES
 from rps_ibm.readers.tables._tables import read_matrix, read_rates
 from rps_ibm.reports.community import Tables
+
+_MODEL, _RATE_COLUMNS = Argument("model"), Argument("rate_columns")
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,19 @@ class Sources:
 
 
 def community_of(tables: Tables) -> Community:
-    """With zero for missing coefficients, and for the growth rates if there are none."""
+    """Return the community, with zero for missing coefficients, and for growth rates if there are none."""
     if tables.rates is None:
         return Community(0.0, tables.matrix.fillna(0))
     for name, column in tables.rates.items():
         if column.isna().any():
             lacking = listed(column.index[column.isna()])
-            raise ValueError(f"{name} is missing for {lacking}: leave them out with --species, or use --scan")
+            advice = Message("leave them out with ", Argument("species"), ", or use ", Argument("scan"))
+            raise InputError(f"{name} is missing for {lacking}: ", advice)
     return reduce_model(tables.model, tables.matrix.fillna(0), tables.rates)
 
 
 def read_tables(sources: Sources) -> Tables:
+    """Return the coefficients and rates in the files, for the chosen species or for all."""
     matrix = read_matrix(sources.coefficients, **sources.table.of(sources.coefficients))
     model, rates = _rates(sources, matrix.index)
     if sources.species is not None:
@@ -53,53 +58,63 @@ def read_tables(sources: Sources) -> Tables:
 
 
 def _rates(sources: Sources, species: pd.Index) -> tuple[str, pd.DataFrame | None]:
-    def read_one(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        options = sources.table.of(path) | ({"sheet": sources.growth_sheet} if sources.growth_sheet else {})
-        return read_rates(path, species=species, columns=columns, **options)
-
-    def read_joined(paths: tuple[Path, ...], columns: Sequence[str] | None) -> pd.DataFrame:
-        if len(paths) == 1:
-            return read_one(paths[0], columns)
-        return _joined({path: read_one(path) for path in paths}, columns)
-
-    def read(
-        paths: tuple[Path, ...], model: str | None, needed: tuple[str, ...] | None = None
-    ) -> tuple[str, pd.DataFrame]:
-        """The model, by default the one that the headings suggest, and its rates or the ``needed`` ones."""
-        asked = sources.rate_columns if needed != ("K",) else None
-        found, files = read_joined(paths, asked), " and ".join(map(str, paths))
-        model = model or ("lotka_volterra" if asked else _model_for(files, list(found)))
-        needed = needed or RATES[model]
-        if asked and len(asked) != len(needed):
-            raise ValueError(
-                f"--rate-columns names {len(asked)} column(s), and the {model} model takes "
-                f"{', '.join(needed)}: name as many, or choose another --model"
-            )
-        if not asked and not len(needed) == found.shape[1] == 1:
-            unused = [heading for heading in found if find(heading, needed) is None]
-            if 0 < len(unused) < found.shape[1] and sources.capacity not in sources.growth:
-                NOTES.info("%s", f"in {files}, the {model} model does not use {listed(unused)}")
-            found = read_joined(paths, needed)
-        return model, found.set_axis(list(needed), axis=1)
-
+    """Return the name of the model, and its rates if any file gives them."""
     if sources.capacity is not None:
         if sources.model not in (None, "carrying_capacity"):
-            raise ValueError(f"--capacity belongs to the carrying_capacity model, not to {sources.model}")
-        model, rates = read((sources.capacity,), "carrying_capacity", ("K",))
+            fault = f" belongs to the carrying_capacity model, not to {sources.model}"
+            raise InputError(Argument("capacity"), fault)
+        model, rates = _model_rates(sources, species, (sources.capacity,), "carrying_capacity", ("K",))
         if not sources.growth:
             return model, rates.assign(r=1.0)
-        return model, rates.assign(r=read(sources.growth, model, ("r",))[1]["r"])
+        _, growth = _model_rates(sources, species, sources.growth, model, ("r",))
+        return model, rates.assign(r=growth["r"])
     if sources.growth:
-        return read(sources.growth, sources.model)
+        return _model_rates(sources, species, sources.growth, sources.model)
     if sources.model or sources.rate_columns or sources.growth_sheet:
-        raise ValueError(
-            "--model, --rate-columns and --growth-sheet describe the rates: give those with --growth"
-        )
+        options = Message(_MODEL, ", ", _RATE_COLUMNS, " and ", Argument("growth_sheet"))
+        raise InputError("the options ", options, " describe the rates: give those with ", Argument("growth"))
     return "lotka_volterra", None
 
 
+def _model_rates(
+    sources: Sources,
+    species: pd.Index,
+    paths: tuple[Path, ...],
+    model: str | None,
+    needed: tuple[str, ...] = (),
+) -> tuple[str, pd.DataFrame]:
+    """Return the model, by default the one that fits the headings, and its rates or the ``needed`` ones."""
+    asked = sources.rate_columns if needed != ("K",) else None
+    found, files = _read_rates(sources, species, paths, asked), " and ".join(map(str, paths))
+    model = model or ("lotka_volterra" if asked else _model_for(files, list(found)))
+    needed = needed or RATES[model]
+    if asked and len(asked) != len(needed):
+        fault = f" names {len(asked)} column(s), and the {model} model takes {', '.join(needed)}"
+        raise InputError(_RATE_COLUMNS, fault, ": name as many, or choose another ", _MODEL)
+    if not asked and not len(needed) == found.shape[1] == 1:
+        unused = [heading for heading in found if find(heading, needed) is None]
+        if 0 < len(unused) < found.shape[1] and sources.capacity not in sources.growth:
+            NOTES.info(f"in {files}, the {model} model does not use {listed(unused)}")
+        found = _read_rates(sources, species, paths, needed)
+    return model, found.set_axis(list(needed), axis=1)
+
+
+def _read_rates(
+    sources: Sources, species: pd.Index, paths: tuple[Path, ...], columns: Sequence[str] | None
+) -> pd.DataFrame:
+    """Return these ``columns``, or all, from one file or from several side by side."""
+
+    def read(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        options = sources.table.of(path) | ({"sheet": sources.growth_sheet} if sources.growth_sheet else {})
+        return read_rates(path, species=species, columns=columns, **options)
+
+    if len(paths) == 1:
+        return read(paths[0], columns)
+    return _joined({path: read(path) for path in paths}, columns)
+
+
 def _joined(tables: dict[Path, pd.DataFrame], columns: Sequence[str] | None) -> pd.DataFrame:
-    """Side by side. Each has the matrix's species, in its order."""
+    """Return the tables side by side. Each has the matrix's species, in its order."""
     joined, files = pd.concat(tables.values(), axis=1), " and ".join(map(str, tables))
     headings = list(map(fold, joined.columns))
     for name in columns or ():
@@ -111,13 +126,14 @@ def _joined(tables: dict[Path, pd.DataFrame], columns: Sequence[str] | None) -> 
 
 
 def _model_for(files: str, headings: list[str]) -> str:
+    """Return the model with the most rates among the ``headings``."""
     given = set(map(fold, headings))
     fitting = [model for model, needed in RATES.items() if given >= set(map(fold, needed))]
     if fitting:
         return max(fitting, key=lambda model: len(RATES[model]))
     if len(headings) == 1 and not given & {fold(name) for needed in RATES.values() for name in needed}:
         return "lotka_volterra"
-    raise ValueError(
-        f"{files}: the columns ({listed(headings)}) are not r, or r,K or mu,nu or lambda,s,g. "
-        "Say what they are with --model and --rate-columns"
+    raise InputError(
+        f"{files}: the columns ({listed(headings)}) are not r, or r,K or mu,nu or lambda,s,g. ",
+        Message("Say what they are with ", _MODEL, " and ", _RATE_COLUMNS),
     )

@@ -13,8 +13,12 @@ from typing import Any
 
 import click
 
+from rps_ibm._plumbing.messages import Argument, InputError, Message
+from rps_ibm.cli._flags import with_flags
 from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import flag
+
+_READ_AS = Argument("read_as")
 
 # The parameters that name a table to read.
 _TABLES = (
@@ -40,12 +44,14 @@ class OptionsByFile:
     own: dict[Path, dict[str, Any]]
 
     def of(self, path: Path) -> dict[str, Any]:
+        """Return the keywords for reading this file: the common options, overridden by its own."""
         own = self.own.get(path.expanduser().resolve(), {})
         merged = {name: self.common.get(name, {}) | own[name] for name in own.keys() & {"symbols", "where"}}
         return self.common | own | merged
 
 
 def _pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    """Return the mapping that a repeated option of the form KEY=VALUE gives."""
     pairs: dict[str, str] = {}
     for text in texts:
         # A symbol may itself be "=", and so may part of a cell that --where asks for.
@@ -86,85 +92,100 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def _with_options(command: Any) -> Any:
+def _with_options(command: Callable[..., object]) -> Callable[..., object]:
     for name, settings in reversed(_OPTIONS.items()):
         click.option(flag("symbol" if name == "symbols" else name), name, **settings)(command)
     return command
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
-    """Take the options out of a command's ``values``."""
+    """Return the options that were given, and take all of them out of a command's ``values``."""
     return {name: value for name in _OPTIONS if (value := values.pop(name))}
 
 
 def _own_options(texts: tuple[str, ...], files: set[Path]) -> dict[Path, dict[str, Any]]:
+    """Return the options that ``--read-as`` gives to each of the command's ``files``."""
     parser = click.command(add_help_option=False)(_with_options(lambda: None))
     words: dict[Path, list[str]] = {}
     for text in texts:
         name, sign, rest = text.partition("=--")
         if not sign:
-            raise ValueError(
-                f"--read-as takes a file and its options, as in 'a.csv=--transpose', not {text!r}"
+            raise InputError(
+                _READ_AS, f" takes a file and its options, as in 'a.csv=--transpose', not {text!r}"
             )
         named = [file for file in files if name == file.name or Path(name).expanduser().resolve() == file]
         if len(named) != 1:
             choices = ", ".join(sorted(file.name for file in files)) or "none"
-            raise ValueError(f"--read-as {name}: name one of this command's tables ({choices})")
+            raise InputError(_READ_AS, f" {name}: name one of this command's tables ({choices})")
         words.setdefault(named[0], []).extend(shlex.split(f"--{rest}"))
     try:
         return {file: _given(parser.make_context("", given).params) for file, given in words.items()}
     except click.UsageError as error:
-        raise ValueError(f"--read-as: {error.format_message()}") from None
+        raise InputError(_READ_AS, f": {error.format_message()}") from None
 
 
-def _paths(value: Any) -> list[Path]:
+def _paths(value: object) -> list[Path]:
+    """Return the paths in an option's value, however deep in tuples."""
     if isinstance(value, tuple):
         return [path for item in value for path in _paths(item)]
     return [value] if isinstance(value, Path) else []
 
 
-class _Notes(logging.Handler):
+class _NotePrinter(logging.Handler):
     """Prints each note once, although a file may be read twice."""
 
     def __init__(self) -> None:
         super().__init__()
+        self._context = click.get_current_context()
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
+        message = record.getMessage()
+        if isinstance(record.msg, Message) and any(isinstance(part, Argument) for part in record.msg.parts):
+            message = with_flags(record.msg, self._context)
+        if message not in self._said:
             self._said.add(message)
             note(f"Note: {message}.")
 
 
 @contextmanager
-def _reporting(files: set[Path]) -> Iterator[None]:
+def _reporting(files: set[Path], table: OptionsByFile) -> Iterator[None]:
     """Print how tables were read, and keep the advice for one file from being applied to another."""
-    log, notes = logging.getLogger("rps_ibm.readers"), _Notes()
+    log, notes = logging.getLogger("rps_ibm.readers"), _NotePrinter()
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(notes)
     try:
         yield
-    except ValueError as error:
-        if len(files) < 2 or not str(error).startswith("cannot read") or " --" not in str(error):
+    except InputError as error:
+        from rps_ibm.readers.sheets._decoding import UnreadableFile
+
+        if not isinstance(error, UnreadableFile):
             raise
-        raise ValueError(
-            f"{error}. An option holds for all the command's tables: for one alone, give --read-as "
-            "'FILE=OPTIONS'"
-        ) from None
+        # The opposite of --directed is not spelled --no-directed, as that of other flags is.
+        parts = [
+            "--undirected" if part == Argument("directed", False) else part for part in Message(error).parts
+        ]
+        if len(files) > 1 and (table.common or _OPTIONS.keys() & set(error.arguments)):
+            parts += [
+                ". An option holds for all the command's tables: for one alone, give ",
+                _READ_AS,
+                " 'FILE=OPTIONS'",
+            ]
+        raise UnreadableFile(*parts) from None
     finally:
         log.removeHandler(notes)
         log.setLevel(level)
 
 
-def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def table_options(command: Callable[..., object]) -> Callable[..., object]:
     """Add the options, and pass those that were given as one `OptionsByFile`, ``table``."""
 
     @functools.wraps(command)
-    def with_table(*arguments: Any, read_as: tuple[str, ...], **values: Any) -> Any:
+    def with_table(*arguments: object, read_as: tuple[str, ...], **values: object) -> object:
         files = {path.expanduser().resolve() for path in _paths(tuple(map(values.get, _TABLES)))}
         table = OptionsByFile(_given(values), _own_options(read_as, files))
-        with _reporting(files):
+        with _reporting(files, table):
             return command(*arguments, table=table, **values)
 
     click.option(

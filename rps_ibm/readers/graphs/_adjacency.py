@@ -3,81 +3,194 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from itertools import pairwise
+from typing import NamedTuple
 
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.graphs._nodes import node_of
 from rps_ibm.readers.sheets._cells import Kind, counts_up, fold, kind, listed, readings
 from rps_ibm.readers.sheets._frame import Frame
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
-Edge = tuple[Row, Hashable, Hashable, float]
+_MOST_TITLES = 5
+
+_Square = list[list[float | None]]  # None where a cell holds no number
+
+
+class Edge(NamedTuple):
+    """An edge, and the line of the file that gives it."""
+
+    line: int
+    source: Hashable
+    target: Hashable
+    weight: float
 
 
 def find_adjacency(
     sheet: Sheet, options: Options, rows: list[Row], is_list: bool
 ) -> tuple[list[Hashable], list[Edge]] | None:
     """Return the nodes and the edges, or None if the table lists edges, as its headings may have shown."""
-    top, side = list(filter(None, rows[0].cells)), [row.at(0) for row in rows[1:]]
-    width = max(at + 1 for row in rows for at, cell in enumerate(row.cells) if cell)
-    has_corner = not readings(rows[0].at(0)) or len(rows[0].cells) < width
-    is_numbered = has_corner and counts_up(top)
-    shared = len(set(map(fold, top)) & set(map(fold, side)))
-    is_named = has_corner and width > 2 and 2 * shared > len(top) and _are_values(rows[1:], range(1, 2))
-    if is_numbered and len(side) != len(top):  # as when pandas numbers the rows and columns of a list
-        is_named = False
-    if options.long_columns or (is_list and not is_named):
+    if options.long_columns or len(rows) > 2 * _width(rows) + _MOST_TITLES:
         return None
-
-    has_top = is_named or is_numbered or not _are_values(rows[:1], range(1, width))
-    body = rows[1:] if has_top else rows
-    side = [row.at(0) for row in body]
-    has_side = is_named or not _are_values(body, range(1)) or (has_top and len(top) < width)
-    columns = range(1 if has_side else 0, max(width, len(body) + 1) if is_named else width)
-    if not is_named and not _is_matrix(body, columns, has_names=has_top or has_side):
+    frame = _with_both_names(sheet, options, rows)
+    is_named = frame is not None
+    if frame is None and not is_list:
+        frame = _by_shape(sheet, options, rows)
+    if frame is None:
         return None
-    top, side = top[-len(columns) :] if has_top else [], side if has_side else []
-    if not is_named:  # R and pandas number what has no names
-        top, side = ([] if counts_up(names) else names for names in (top, side))
+    label = 0 if frame.name_columns else None
+    frame.drop_margins(label)
+    top = [frame.header[column] for column in frame.value_columns] if any(frame.header) else []
+    side = [] if label is None else frame.column(label)
+    if not is_named:
+        top, side = _true_names(top, side, options.labels)
 
-    nodes: list[Hashable] = list(map(node_of, side or top)) or list(range(len(body)))
+    nodes: list[Hashable] = list(map(node_of, side or top)) or list(range(len(frame.rows)))
     by_name = {fold(name): node_of(name) for name in side} | {name: node_of(name) for name in side}
     across = [by_name.get(name, by_name.get(fold(name), name)) for name in top] if top and side else nodes
-    if len(set(nodes) - {""}) < len(nodes) or set(across) != set(nodes) or len(across) != len(columns):
+    is_square = len(frame.rows) == len(frame.value_columns)
+    if len(set(nodes) - {""}) < len(nodes) or set(across) != set(nodes) or not is_square:
         odd = sorted(set(across) ^ set(nodes), key=str)
         raise ValueError(f"its matrix must name each node once on each side. Check {listed(odd or nodes)}")
-    frame = Frame(sheet, options, rows[0].cells if has_top else [""] * width, body, [], list(columns))
-    frame.account(range(width))
+    if label is not None and fold(frame.header[label]) in ("to", "target") and not options.transpose:
+        sheet.warn(
+            "its corner suggests that edges lead to the rows. If so, give ", Argument("transpose", True)
+        )
+    frame.account(frame.name_columns + frame.value_columns)
     sheet.note(f"it is the adjacency matrix of {len(nodes):,} nodes")
-    return nodes, [
-        (row, other, one, value) if options.transpose else (row, one, other, value)
-        for one, row in zip(nodes, body, strict=True)
-        for other, column in zip(across, columns, strict=True)
-        if row.at(column) and (value := frame.value(row, column))
-    ]
+    edges, no_edge = [], {"", "0"} - options.symbols.keys()
+    for node, row in zip(nodes, frame.rows, strict=True):
+        for other, column in zip(across, frame.value_columns, strict=True):
+            cell = row.at(column)
+            if cell in no_edge or (node == other and not readings(cell)):  # a diagonal may hold - or NA
+                continue
+            if weight := frame.value(row, column):
+                source, target = (other, node) if options.transpose else (node, other)
+                edges.append(Edge(row.line, source, target, weight))
+    return nodes, edges
 
 
-def _are_values(rows: list[Row], columns: range) -> bool:
+def _with_both_names(sheet: Sheet, options: Options, rows: list[Row]) -> Frame | None:
+    """Return the table under a row, perhaps below short titles, that mostly names the rows below it."""
+    for at, row in enumerate(rows[:_MOST_TITLES]):
+        if at and rows[at - 1].filled >= row.filled:
+            return None
+        body, top = rows[at + 1 :], list(filter(None, row.cells))
+        width = _width(rows[at:])
+        if len(top) > 2 and not row.at(width - 1) and set(top) == {other.at(width - 1) for other in body}:
+            raise ValueError("it is a matrix with the names of its rows on the right. Move them to the left")
+        shared = set(map(fold, top)) & {fold(other.at(0)) for other in body}
+        if width <= 2 or 2 * len(shared) <= len(top) or not _has_corner(row, width):
+            continue
+        if counts_up(top):  # as pandas numbers the rows and columns of a list, too
+            is_matrix = len(body) == len(top) and _are_values(body, range(1, 2), options)
+        else:
+            is_matrix = not row.at(0) or _are_values(body, range(1, 2), options)
+        if is_matrix:
+            # A lower triangle without its diagonal ends before the last name of a header with no corner.
+            lacks_corner = row.at(0) and fold(row.at(0)) in shared and len(top) == len(body)
+            return _frame(sheet, options, top, body, range(1, len(top) + 1 if lacks_corner else width))
+    return None
+
+
+def _by_shape(sheet: Sheet, options: Options, rows: list[Row]) -> Frame | None:
+    """Return the table if its values form a square, with names on one side or on none."""
+    top, width = list(filter(None, rows[0].cells)), _width(rows)
+    if len(rows) > width + 2:
+        return None
+    is_numbered = _has_corner(rows[0], width) and counts_up(top)
+    has_top = (
+        is_numbered
+        or options.labels in ("both", "columns")
+        or not _are_values(rows[:1], range(1, width), options)
+    )
+    body = rows[1:] if has_top else rows
+    has_side = (
+        options.labels in ("both", "rows")
+        or not _are_values(body, range(1), options)
+        or (has_top and len(top) < width)
+    )
+    columns = range(1 if has_side else 0, width)
+    # Rows that get shorter list each node's neighbours. Those of a lower triangle get longer.
+    is_ragged = sheet.separator == " " and any(len(a.cells) > len(b.cells) for a, b in pairwise(body))
+    if len(body) < 3 or is_ragged or not _is_matrix(body, columns, has_top or has_side, options):
+        return None
+    return _frame(sheet, options, top if has_top else [], body, columns)
+
+
+def _frame(sheet: Sheet, options: Options, top: list[str], body: list[Row], columns: range) -> Frame:
+    """Return the table whose values are in ``columns``, under the last of the headings ``top``."""
+    header = ([""] * columns.stop + top)[-columns.stop :]
+    return Frame(sheet, options, header, body, list(range(columns.start)), list(columns))
+
+
+def _true_names(top: list[str], side: list[str], labels: str | None) -> tuple[list[str], list[str]]:
+    """Return the names above and beside the matrix, without those that R and pandas give to what has none."""
+    top = [] if labels in ("rows", "none") else top
+    side = [] if labels in ("columns", "none") else side
+    if top and counts_up(top) and (side or not top[0].isdecimal()):
+        top = []
+    if side and counts_up(side) and (top or not side[0].isdecimal()):
+        side = []
+    return top, side
+
+
+def _width(rows: list[Row]) -> int:
+    return max(at + 1 for row in rows for at, cell in enumerate(row.cells) if cell)
+
+
+def _has_corner(top: Row, width: int) -> bool:
+    return not readings(top.at(0)) or len(top.cells) < width
+
+
+def _are_values(rows: list[Row], columns: range, options: Options) -> bool:
     """Return whether no cell is a word, but perhaps for one among several, such as an x on the diagonal."""
-    words = sum(kind(row.at(column), {}) is Kind.TEXT for row in rows for column in columns)
+    words = sum(kind(row.at(column), options.symbols) is Kind.TEXT for row in rows for column in columns)
     return words == 0 or (words == 1 and len(rows) > 2)
 
 
-def _is_matrix(body: list[Row], columns: range, has_names: bool) -> bool:
+def _is_matrix(body: list[Row], columns: range, has_names: bool, options: Options) -> bool:
     """Return whether these cells are a matrix, and raise if they could be one or a list of edges."""
-    if len(body) < 3 or abs(len(columns) - len(body)) > 1:
-        return False
     cells = [[readings(row.at(column)).get(".") for column in columns] for row in body]
-    if len(columns) == len(body) and _are_values(body, columns):
-        is_hollow = not any(row[at] for at, row in enumerate(cells))
-        is_symmetric = cells == [list(column) for column in zip(*cells, strict=True)]
-        if (has_names and (is_hollow or is_symmetric)) or (not has_names and len(body) > 3):
+    if options.labels is None and not has_names and (labels := _numbered_sides(cells)):
+        other = (
+            Argument("labels", "none") if labels == "both" else Argument("long_columns", "FROM,TO[,WEIGHT]")
+        )
+        raise InputError(
+            "it may be a matrix whose nodes are numbered along its side or top. ",
+            Message("If so, give ", Argument("labels", labels), "; if not, ", other),
+        )
+    if len(columns) == len(body) and _are_values(body, columns, options):
+        if _is_adjacency(cells) if has_names else len(body) > 3:
             return True
-        is_doubtful = is_hollow or len(body) > 3
+        is_doubtful = _is_adjacency(cells) or len(body) > 3
     else:  # a matrix with a row or a column too many has a zero in each row
-        is_doubtful = len(columns) > 3 and all(0 in row for row in cells)
+        is_doubtful = (
+            abs(len(columns) - len(body)) <= 1 and len(columns) > 3 and all(0 in row for row in cells)
+        )
     if is_doubtful:
-        raise ValueError(
-            f"it may be a matrix or {len(body)} edges. Make a matrix square, with its nodes named above and "
-            f"on the left, or give {option('long_columns', 'FROM,TO[,WEIGHT]')} for edges"
+        raise InputError(
+            f"it may be a matrix or {len(body)} edges. Make a matrix square, with its nodes named above and ",
+            Message("on the left, or give ", Argument("long_columns", "FROM,TO[,WEIGHT]"), " for edges"),
         )
     return False
+
+
+def _numbered_sides(cells: _Square) -> str | None:
+    """Return the value of ``labels`` under which the first row or column would number a matrix's nodes."""
+    top, side, inner = cells[0], [row[0] for row in cells], [row[1:] for row in cells[1:]]
+    if len(set(top)) == len(top) and _is_adjacency(cells[1:]):
+        return "columns"
+    if len(set(side)) == len(side) and _is_adjacency([row[1:] for row in cells]):
+        return "rows"
+    is_unweighted = all(set(row) <= {0, 1} for row in inner)
+    return "both" if top == side and len(set(top[1:])) == len(inner) > 2 and is_unweighted else None
+
+
+def _is_adjacency(cells: _Square) -> bool:
+    """Return whether they are a square of three or more that is symmetric, or has an empty diagonal."""
+    if len(cells) < 3 or len(cells) != len(cells[0]):
+        return False
+    is_symmetric = cells == [list(column) for column in zip(*cells, strict=True)]
+    return is_symmetric or not any(row[at] for at, row in enumerate(cells))

@@ -8,22 +8,34 @@ from collections.abc import Hashable
 
 import networkx as nx
 
-from rps_ibm.readers.graphs._edges import NO_WEIGHT
+from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm.readers.graphs._nodes import node_of
 from rps_ibm.readers.sheets._cells import fold, listed, readings
 from rps_ibm.readers.sheets._sheet import Remarks
-from rps_ibm.readers.sheets._table_options import option
 from rps_ibm.space import Graph
+
+NO_WEIGHT = "none"
+UNWEIGHTED = Argument("weight", NO_WEIGHT)
+DIRECTED, UNDIRECTED = Argument("directed", True), Argument("directed", False)
 
 _POSITIONS = (("x", "y"), ("lon", "lat"), ("long", "lat"), ("longitude", "latitude"), ("easting", "northing"))
 _NAMES = ("name", "label", "id")
 _LOOKS = {"r", "g", "b", "size"}  # which Gephi gives to every node
 
 
+def check_direction(directed: bool | None, *advice: Part) -> None:
+    """Raise, with any further ``advice``, unless the user has said how to read an asymmetric matrix."""
+    if directed is None:
+        raise InputError(
+            "its matrix is not symmetric. If a row's node picks its partners by that row, give ",
+            Message(DIRECTED, "; if it is one half of the matrix, ", UNDIRECTED, *advice),
+        )
+
+
 def weighted(given: nx.Graph, remarks: Remarks, directed: bool | None, weight: str | None) -> nx.Graph:
     """Return the graph with its nodes named, and one weight for each pair. Parallel edges add up."""
     edges = [(*ends, given.graph.get("edge_default", {}) | data) for *ends, data in given.edges(data=True)]
-    weight = _weight_attribute([data for *_, data in edges], weight, remarks)
+    weight = weight_attribute([data for *_, data in edges], weight, remarks)
     labels = _labels(given)
     directed = given.is_directed() if directed is None else directed
     network = nx.DiGraph() if directed else nx.Graph()
@@ -33,6 +45,8 @@ def weighted(given: nx.Graph, remarks: Remarks, directed: bool | None, weight: s
     for one, other, data in edges:
         one, other = labels[one], labels[other]
         value = 1.0 if weight is None else _number(data.get(weight, 1))
+        if one == other:  # `Graph` leaves it out, whatever its weight
+            value = float(value != 0)
         if not value >= 0:
             fault = "a negative weight" if value < 0 else "a weight that is no number"
             raise ValueError(f"the edge {one!r} – {other!r} has {fault}, {data[weight]!r}")
@@ -53,10 +67,12 @@ def _labels(given: nx.Graph) -> dict[Hashable, Hashable]:
             names = {node: node_of(str(name)) for node, name in given.nodes(attribute) if name is not None}
             if len(set(names.values())) == len(given):
                 return names
-    return {node: node_of(str(node)) for node in given}
+    names = {node: node_of(str(node)) for node in given}
+    return names if len(set(names.values())) == len(given) else {node: node for node in given}  # 1 and 1.0
 
 
-def _weight_attribute(records: list[dict[str, object]], weight: str | None, remarks: Remarks) -> str | None:
+def weight_attribute(records: list[dict[str, object]], weight: str | None, remarks: Remarks) -> str | None:
+    """Return which attribute in the edges' ``records`` is their weight, if any, and name the others."""
     names = sorted({name for data in records for name in data})
     if weight not in (None, NO_WEIGHT, *names):
         raise ValueError(f"its edges have no attribute {weight!r}. They have {listed(names) or 'none'}")
@@ -65,8 +81,10 @@ def _weight_attribute(records: list[dict[str, object]], weight: str | None, rema
     remarks.leave_out("edge attribute", others)
     numeric = [name for name in others if any(_number(data.get(name)) > 0 for data in records)]
     if chosen is None and numeric:
-        advice = f"Name their weights, as in {option('weight', numeric[0])}, or give --weight none"
-        remarks.doubts.append(f"the edges are taken to be equal. {advice}")
+        advice = Message(
+            "Name their weights, as in ", Argument("weight", numeric[0]), ", or give ", UNWEIGHTED
+        )
+        remarks.warn("the edges are taken to be equal. ", advice)
     if chosen in (None, NO_WEIGHT):
         return None
     remarks.note(f"the weights are the attribute {chosen!r}, or 1 where an edge lacks it")
@@ -80,18 +98,25 @@ def as_graph(network: nx.Graph, remarks: Remarks) -> Graph:
         if "pos" in data and len(place := re.findall(r"[^\s,()\[\]!]+", str(data.pop("pos")))) == 2:
             data.setdefault("x", place[0])
             data.setdefault("y", place[1])
-    names = dict.fromkeys(name for data in records for name in data if fold(name) not in _NAMES)
+    names = dict.fromkeys(name for data in records for name in data)
     fields, unused = {}, []
     for name in names:
+        if fold(name) in _NAMES:
+            if any(node_of(str(value)) != node for node, value in network.nodes(name) if value is not None):
+                unused.append(name)
+            continue
         values = [_number(data.get(name)) for data in records]
         gaps = [node for node, value in zip(network, values, strict=True) if not math.isfinite(value)]
         if 0 < len(gaps) < len(values):
-            remarks.doubts.append(f"{name!r} is left out, since the node {gaps[0]!r} has no number for it")
+            remarks.warn(f"{name!r} is left out, since the node {gaps[0]!r} has no number for it")
         elif gaps or (name in _LOOKS and names.keys() >= _LOOKS):
             unused.append(name)
         else:
             word = re.sub(r"\W+", "_", name).strip("_")
-            fields[word if word.isidentifier() else f"_{word}"] = values
+            field = word if word.isidentifier() else f"_{word}"
+            if field in fields:
+                raise ValueError(f"two values of its nodes would both be the field {field!r}. Rename one")
+            fields[field] = values
     remarks.leave_out("node attribute", unused)
     spelled = {fold(name): name for name in fields}
     axes = next(([spelled[axis] for axis in axes] for axes in _POSITIONS if spelled.keys() >= set(axes)), [])

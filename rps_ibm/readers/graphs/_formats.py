@@ -12,12 +12,20 @@ from scipy import sparse
 from scipy.io import mminfo, mmread
 
 from rps_ibm._plumbing.limits import require_memory
-from rps_ibm.readers.graphs._edges import check_direction
+from rps_ibm.readers.graphs._attributes import check_direction
 from rps_ibm.readers.sheets._workbook import unpacked_size
 from rps_ibm.space import check_sites
 
 _BYTES_PER_NODE = 1000  # in NetworkX, with the copies that reading makes
 _BYTES_PER_ROW = 40  # of a sparse matrix
+# Formats that are not read, and whose lines could pass for edges.
+_FOREIGN = {
+    "XML, but not GraphML or GEXF": r"\s*<",
+    "JSON": r'\s*\{\s*"',
+    "Graphviz's DOT": r"\s*(strict\s+)?(di)?graph\b[^,;\n]*\s*\{",
+    "UCINET's DL": r"(?i)\s*dl\s+n\s*=",
+    "DIMACS": r"(c\b.*\n)*p (edge|sp|col) \d",
+}
 
 
 def parse_network(text: str, directed: bool | None) -> nx.Graph | None:
@@ -33,8 +41,9 @@ def parse_network(text: str, directed: bool | None) -> nx.Graph | None:
         if parse is _from_market and network.is_directed():
             check_direction(directed)
         return network
-    if text.lstrip().startswith("<"):
-        raise ValueError("it is XML, but not GraphML or GEXF: export it as one of those, or list its edges")
+    for name, signature in _FOREIGN.items():
+        if re.match(signature, text[:2000]):
+            raise ValueError(f"it is {name}: export it as GraphML, or as a list of its edges")
     return None
 
 
@@ -53,6 +62,7 @@ def load_sparse(data: bytes) -> sparse.sparray:
 
 
 def _check_declared(nodes: int, bytes_each: int) -> None:
+    """Raise if a file declares more nodes than a graph may have, or than fit in memory."""
     check_sites(nodes, "a graph")
     require_memory(nodes * bytes_each, f"its {nodes:,} nodes", "check the size that it declares")
 
@@ -64,6 +74,13 @@ def _xml(text: str) -> str:
     if re.search(r"</graph>\s*<graph[\s>]", text):
         raise ValueError("it holds several graphs. Keep one")
     return re.sub(r"^<\?xml[^>]*>", "", text.lstrip())
+
+
+def _from_graphml(text: str) -> nx.Graph:
+    network = nx.parse_graphml(_xml(text), force_multigraph=True)
+    if len(re.findall(r"<graph[\s>]", text)) > 1 and len(re.findall(r"<node\s", text)) > len(network):
+        raise ValueError("it has graphs within its nodes. Save it as one flat graph")  # NetworkX drops them
+    return network
 
 
 def _from_gml(text: str) -> nx.Graph:
@@ -80,20 +97,27 @@ def _from_pajek(text: str) -> nx.Graph:
         raise ValueError("it needs one section of *Edges, *Arcs or *Matrix, and no other")
     _check_declared(count := int(vertices[0].split()[1]), _BYTES_PER_NODE)
     given = {int(line.split()[0]): line for line in vertices[1:] if len(line.split()) > 1}
+    if not given.keys() <= set(range(1, count + 1)):
+        raise ValueError(f"it lists vertices that are not among the {count:,} that it declares")
+    if not links[0][0].lower().startswith("matrix"):
+        for line in links[0][1:]:  # NetworkX passes over what it cannot read
+            if not re.match(r"\S+\s+\S+(\s+[-+.\d]+(e[-+]?\d+)?(\s|$)|$)", line, re.IGNORECASE):
+                raise ValueError(f"the line {line!r:.60} is not two vertices and a weight")
     # NetworkX reads a position only if a shape follows it.
     each = [f"{given.get(number, f'{number} {number}')} ellipse" for number in range(1, count + 1)]
     network = nx.parse_pajek([f"*vertices {count}", *each, f"*{links[0][0]}", *links[0][1:]])
     if len(network) != count or not all(network.nodes.values()):
         raise ValueError(f"its {count:,} vertices need distinct labels, and its edges must be between them")
-    if not any(data.get("x") or data.get("y") for data in network.nodes.values()):  # zeros only fill the line
-        for data in network.nodes.values():
-            data.clear()
+    is_placed = any(data.get("x") or data.get("y") for data in network.nodes.values())  # zeros fill the line
+    for data in network.nodes.values():
+        for name in ("id", "shape") if is_placed else ("id", "shape", "x", "y"):  # a z is taken for the shape
+            data.pop(name, None)
     return network
 
 
 def _from_market(text: str) -> nx.Graph:
     """Return the graph of a matrix, with nodes that count from 1 as in the file."""
-    data = f"{text.strip()}\n".encode()
+    data = f"%%{text.strip().lstrip('%')}\n".encode()  # some collections start with one %
     rows, columns, entries, *_ = mminfo(io.BytesIO(data))
     if rows != columns or entries > len(data):
         raise ValueError(f"it declares {rows:,} × {columns:,} with {entries:,} entries: not a whole square")
@@ -104,9 +128,9 @@ def _from_market(text: str) -> nx.Graph:
 
 
 _FORMATS: dict[str, tuple[str, Callable[[str], nx.Graph]]] = {
-    "GraphML": (r"<graphml", lambda text: nx.parse_graphml(_xml(text), force_multigraph=True)),
+    "GraphML": (r"<graphml", _from_graphml),
     "GEXF": (r"<gexf", lambda text: nx.read_gexf(io.StringIO(_xml(text)))),
-    "Matrix Market": (r"\A\s*%%MatrixMarket", _from_market),
+    "Matrix Market": (r"\A\s*%+MatrixMarket", _from_market),
     "Pajek": (r"(?im)^ *\*vertices\s+\d", _from_pajek),
     "GML": (r"(?m)^ *graph\s*\[\s*\w+\s*[^=\s]", _from_gml),
 }

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import networkx as nx
 
 from rps_ibm.readers.graphs._attributes import as_graph, weighted
-from rps_ibm.readers.graphs._edges import end_columns, find_edges
+from rps_ibm.readers.graphs._edge_list import end_columns
+from rps_ibm.readers.graphs._edges import find_edges
 from rps_ibm.readers.graphs._formats import load_sparse, parse_network
 from rps_ibm.readers.graphs._nodes import find_nodes
 from rps_ibm.readers.sheets._cells import listed, readings
-from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, decode, reading
+from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, FilePath, decode, reading
 from rps_ibm.readers.sheets._opening import opened, read_sheet
 from rps_ibm.readers.sheets._sheet import Remarks, Sheet, require_room
 from rps_ibm.readers.sheets._table_options import Options
@@ -23,38 +25,43 @@ from rps_ibm.space import Graph
 
 
 @dataclass
-class _Parsed(Remarks):
+class _NetworkFile(Remarks):
+    """A graph as the library for its format read it."""
+
     network: nx.Graph
 
 
 def read_graph(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
-    nodes: str | os.PathLike[str] | None = None,
+    nodes: FilePath | None = None,
     directed: bool | None = None,
     weight: str | None = None,
-    **options: Any,
+    **options: object,
 ) -> Graph:
     """Read a `Graph` from a list of edges, a matrix, GraphML, GEXF, GML, Pajek, Matrix Market or ``.npz``.
 
-    - ``nodes``: a table with a row for each node, which sets their order and may add some without edges.
-      Its columns of numbers become fields, and x and y (or lon and lat) the positions, as do the attributes
-      of nodes in a graph format.
-    - ``directed``: a node picks its partners along its arrows. By default a list of edges has none, and
-      a graph format says for itself.
-    - ``weight``: the column or attribute that holds the weights, or ``"none"``. By default it is the one
-      called weight, or the third of three columns without a header.
+    Args:
+        path: The file.
+        nodes: A table with a row for each node, which sets their order and may add some without edges.
+        directed: Whether a node picks its partners along its arrows. By default a list of edges has none,
+            and a graph format says for itself.
+        weight: The column or attribute that holds the weights, or ``"none"``. By default it is the one
+            called weight, or the third of three columns without a header.
+        **options: Those of `read_matrix`.
 
-    The ``options`` are those of `read_matrix`.
+    Returns:
+        The graph. The numbers that the table of nodes or a graph format gives for every node are its
+        fields, and x and y (or lon and lat) its positions.
     """
     return graph_of(path, options, nodes, options, directed, weight)
 
 
 def graph_of(
-    path: str | os.PathLike[str],
-    options: dict[str, Any],
-    nodes: str | os.PathLike[str] | None,
-    node_options: dict[str, Any],
+    path: FilePath,
+    options: Mapping[str, object],
+    nodes: FilePath | None,
+    node_options: Mapping[str, object],
     directed: bool | None,
     weight: str | None,
 ) -> Graph:
@@ -68,7 +75,7 @@ def graph_of(
         with reading(path, MAX_TABLE_BYTES) as data:
             return Graph(load_sparse(data))
 
-    with opened(path, settings, _parse, directed=directed) as source:
+    with opened(path, settings, partial(_parse, directed=directed)) as source:
         if isinstance(source, Sheet):
             network = find_edges(source, settings, directed, weight)
         else:
@@ -76,29 +83,36 @@ def graph_of(
         if nodes is None:
             return as_graph(network, source)
     settings = Options.checked(node_options)
-    with opened(nodes, settings) as sheet:
+    with opened(nodes, settings, read_sheet) as sheet:
         return as_graph(_with_nodes(network, sheet, settings), sheet)
 
 
-def _parse(data: bytes, options: Options, directed: bool | None) -> _Parsed | Sheet:
+def _parse(data: bytes, options: Options, directed: bool | None) -> _NetworkFile | Sheet:
+    """Return the graph in a file of a graph format, or else the file's cells."""
     if data.startswith(b"PK\x03\x04"):
         return read_sheet(data, options)
     require_room(len(data))
     declared = re.match(rb"\s*<\?xml[^>]*encoding=.(?!(?i:utf))([\w-]+)", data)
     text = decode(data, Options(declared[1].decode()).encoding if declared else options.encoding)
     if (network := parse_network(text, directed)) is not None:
-        return _Parsed(network)
-    text = re.sub(r"(?m)^%", "# ", text)  # as KONECT writes its comments
+        return _NetworkFile(network)
+    # KONECT starts its comments with %. Further down, and without a space, that may start a name.
+    text = re.sub(r"\A(?:%.*\n)+", lambda top: re.sub(r"(?m)^%", "# ", top[0]), text)
+    text = re.sub(r"(?m)^%(?=[ %]|$)", "# ", text)
     return read_sheet(text.encode(), options, is_header=lambda cells: end_columns(cells) is not None)
 
 
 def _with_nodes(network: nx.Graph, sheet: Sheet, options: Options) -> nx.Graph:
+    """Return the graph with its nodes in the table's order, and the table's numbers as their attributes."""
     table = find_nodes(sheet, options, network)
     frame = table.frame
     table.check_has(network)
     if not any(frame.header) and frame.value_columns:
         raise ValueError("it needs a header that names its columns, such as node,x,y,soil")
-    columns = [column for column in frame.value_columns if any(map(readings, frame.column(column)))]
+    columns = [c for c in frame.value_columns if frame.header[c] and any(map(readings, frame.column(c)))]
+    headings = [frame.header[column] for column in columns]
+    if repeated := [heading for heading in headings if headings.count(heading) > 1]:
+        raise ValueError(f"two of its columns are headed {repeated[0]!r}. Rename one")
     ordered = type(network)()
     for node, row in table.rows.items():
         values = {frame.header[column]: frame.value(row, column) for column in columns}

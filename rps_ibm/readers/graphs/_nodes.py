@@ -7,11 +7,12 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.readers.sheets._cells import fold
 from rps_ibm.readers.sheets._frame import Frame, value_column
 from rps_ibm.readers.sheets._lists import find_list
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 _NODE_HEADINGS = ("node", "id", "node id", "vertex", "name", "patch", "site", "label")
 
@@ -26,7 +27,9 @@ def node_of(cell: str) -> Hashable:
 
 
 @dataclass(frozen=True)
-class Nodes:
+class NodeTable:
+    """A table, and its row for each node."""
+
     frame: Frame
     rows: dict[Hashable, Row]
 
@@ -52,7 +55,7 @@ class Nodes:
             raise ValueError(f"it has no row for the node {missing[0]!r}{more}")
 
 
-def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> Nodes:
+def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> NodeTable:
     """Return the table, by the column whose heading says so, or else that holds most of ``nodes``."""
     known = {node_of(str(node)) for node in nodes}
     names = {fold(str(node)) for node in known}
@@ -71,13 +74,19 @@ def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> Nod
     column = max(frame.name_columns + frame.value_columns, key=fitness)
     if column not in frame.value_columns[:1]:
         sheet.note(f"the nodes are in column {frame.title(column)!r}")
+    rivals = [other for other in frame.value_columns if fitness(other) == fitness(column)]
+    rivals = [other for other in rivals if frame.column(other) != frame.column(column)]
+    if rivals and fitness(column)[0]:
+        taken, other = frame.title(column), frame.title(rivals[0])
+        sheet.warn(f"the nodes are taken from the column {taken!r}. If they are in {other!r}, head it node")
     frame.drop_columns([column])
     frame.drop_totals(column, names)
     table: dict[Hashable, Row] = {}
     for row in frame.rows:
         if (earlier := table.setdefault(node := node_of(frame.name(row, column)), row)) is not row:
-            raise ValueError(
+            raise InputError(
                 f"lines {earlier.line} and {row.line} are both for the node {node!r}. Keep one, or choose "
-                f"rows as in {option('where', {'year': 2018})}"
+                "rows as in ",
+                Argument("where", {"year": 2018}),
             )
-    return Nodes(frame, table)
+    return NodeTable(frame, table)

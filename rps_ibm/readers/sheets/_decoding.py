@@ -8,14 +8,17 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from rps_ibm._plumbing.limits import format_bytes
+from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm._plumbing.text import terminal_safe
-from rps_ibm.readers.sheets._table_options import option
 
 MAX_TABLE_BYTES = 256 * 10**6
 MAX_RUN_FILE_BYTES = 10**7
+
+FilePath = str | os.PathLike[str]
 
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,12 +38,16 @@ _FOREIGN = {
 }
 
 
-class _UnknownEncoding(ValueError):
+class UnreadableFile(InputError):
+    """A file whose content is faulty or ambiguous."""
+
+
+class _UnknownEncoding(InputError):
     """The bytes are not Unicode, and different code pages read them differently."""
 
 
 @contextmanager
-def reading(path: str | os.PathLike[str], limit: int) -> Iterator[bytes]:
+def reading(path: FilePath, limit: int) -> Iterator[bytes]:
     """Yield a file's bytes. A ValueError in the block comes out with the file's name before it."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must name a file, not {path!r:.80}")
@@ -54,10 +61,22 @@ def reading(path: str | os.PathLike[str], limit: int) -> Iterator[bytes]:
     except OSError as error:
         raise type(error)(terminal_safe(f"cannot read {source}: {error.strerror or error}")) from None
     except ValueError as error:
-        raise ValueError(terminal_safe(f"cannot read {source}: {error}")) from None
+        raise UnreadableFile(printable(f"cannot read {source}: ", error)) from None
+
+
+def printable(*parts: Part) -> Message:
+    """Return the message with any control characters from a file spelled out."""
+
+    def spelled_out(part: str | Argument) -> str | Argument:
+        if isinstance(part, str):
+            return terminal_safe(part)
+        return replace(part, value=terminal_safe(part.value)) if isinstance(part.value, str) else part
+
+    return Message(*map(spelled_out, Message(*parts).parts))
 
 
 def check_size(size: int, limit: int) -> None:
+    """Raise if a file of ``size`` bytes is past the ``limit``."""
     if size > limit:
         raise ValueError(
             f"it holds {format_bytes(size)}, and the limit is {format_bytes(limit)}: keep only the part that "
@@ -66,7 +85,10 @@ def check_size(size: int, limit: int) -> None:
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """``encoding`` is for bytes that are not evidently Unicode, so one value can serve several files."""
+    """Return a file's text, with plain line ends.
+
+    ``encoding`` is for bytes that are not evidently Unicode, so that one value can serve several files.
+    """
     for signature, what in _FOREIGN.items():
         if data.startswith(signature):
             raise ValueError(f"it is {what}")
@@ -79,7 +101,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def decode_settings(data: bytes) -> str:
-    """For a file whose comments do not matter: what an unknown code page hides becomes U+FFFD."""
+    """Return the text of a file whose comments do not matter, with U+FFFD where the code page is unknown."""
     try:
         text = decode(data)
     except _UnknownEncoding:
@@ -88,7 +110,7 @@ def decode_settings(data: bytes) -> str:
 
 
 def _tidy(text: str) -> str:
-    """Plain line ends, and no byte-order marks, padding or Markdown fence. Lines keep their numbers."""
+    """Return the same lines with plain ends, and without byte-order marks, padding or a Markdown fence."""
     text = re.sub(r"\r\n?", "\n", text).replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 2:
         raise ValueError("it is a binary file, not text")
@@ -96,7 +118,7 @@ def _tidy(text: str) -> str:
 
 
 def _unmarked_wide(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark shows in where the zero bytes fall."""
+    """Return the form of UTF-16 or UTF-32 that the places of the zero bytes show, if any."""
     zeros = tuple(part.count(0) > len(part) / 2 for part in (data[start:4096:4] for start in range(4)))
     patterns: dict[tuple[int, ...], str] = {
         (0, 1, 0, 1): "utf-16-le",
@@ -120,12 +142,13 @@ def _from_code_page(data: bytes, encoding: str | None, error: UnicodeDecodeError
         return text
     raise _UnknownEncoding(
         f"{_place(data, error.start)} is not UTF-8, and code pages differ on what it says. Save the file as "
-        f"UTF-8, or give its code page, such as {option('encoding', 'cp1252')}"
+        "UTF-8, or give its code page, such as ",
+        Argument("encoding", "cp1252"),
     )
 
 
 def _plainly_latin(data: bytes) -> str | None:
-    """The text, if the Western and Central European code pages agree on it and no other is likely."""
+    """Return the text, if the Western and Central European code pages agree and no other is likely."""
     text = data.decode("cp1252", "replace")
     if "\ufffd" in text or text != data.decode("cp1250", "replace"):
         return None

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import chain, islice, pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
-from rps_ibm.readers.sheets._cells import Kind, clean, kind, readings
+from rps_ibm._plumbing.messages import Argument, InputError, Message
+from rps_ibm.readers.sheets._cells import Kind, clean, counts_up, kind, readings
 from rps_ibm.readers.sheets._lists import IsHeader
 from rps_ibm.readers.sheets._sheet import Row, Sheet, check_spread
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _SEPARATORS = "\t;|, "  # the later ones are more often part of a name or a number
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 2000
+_COMMENT = re.compile(r" *#(?:[# ]|$)")
 _END = "\0"  # decoding leaves none in the text
 
 
@@ -23,16 +28,16 @@ def from_text(text: str, options: Options, may_be_one_column: bool, is_header: I
     """Return the text's cells, and its comments apart."""
     # Lines that hold no cells are blanked, so that the others keep their numbers.
     lines = ["" if number < options.skip_rows else line for number, line in enumerate(text.split("\n"))]
-    separator, comments, undecided = options.separator, {}, {}
+    separator, hashed = options.separator, {}
     for number, line in enumerate(lines):
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', line):  # a note to Excel
             separator, lines[number] = separator or declared[1], ""
         elif re.fullmatch(r"[ |:+]*(?:-{3}[-|:+ ]*|={3}[= ]*)", line):  # a rule under the header
             lines[number] = ""
-        elif re.match(r" *#(?:[# ]|$)", line):
-            comments[number + 1], lines[number] = line.lstrip("# "), ""
-        elif line.startswith("#") and not re.search(r"[\s,;]-?\d", line):
-            undecided[number + 1], lines[number] = line, ""
+        elif _COMMENT.match(line) or line.startswith("#"):
+            hashed[number + 1] = line
+            if _COMMENT.match(line) or not re.search(r"[\s,;]-?\d", line):  # other lines hold values
+                lines[number] = ""
     separator = separator or (is_header and _header_separator(lines, is_header))
     separator = separator or _detect_separator(lines, options, may_be_one_column)
     tidied = cache(clean)
@@ -40,30 +45,58 @@ def from_text(text: str, options: Options, may_be_one_column: bool, is_header: I
     widths = [len(row.cells) for row in rows]
     check_spread(len(rows), max(widths, default=0), sum(widths))
     sheet = Sheet(rows, separator)
-    if undecided:
-        comments |= _take_entries(sheet, undecided)
-    sheet.comments = [Row(line, _cells(comments[line], separator)) for line in sorted(comments)]
+    if hashed:
+        _sort_out_comments(sheet, hashed)
     return sheet
 
 
-def _take_entries(sheet: Sheet, lines: dict[int, str]) -> dict[int, str]:
-    """Add to the sheet the lines such as "#1,mill" that start with a name, and return the comments."""
-    rows = [Row(line, _cells(text, sheet.separator)) for line, text in lines.items()]
-    names = {cell for row in sheet.rows for cell in row.cells}
-    names |= {cell for row in rows for cell in row.cells[1:]}
-    others = [row for row in rows if row.at(0) not in names]
-    sheet.rows = sorted(sheet.rows + [row for row in rows if row.at(0) in names])
-    table = {cell for row in sheet.rows for cell in row.cells if cell}
-    widths = {len(row.cells) for row in sheet.rows} - {1}
+def _sort_out_comments(sheet: Sheet, lines: dict[int, str]) -> None:
+    """Put each of the ``lines`` that start with # among the rows or the comments, or ask which it is.
+
+    Those that hold numbers are among the rows already.
+    """
+    hashed = [Row(line, _cells(text, sheet.separator)) for line, text in lines.items()]
+    plain = [row for row in sheet.rows if row.filled and row.line not in lines]
+    with_numbers = {row.line for row in sheet.rows} & lines.keys()
+    entries = {cell for row in plain for cell in row.cells if cell}
+    names = entries | {cell for row in hashed for cell in row.cells[1:] if cell}
+    widths = {len(row.cells) for row in plain} - {1}
+    starts_with_numbers = any(readings(row.at(0)) for row in plain)
+    is_numbered = counts_up([row.at(0) for row in plain])
+
+    def is_row(row: Row) -> bool:
+        if row.at(0).strip("#"):  # a name such as #1
+            return row.at(0) in names
+        if _COMMENT.match(lines[row.line]):
+            return False
+        return row.at(0) in names or (row.filled in widths and is_numbered)  # under the heading #
+
+    def may_be_either(row: Row) -> bool:
+        if _COMMENT.match(lines[row.line]) or len(row.cells) not in widths:
+            return False
+        if row.line in with_numbers:  # a row that was commented out
+            name = row.at(0).removeprefix("#")
+            return starts_with_numbers if readings(name) else name in names
+        is_heading = row.line < plain[0].line and any(map(readings, plain[0].cells))
+        is_like_entry = any(cell.startswith("#") or cell in entries for cell in row.cells[1:])
+        return is_like_entry and not is_heading
+
+    others = [row for row in hashed if not is_row(row)]
     sheet.leave_out(
         "line",
-        [row.line for row in others if len(row.cells) in widths and table.intersection(row.cells)],
+        [row.line for row in others if may_be_either(row)],
         "may be comments or rows. Put a space after the # of a comment, and quote a name that starts with #",
     )
-    return {row.line: lines[row.line].lstrip("# ") for row in others}
+    comments = {row.line for row in others} - with_numbers
+    sheet.rows = sorted(
+        sheet.rows + [row for row in hashed if row.line not in comments and row.line not in with_numbers]
+    )
+    sheet.comments = [
+        Row(line, _cells(lines[line].lstrip("# "), sheet.separator)) for line in sorted(comments)
+    ]
 
 
-def _reader(lines: Any, separator: str) -> Any:
+def _reader(lines: Iterable[str], separator: str) -> Reader:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -74,6 +107,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's cells with the number of the line where it starts."""
     reader, line = _reader(chain(lines, [_END]), separator), 1
     try:
         for cells in reader:
@@ -90,6 +124,7 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _header_separator(lines: list[str], is_header: IsHeader) -> str | None:
+    """Return the separator that gives a header with a row of the same length below it, if any does."""
     sample = list(islice((line[:_SAMPLE_CHARACTERS] for line in lines if line.strip()), 30))
     for separator in _SEPARATORS.strip():
         rows = [_cells(line, separator) for line in sample]
@@ -99,7 +134,7 @@ def _header_separator(lines: list[str], is_header: IsHeader) -> str | None:
 
 
 def _detect_separator(lines: list[str], options: Options, may_be_one_column: bool) -> str:
-    """The first separator that uncovers more values than any other does in the lines that it leaves."""
+    """Return the first separator that uncovers more values than any other does in the lines it leaves."""
     sample = [line[:_SAMPLE_CHARACTERS] for line in lines if line.strip()][:_SAMPLE_LINES]
     split = {separator: [_cells(line, separator) for line in sample] for separator in _SEPARATORS}
 
@@ -119,7 +154,7 @@ def _detect_separator(lines: list[str], options: Options, may_be_one_column: boo
 
 
 def _comma_or_space(words: list[list[str]], options: Options, may_be_one_column: bool) -> str:
-    """Commas that all stand within numbers may be decimal commas."""
+    """Return the separator of lines with commas. If those all stand within numbers, they may be decimal."""
     with_numbers = [line for line in words if any(map(readings, line))]
     marked = [word for line in words for word in line if "," in word]
     if any(word.startswith(",") for line in with_numbers for word in line):  # a space before each comma
@@ -133,8 +168,8 @@ def _comma_or_space(words: list[list[str]], options: Options, may_be_one_column:
     widest = max(len(line) for line in words if "," in "".join(line)) if marked else 0
     has_plain_line = not marked or any(len(line) <= widest and "," not in "".join(line) for line in words)
     if options.decimal is None and not has_plain_line:
-        raise ValueError(
-            f"the comma in {marked[0]!r} may separate two cells or be a decimal comma. Choose with "
-            f"--separator comma or {option('decimal', 'comma')}"
+        raise InputError(
+            f"the comma in {marked[0]!r} may separate two cells or be a decimal comma. ",
+            Message("Choose with ", Argument("separator", "comma"), " or ", Argument("decimal", "comma")),
         )
     return "," if options.decimal == "." else " "

@@ -3,28 +3,48 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from rps_ibm._plumbing.checks import unknown
-from rps_ibm.readers.sheets._cells import Kind, Numbers, counts_up, find, fold, kind, listed, readings
+from rps_ibm._plumbing.messages import Argument, InputError, Message
+from rps_ibm.readers.sheets._cells import (
+    Kind,
+    Numbers,
+    counts_up,
+    find,
+    fold,
+    kind,
+    listed,
+    number_in,
+    readings,
+    words,
+)
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 NAME_HEADINGS = frozenset({"species", "sp", "spp", "name", "names", "taxon", "strain", "code", "id", "focal"})
 GROUP_HEADINGS = frozenset({"year", "plot", "site", "block", "rep", "replicate", "treatment", "id", "n"})
 STATE_HEADINGS = ("species", "state")
 TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
 
-SPLIT_ADVICE = f"if the cells are split wrongly, give the separator, as in {option('separator', ';')}"
+_MARGIN_WORDS = {"total", "totals", "sum", "all", "overall", "wins", "losses"}
+
+SPLIT_ADVICE = Message(
+    "if the cells are split wrongly, give the separator, as in ", Argument("separator", ";")
+)
 
 Cell = tuple[Row, int]
 
 
 @dataclass
 class Frame:
-    """``header`` has an entry for each column, blank where the file gives none."""
+    """A table's rows and headings. It remembers what was read, so that `account` can name the rest.
+
+    ``header`` has an entry for each column, blank where the file gives none.
+    """
 
     sheet: Sheet
     options: Options
@@ -57,18 +77,20 @@ class Frame:
         self.sheet.leave_out("column", map(self.title, columns))
 
     def column(self, position: int) -> list[str]:
+        """Return a column's cells, without its heading."""
         return [row.at(position) for row in self.rows]
 
     @property
     def is_headed_by_comment(self) -> bool:
+        """Whether the header is a comment, as NumPy writes it."""
         return any(row.cells == self.header for row in self.sheet.comments)
 
     def title(self, column: int) -> str:
-        """What `position` takes for this column."""
+        """Return the column's heading, or else its number from 1, as `position` takes it."""
         return self.header[column] or str(column + 1)
 
     def position(self, heading: str) -> int:
-        """The column with this heading, or with this number counting from 1."""
+        """Return the column with this heading, or with this number counting from 1."""
         if (found := find(heading, self.header)) is not None:
             return found
         if str(heading).strip().isdecimal() and 1 <= int(heading) <= len(self.header):
@@ -76,34 +98,38 @@ class Frame:
         raise unknown("column", heading, filter(None, self.header) if any(self.header) else ["1", "2", "3"])
 
     def name(self, row: Row, column: int) -> str:
+        """Return the name in a cell, which must not be blank."""
         self._used_columns.add(column)
         if not row.at(column):
             place = self.sheet.place(row, column)
-            raise ValueError(f"{place} is blank, where a name should be{self._advice(row)}")
+            raise InputError(f"{place} is blank, where a name should be", self._advice(row))
         return row.at(column)
 
     def value(self, row: Row, column: int) -> float:
+        """Return the number in a cell, or NaN if it is missing."""
         self._used_columns.add(column)
         if column >= len(row.cells):
-            raise ValueError(
+            raise InputError(
                 f"line {row.line} has {len(row.cells)} cells, where the table has {len(self.header)}. "
-                f"Write NA for a missing value; {SPLIT_ADVICE}"
+                "Write NA for a missing value; ",
+                SPLIT_ADVICE,
             )
         try:
             return self._numbers.read(row.cells[column])
         except ValueError as error:
-            raise ValueError(f"{self.sheet.place(row, column)} {error}{self._advice(row)}") from None
+            raise InputError(f"{self.sheet.place(row, column)} ", error, self._advice(row)) from None
 
     def _advice(self, row: Row) -> str:
-        may_be_header = self.name_columns or not any(self.header)
+        """Return what to add to an error in a row that may be no part of the table."""
+        may_be_header = row.line > 1 and (self.name_columns or not any(self.header))
         if may_be_header and all(kind(row.at(column), {}) is Kind.TEXT for column in self.value_columns):
-            return f". If this line is the header, use {option('skip_rows', row.line - 1)}"
+            return Message(". If this line is the header, use ", Argument("skip_rows", row.line - 1))
         if row is self.rows[0] and not any(self.header):
-            return f". If the table starts below this line, use {option('skip_rows', row.line)}"
+            return Message(". If the table starts below this line, use ", Argument("skip_rows", row.line))
         return ""
 
     def combine(self, cells: Sequence[Cell], what: str) -> float:
-        """The one value of all the cells that speak of ``what``."""
+        """Return the one value of all the cells that speak of ``what``, or with ``average`` their mean."""
         known = [(value, row) for row, column in cells if not math.isnan(value := self.value(row, column))]
         if not known:
             return math.nan
@@ -115,17 +141,23 @@ class Frame:
             return math.fsum(value for value, _ in known) / len(known)
         if other is first_row:
             raise ValueError(f"line {other.line} has two values for {what}: a name in the header is repeated")
-        advice = f"Take their mean with {option('average')}"
+        advice = Message("Take their mean with ", Argument("average", True))
         for column, heading in enumerate(self.header):
             if heading and column != cells[0][1] and len({fold(row.at(column)) for _, row in known}) > 1:
-                advice += f", or choose rows as in {option('where', {heading: first_row.at(column)})}"
+                choice = Argument("where", {heading: first_row.at(column)})
+                advice = Message(advice, ", or choose rows as in ", choice)
                 break
-        raise ValueError(
-            f"lines {first_row.line} and {other.line} give different values for {what}. {advice}"
+        raise InputError(
+            f"lines {first_row.line} and {other.line} give different values for {what}. ", advice
         )
 
     def select_rows(self, *, must_apply: bool) -> None:
-        """Apply ``where``. Unless it ``must_apply``, a table without that column holds for all its values."""
+        """Keep the rows that the options ``table`` and ``where`` choose.
+
+        Unless ``where`` ``must_apply``, a table without its column holds for all of that column's values.
+        """
+        if isinstance(self.options.table, int):
+            self._select_table(self.options.table)
         for heading, wanted in self.options.where.items():
             column = self.position(heading) if must_apply else find(heading, self.header)
             if column is None:
@@ -138,7 +170,17 @@ class Frame:
             self.drop_columns([column])
             self._used_columns.add(column)
 
+    def _select_table(self, number: int) -> None:
+        """Keep one of the tables that a repeated header divides. Without ``table``, their rows are joined."""
+        starts = [row.line for row in self.sheet.rows if row.filled and row.cells == self.header]
+        if len(starts) > 1:
+            self.rows = [row for row in self.rows if bisect(starts, row.line) == number]
+            if not self.rows:
+                raise ValueError(f"it has no table {number}: it holds {len(starts)}")
+            self.sheet.note(f"table {number} of {len(starts)} starts on line {starts[number - 1]}")
+
     def check_widths(self) -> None:
+        """Raise if a row has more cells than the header."""
         for row in self.rows:
             if any(row.cells[len(self.header) :]):
                 raise ValueError(
@@ -147,6 +189,7 @@ class Frame:
                 )
 
     def drop_columns(self, columns: Iterable[int]) -> None:
+        """Take these columns out of those that hold names or values."""
         dropped = set(columns)
         self.name_columns = [column for column in self.name_columns if column not in dropped]
         self.value_columns = [column for column in self.value_columns if column not in dropped]
@@ -159,8 +202,28 @@ class Frame:
             raise ValueError("it holds totals and nothing else")
 
     def drop_totals(self, label: int, species: set[str]) -> None:
-        """Drop rows of sums or means, unless one of the folded ``species`` has such a name."""
-        self.drop_rows([row for row in self.rows if fold(row.at(label)) in TOTALS - species])
+        """Drop the rows that the column ``label`` names as totals, unless ``species`` have those names.
+
+        A last row with a name such as All may be a species, so it goes only if it adds up the others.
+        """
+        totals = [row for row in self.rows if fold(row.at(label)).rstrip(":") in TOTALS - species]
+        last = self.rows[-1]
+        columns = [column for column in self.value_columns if readings(last.at(column))]
+        if columns and all(_ends_in_sum(last.at(label), self.column(column)) for column in columns):
+            totals.append(last)
+        self.drop_rows(totals)
+
+    def drop_margins(self, label: int | None) -> None:
+        """Drop the totals below and beside a matrix, whose rows have their names in the column ``label``."""
+        if label is not None:
+            self.drop_totals(label, {"sum"} & set(map(fold, self.header)))  # which may be short for a species
+        names = set() if label is None else set(map(fold, self.column(label)))
+        columns = self.value_columns
+        if columns and fold(heading := self.header[columns[-1]]) not in names:
+            rows = ([row.at(column) for column in columns] for row in self.rows)
+            if all(_ends_in_sum(heading, cells) for cells in rows):
+                self.drop_columns(columns[-1:])
+        self.drop_columns(column for column in columns if fold(self.header[column]) in TOTALS - names)
 
     def take_header(self) -> None:
         """Make the first row the header, although it holds numbers."""
@@ -179,27 +242,21 @@ class Frame:
         return Numbers(cells, self.sheet.separator, self.options)
 
 
+def _ends_in_sum(name: str, cells: list[str]) -> bool:
+    """Return whether the last cell adds up the others, and has a ``name`` that fits a total."""
+    if len(cells) < 3 or not words(name) & _MARGIN_WORDS:
+        return False
+    return math.isclose(sum(map(number_in, filter(readings, cells[:-1]))), number_in(cells[-1]))
+
+
 def _is_same(cell: str, wanted: str) -> bool:
     if readings(cell) and readings(wanted):
-        return next(iter(readings(cell).values())) == next(iter(readings(wanted).values()))
+        return number_in(cell) == number_in(wanted)
     return fold(cell) == fold(wanted)
 
 
-def frame_under(sheet: Sheet, options: Options, heading: Row | None, rows: list[Row]) -> Frame:
-    """A list whose header is known: of contests, sites, edges or nodes. Every column is a value column."""
-    if not rows:
-        raise ValueError("it has a header and no rows")
-    if heading is None:
-        header = [""] * max(len(row.cells) for row in rows)
-    else:  # R's write.table leaves out the heading of the row names
-        is_short = all(len(row.cells) == len(heading.cells) + 1 for row in rows)
-        is_short = is_short and any(row.cells[-1] for row in rows)
-        header = [""] * (is_short and len({row.at(0) for row in rows}) == len(rows)) + heading.cells
-    return Frame(sheet, options, header, rows, [], list(range(len(header))))
-
-
 def value_column(frame: Frame, places: list[int], wanted: str | None) -> int:
-    """The column headed ``wanted``, by default species or state; or else the only one beside ``places``."""
+    """Return the column headed ``wanted`` (or species or state), or else the only one beside ``places``."""
     headings = STATE_HEADINGS if wanted is None else (fold(wanted),)
     others = [column for column in frame.value_columns if column not in places]
     found = [column for column in others if fold(frame.header[column]) in headings] or others

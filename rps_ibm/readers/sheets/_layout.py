@@ -7,16 +7,18 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import cache, partial
 
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.sheets._cells import Kind, counts_up, fold, kind, listed
 from rps_ibm.readers.sheets._frame import NAME_HEADINGS, SPLIT_ADVICE, Frame
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 _SAMPLE_ROWS = 500
 _UNIT = re.compile(r"[(\[][^,]*[)\]]|-?")
 
 
 def find_frame(sheet: Sheet, options: Options) -> Frame:
+    """Return the sheet's table of numbers, without the titles and footnotes around it."""
     if frame := _with_mixed_names(sheet, options):
         return frame
     layout = _Layout(sheet, options)
@@ -37,7 +39,7 @@ def find_frame(sheet: Sheet, options: Options) -> Frame:
 
 
 def _with_mixed_names(sheet: Sheet, options: Options) -> Frame | None:
-    """A row of numbers and words is a header if just those start the rows below it."""
+    """Return the table under a row of numbers and words, if just those start the rows below it."""
     rows = [row for row in sheet.rows if row.filled]
     for at, row in enumerate(rows[:20]):
         names = [other.at(0) for other in rows[at + 1 :]] if len(rows) - at <= row.filled + 1 else []
@@ -49,7 +51,7 @@ def _with_mixed_names(sheet: Sheet, options: Options) -> Frame | None:
 
 
 class _Layout:
-    """Works outward from the first complete row of numbers."""
+    """Finds a table by working outward from its ``anchor``, the first complete row of numbers."""
 
     def __init__(self, sheet: Sheet, options: Options) -> None:
         self.sheet, self.options = sheet, options
@@ -73,18 +75,19 @@ class _Layout:
         self.anchor = max(fitting or usual, key=lambda row: row.filled)
 
     def count(self, row: Row, wanted: Kind, columns: Iterable[int] | None = None) -> int:
+        """Return how many of the row's cells, or of those in ``columns``, are of the ``wanted`` kind."""
         cells = row.cells if columns is None else map(row.at, columns)
         return list(map(self.kind, cells)).count(wanted)
 
-    def no_numbers(self) -> ValueError:
+    def no_numbers(self) -> InputError:
         last = self.rows[-1]
-        return ValueError(
-            f"it holds no table of numbers: line {last.line} reads {listed(last.cells, 4)}. If words stand "
-            f"for numbers, say so as in {option('symbols', {'win': 1})}; {SPLIT_ADVICE}"
+        return InputError(
+            f"it holds no table of numbers: line {last.line} reads {listed(last.cells, 4)}. If words stand ",
+            Message("for numbers, say so as in ", Argument("symbols", {"win": 1}), "; ", SPLIT_ADVICE),
         )
 
     def columns(self, rows: list[Row], header: list[str]) -> tuple[list[int], list[int]]:
-        """The columns that hold mostly text, and the others that are in use."""
+        """Return the columns that hold mostly text, and the others that are in use."""
         names, values = [], []
         for column, heading in enumerate(header):
             kinds = Counter(self.kind(row.at(column)) for row in rows)
@@ -96,6 +99,7 @@ class _Layout:
         return names, values
 
     def split(self) -> tuple[list[str], list[Row]]:
+        """Return the headings, blank where there are none, and the rows of the table's body."""
         above = [row for row in self.rows if row.line < self.anchor.line]
         if header := self._best_header(above):
             self._refuse_table_above([row for row in above if row.line < header.line])
@@ -113,15 +117,16 @@ class _Layout:
         width = max(self.width, len(headings))
         for row in body:
             if any(row.cells[width:]):
-                raise ValueError(
+                raise InputError(
                     f"line {row.line} has {len(row.cells)} cells, and line {self.anchor.line} has "
                     f"{self.width}. Write NA for a missing value, and quote a cell that holds the separator; "
-                    f"if the table starts lower, use {option('skip_rows', min(row.line, self.anchor.line))}"
+                    "if the table starts lower, use ",
+                    Argument("skip_rows", min(row.line, self.anchor.line)),
                 )
         return headings + [""] * (width - len(headings)), body
 
     def _best_header(self, rows: list[Row]) -> Row | None:
-        def merit(row: Row) -> tuple[int, ...]:
+        def fitness(row: Row) -> tuple[int, ...]:
             is_headed = any(fold(row.at(column)) in NAME_HEADINGS for column in self.names)
             has_no_figure = not any(re.search(r"\d[.,]\d", row.at(column)) for column in self.values)
             return self._names_the_rows(row), is_headed, has_no_figure, self.count(row, Kind.TEXT), row.line
@@ -129,22 +134,24 @@ class _Layout:
         headers = [row for row in map(self._aligned, rows) if self._may_be_header(row)]
         if not headers:
             return None
-        header = max(headers, key=merit)
+        header = max(headers, key=fitness)
         if len(header.cells) < self.width and set(self.values) - set(range(len(header.cells))):
-            raise ValueError(
+            raise InputError(
                 f"the header on line {header.line} has {len(header.cells)} cells, and line "
                 f"{self.anchor.line} has {self.width}. Quote any cell that holds the separator, such as a "
-                f"decimal comma; if that line is a title, use {option('skip_rows', header.line)}"
+                "decimal comma; if that line is a title, use ",
+                Argument("skip_rows", header.line),
             )
         return header
 
     def _names_the_rows(self, row: Row) -> bool:
+        """Return whether most of the row's cells are names of the rows below it."""
         below = [other for other in self.rows[-_SAMPLE_ROWS:] if other.line > row.line]
         labels = {fold(other.at(column)) for other in below for column in self.names} - {""}
         return 2 * sum(fold(row.at(column)) in labels for column in self.values) > max(row.filled, 2)
 
     def _aligned(self, row: Row) -> Row:
-        """R's write.table leaves out the corner, so that its header is one cell short."""
+        """Return the row with a blank corner added, if it is one cell short as R's write.table leaves it."""
         cells, first, last = row.cells, min(self.names + self.values), max(self.names + self.values)
         is_short = len(cells) < self.width or (row.at(first) and not row.at(last) and row.filled > 1)
         if not is_short or row.filled != last - first or fold(row.at(first)) in NAME_HEADINGS - {"focal"}:
@@ -181,7 +188,7 @@ class _Layout:
         return is_prose or not (has_values or (self.width > 1 and row.filled == self.anchor.filled))
 
     def _is_footnote(self, row: Row) -> bool:
-        """A sentence, unlike a name whose values are blank or a mistyped number."""
+        """Return whether it is a sentence, unlike a name whose values are blank or a mistyped number."""
         text = " ".join(filter(None, row.cells))
         is_apart = row.filled == 1 or len(row.cells) != self.width
         is_sentence = len(text.split()) > 3 or re.match(r"[^\W\d]+:|\*+ ?[^\W\d]", text) is not None
@@ -191,7 +198,8 @@ class _Layout:
         for row in rows:
             numbers = self.count(row, Kind.NUMBER)
             if numbers and not self._is_title(row) and (numbers > 1 or row.filled == self.anchor.filled):
-                raise ValueError(
+                raise InputError(
                     f"line {row.line} holds numbers above what looks like the header. Keep one table in a "
-                    f"file, or say where it starts, as in {option('skip_rows', rows[-1].line)}"
+                    "file, or say where it starts, as in ",
+                    Argument("skip_rows", rows[-1].line),
                 )

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence, Set
 
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.sheets._cells import counts_up, fold, listed, readings
-from rps_ibm.readers.sheets._frame import TOTALS, Frame, frame_under
+from rps_ibm.readers.sheets._frame import TOTALS, Frame
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 IsHeader = Callable[[list[str]], bool]
 
@@ -20,17 +21,11 @@ def find_list(sheet: Sheet, options: Options, is_header: IsHeader, known: Set[st
     """
     rows = without_remarks(sheet)
     heading = find_header(rows, is_header) or _first_if_header(rows, options, known)
-    if heading is None and options.labels is None:  # NumPy writes its header as a comment
-        above = [row for row in sheet.comments if row.line < rows[0].line][-1:]
-        heading = next((row for row in above if row.filled == rows[0].filled and is_header(row.cells)), None)
+    if heading is None and options.labels is None:
+        heading = find_header_in_comment(sheet, rows[0], is_header)
     if heading is not None:
-        titles = [row for row in rows if row.line < heading.line and row.filled == heading.filled]
-        rows = [row for row in rows if row.line > heading.line and row.cells != heading.cells]
-        entries = {cell for row in rows for cell in row.cells if cell} if titles else set()
-        advice = f"Move the header up, or give {option('skip_rows', heading.line - 1)}"
-        strays = [row.line for row in titles if entries.intersection(row.cells)]
-        sheet.leave_out("line", strays, f"may belong to the table that starts below. {advice}")
-    frame = frame_under(sheet, options, heading, rows)
+        rows = _rows_under(sheet, heading, rows)
+    frame = _frame_under(sheet, options, heading, rows)
     frame.check_widths()
     frame.value_columns = [column for column in frame.value_columns if any(frame.column(column))]
     if heading and not frame.header[0] and len(frame.value_columns) > 2 and counts_up(frame.column(0)):
@@ -44,6 +39,12 @@ def find_header(rows: list[Row], is_header: IsHeader) -> Row | None:
     """Return the fullest of the top rows that ``is_header``, since a title may hold the same words."""
     headers = [row for row in rows[:-1][:30] or rows if is_header(row.cells)]
     return max(headers, key=lambda row: row.filled, default=None)
+
+
+def find_header_in_comment(sheet: Sheet, first: Row, is_header: IsHeader) -> Row | None:
+    """Return the comment just above the ``first`` row, if it heads the columns as NumPy writes it."""
+    above = [row for row in sheet.comments if row.line < first.line]
+    return above[-1] if above and above[-1].filled == first.filled and is_header(above[-1].cells) else None
 
 
 def named_in(columns: Sequence[str]) -> IsHeader | None:
@@ -70,7 +71,34 @@ def without_remarks(sheet: Sheet) -> list[Row]:
     return [row for row in rows if not wide or not is_remark(row)] or rows
 
 
+def _frame_under(sheet: Sheet, options: Options, heading: Row | None, rows: list[Row]) -> Frame:
+    """Return a list of contests, sites, edges or nodes under its header. Every column is a value column."""
+    if not rows:
+        raise ValueError("it has a header and no rows")
+    header = [""] * max(len(row.cells) for row in rows) if heading is None else list(heading.cells)
+    is_short = all(len(row.cells) == len(header) + 1 for row in rows) and any(row.cells[-1] for row in rows)
+    if is_short and len({row.at(0) for row in rows}) == len(rows):
+        header.insert(0, "")  # R's write.table leaves out the heading of the row names
+    return Frame(sheet, options, header, rows, [], list(range(len(header))))
+
+
+def _rows_under(sheet: Sheet, heading: Row, rows: list[Row]) -> list[Row]:
+    """Return the entries below the header, and raise if others stand above it or under another header."""
+    below = [row for row in rows if row.line > heading.line and row.cells != heading.cells]
+    if titles := [row for row in rows if row.line < heading.line and row.filled == heading.filled]:
+        entries = {cell for row in below for cell in row.cells if cell}
+        strays = [row.line for row in titles if entries.intersection(row.cells)]
+        question = "may belong to the table that starts below. Move the header up, or give "
+        sheet.leave_out("line", strays, question, Argument("skip_rows", heading.line - 1))
+    headings = sorted(heading.cells)
+    if not any(map(readings, headings)):
+        turned = [row.line for row in below if sorted(row.cells) == headings]
+        sheet.leave_out("line", turned, "repeat the header in another order. Give all the rows one order")
+    return below
+
+
 def _first_if_header(rows: list[Row], options: Options, known: Set[str]) -> Row | None:
+    """Return the first row if it heads the others, None if it is an entry, or ask if it could be either."""
     first, below = rows[0], rows[1:]
     if options.labels is not None:
         return first if options.labels in ("both", "columns") else None
@@ -82,20 +110,23 @@ def _first_if_header(rows: list[Row], options: Options, known: Set[str]) -> Row 
         for column, cell in enumerate(first.cells)
     )
     is_numbered = not first.at(0) and first.at(1) == "0" and below[0].at(0)  # as pandas heads its columns
-    if is_over_numbers or is_numbered:
+    ends = {cell for row in below[:50] for cell in row.cells[:2]}
+    is_edge = not known and any(readings(name) and name in ends for name in names[:2])
+    if is_numbered or (is_over_numbers and not is_edge):
         return first
-    if any(map(readings, names)):
+    if any(map(readings, names[:2] if names[2:] == ["0"] else names)):  # pandas heads stacked values 0
         return None
     if known:
         return None if known & set(map(fold, names)) else first
     if set(names[:2]) & {cell for row in below for cell in row.cells}:
         return None
-    raise ValueError(
-        f"line {first.line} may be a header, or an entry for {listed(names[:2])}, which are in no other. "
-        f"Give {option('labels', 'columns')} for a header, or --labels none"
+    raise InputError(
+        f"line {first.line} may be a header, or an entry for {listed(names[:2])}, which are in no other. ",
+        Message("Give ", Argument("labels", "columns"), " for a header, or ", Argument("labels", "none")),
     )
 
 
 def _is_total(cells: list[str]) -> bool:
     """Return whether the cells are labelled as a sum or a mean, and name nothing else."""
-    return any(fold(label) in TOTALS for label in cells[:1]) and all(map(readings, filter(None, cells[1:])))
+    is_labelled = bool(cells) and not cells[0].isdecimal() and fold(cells[0]) in TOTALS
+    return is_labelled and all(map(readings, filter(None, cells[1:])))

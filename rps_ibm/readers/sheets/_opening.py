@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import logging
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
-from rps_ibm._plumbing.text import terminal_safe
-from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, decode, reading
+from rps_ibm._plumbing.messages import Message
+from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, FilePath, decode, printable, reading
 from rps_ibm.readers.sheets._delimited import from_text
 from rps_ibm.readers.sheets._lists import IsHeader
-from rps_ibm.readers.sheets._sheet import Sheet, require_room
+from rps_ibm.readers.sheets._sheet import Remarks, Sheet, require_room
 from rps_ibm.readers.sheets._table_options import Options
 from rps_ibm.readers.sheets._workbook import from_workbook
 
 NOTES = logging.getLogger("rps_ibm.readers")
 
+_Parsed = TypeVar("_Parsed", bound=Remarks)
+
 
 def read_sheet(
     data: bytes, options: Options, *, may_be_one_column: bool = False, is_header: IsHeader | None = None
 ) -> Sheet:
-    """A line that ``is_header`` shows the separator of a table that has no numbers to show it."""
+    """Return the cells of a text table or a workbook.
+
+    With ``may_be_one_column``, lines such as 0,5 may be single numbers. A line that ``is_header`` shows the
+    separator of a table that has no numbers to show it.
+    """
     if data.startswith(b"PK\x03\x04"):
         sheet = from_workbook(data, options)
     else:
@@ -36,16 +41,13 @@ def read_sheet(
 
 @contextmanager
 def opened(
-    path: str | os.PathLike[str],
-    settings: Options,
-    parse: Callable[..., Any] = read_sheet,
-    limit: int | None = None,
-    **hints: Any,
-) -> Iterator[Any]:
-    """Yield the file's cells, or what ``parse`` makes of it."""
+    path: FilePath, settings: Options, parse: Callable[[bytes, Options], _Parsed], limit: int | None = None
+) -> Iterator[_Parsed]:
+    """Yield what ``parse`` makes of a file of at most ``limit`` bytes. Then log its notes and warn."""
     with reading(path, limit or MAX_TABLE_BYTES) as data:
-        yield (sheet := parse(data, settings, **hints))
-    if sheet.notes:
-        NOTES.info("%s", terminal_safe(f"in {path}, {'; '.join(dict.fromkeys(sheet.notes))}"))
-    for doubt in sheet.doubts:
-        warnings.warn(terminal_safe(f"in {path}, {doubt}"), stacklevel=4)
+        yield (parsed := parse(data, settings))
+    if parsed.notes:
+        first, *others = dict.fromkeys(parsed.notes)
+        NOTES.info(printable(f"in {path}, ", first, *(Message("; ", note) for note in others)))
+    for doubt in parsed.doubts:
+        warnings.warn(printable(f"in {path}, ", doubt), stacklevel=4)

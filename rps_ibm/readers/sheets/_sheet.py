@@ -7,48 +7,62 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import InputError, Message, Part
 from rps_ibm.readers.sheets._cells import listed
 
 _MEMORY_PER_BYTE = 30
 
 
 class Row(NamedTuple):
+    """The cells of one line of a file, with the line's number counting from 1."""
+
     line: int
     cells: list[str]
 
     def at(self, column: int) -> str:
+        """Return the cell in this column, or a blank if the row ends before it."""
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
     def filled(self) -> int:
+        """The number of cells that are not blank."""
         return len(self.cells) - self.cells.count("")
 
 
 @dataclass(kw_only=True)
 class Remarks:
-    """``notes`` say how a file was read where there was a choice, and ``doubts`` what may not be meant."""
+    """What a reader says of a file: ``notes`` on its choices, and ``doubts`` that become warnings."""
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
-    def note(self, choice: str) -> None:
-        self.notes.append(choice)
+    def note(self, *choice: Part) -> None:
+        """Record how the file was read where there was a choice."""
+        self.notes.append(Message(*choice))
 
-    def leave_out(self, kind: str, parts: Iterable[object], question: str = "") -> None:
+    def warn(self, *doubt: Part) -> None:
+        """Record something that is legal, but may not be meant."""
+        self.doubts.append(Message(*doubt))
+
+    def leave_out(self, kind: str, parts: Iterable[object], *question: Part) -> None:
         """Name in a note the ``parts`` that are not used, or raise if there is a ``question`` about them.
 
         Every reader follows this rule: each line, column, attribute, band or tag is used, or comes here. If
         using it could change the result, the question says how, and which option settles it either way.
         """
         if names := listed(parts):
-            if question:
-                raise ValueError(f"the {kind}(s) {names} {question}")
+            if any(question):
+                raise InputError(f"the {kind}(s) {names} ", *question)
             self.note(f"the {kind}(s) {names} are not used")
 
 
 @dataclass
 class Sheet(Remarks):
-    """``comments`` are the lines that start with #, where NumPy's savetxt puts its header."""
+    """The rows of a text file or a worksheet.
+
+    ``comments`` are the lines that start with #, where NumPy's savetxt puts its header. A worksheet has a
+    ``title`` and no ``separator``.
+    """
 
     rows: list[Row]
     separator: str = ""
@@ -56,6 +70,7 @@ class Sheet(Remarks):
     comments: list[Row] = field(default_factory=list)
 
     def place(self, row: Row, column: int) -> str:
+        """Return where a cell is, as an editor or a spreadsheet would show it."""
         if self.separator:
             return f"line {row.line}, column {column + 1}"
         from openpyxl.utils import get_column_letter

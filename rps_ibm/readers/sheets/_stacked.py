@@ -7,9 +7,10 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
+from rps_ibm._plumbing.messages import Argument, InputError, Part
 from rps_ibm.readers.sheets._cells import readings
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import ALL, Options, option
+from rps_ibm.readers.sheets._table_options import ALL, Options
 
 T = TypeVar("T")
 IsValue = Callable[[str], bool]
@@ -17,8 +18,8 @@ IsValue = Callable[[str], bool]
 _SAMPLE_CELLS = 50
 
 
-class Part(NamedTuple):
-    """``label`` is the line of text that introduces these rows, and ``header`` a line of names alone."""
+class Block(NamedTuple):
+    """One table's rows, the line of text that introduces them (``label``), and any line of names."""
 
     label: str
     header: list[Row]
@@ -31,9 +32,9 @@ class Part(NamedTuple):
 
 
 def from_one_table(sheet: Sheet, options: Options, find: Callable[[Sheet], T], is_value: IsValue) -> T:
-    """What ``find`` makes of the sheet, or of the table in it that the options choose."""
+    """Return what ``find`` makes of the sheet, or of the table in it that the options choose."""
 
-    def only(part: Part) -> Sheet:
+    def only(part: Block) -> Sheet:
         return replace(sheet, rows=part.header + part.rows, comments=[])
 
     if isinstance(options.table, int):
@@ -59,16 +60,17 @@ def from_one_table(sheet: Sheet, options: Options, find: Callable[[Sheet], T], i
         raise Several(parts) from None
 
 
-class Several(ValueError):
-    def __init__(self, parts: list[Part], advice: str = "") -> None:
+class Several(InputError):
+    """The sheet holds several tables, and the options pick none. ``advice`` may add another way out."""
+
+    def __init__(self, parts: list[Block], *advice: Part) -> None:
         places = ", ".join(map(str, parts[:3])) + (" …" if len(parts) > 3 else "")
-        super().__init__(
-            f"it holds {len(parts)} tables: {places}. Pick one, as in {option('table', 1)}{advice}"
-        )
+        found = f"it holds {len(parts)} tables: {places}. "
+        super().__init__(found, "Pick one, as in ", Argument("table", 1), *advice)
 
 
-def split(sheet: Sheet, is_value: IsValue) -> list[Part]:
-    """The runs of rows of values. Blank lines, comments and lines of text divide them."""
+def split(sheet: Sheet, is_value: IsValue) -> list[Block]:
+    """Return the runs of rows of values. Blank lines, comments and lines of text divide them."""
     counts = [sum(map(is_value, row.cells[:_SAMPLE_CELLS])) for row in sheet.rows]
     most = max(counts)
     between = list(sheet.comments)
@@ -79,7 +81,7 @@ def split(sheet: Sheet, is_value: IsValue) -> list[Part]:
     between = sorted((row for row in between if row.filled), reverse=True)
     spacing = min((below.line - above.line for above, below in pairwise(body)), default=1)  # 2 after CR CR LF
 
-    parts: list[Part] = []
+    parts: list[Block] = []
     for row in body:
         above = []
         while between and between[-1].line < row.line:
@@ -87,6 +89,6 @@ def split(sheet: Sheet, is_value: IsValue) -> list[Part]:
         if above or not parts or row.line - parts[-1].rows[-1].line > spacing:
             is_headed = above and above[-1] not in sheet.comments and not any(map(readings, above[-1].cells))
             header = [above.pop()] if is_headed else []
-            parts.append(Part(" ".join(filter(None, above[-1].cells)) if above else "", header, []))
+            parts.append(Block(" ".join(filter(None, above[-1].cells)) if above else "", header, []))
         parts[-1].rows.append(row)
     return parts

@@ -7,19 +7,23 @@ import re
 import warnings
 import zipfile
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.readers.sheets._cells import Kind, clean, find, kind, listed
 from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, check_size
 from rps_ibm.readers.sheets._sheet import Row, Sheet, check_spread, require_room
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _MOST_LINES = 2**20  # as in Excel
 
 # The cells in use, by line and column. None is a formula that was never calculated.
-Cells = dict[tuple[int, int], str | None]
+_Contents = dict[tuple[int, int], str | None]
 
 
 def from_workbook(data: bytes, options: Options) -> Sheet:
@@ -33,9 +37,9 @@ def from_workbook(data: bytes, options: Options) -> Sheet:
         used = [list(sheets)[position]]
     title, *others = [title for title in used if _has_numbers(sheets[title], options)] or used or [""]
     if others:
-        raise ValueError(
-            f"the sheets {listed([title, *others])} all hold tables. Choose one, as in "
-            f"{option('sheet', title)}"
+        raise InputError(
+            f"the sheets {listed([title, *others])} all hold tables. Choose one, as in ",
+            Argument("sheet", title),
         )
     sheet = _as_sheet(sheets.get(title, {}), title)
     del sheet.rows[: options.skip_rows]
@@ -51,11 +55,11 @@ def unpacked_size(data: bytes, damaged: str) -> int:
         raise ValueError(damaged) from None
 
 
-def _has_numbers(cells: Cells, options: Options) -> bool:
+def _has_numbers(cells: _Contents, options: Options) -> bool:
     return sum(kind(cell or "", options.symbols) is Kind.NUMBER for cell in islice(cells.values(), 5000)) > 1
 
 
-def _load_workbook(data: bytes, options: Options) -> dict[str, Cells]:
+def _load_workbook(data: bytes, options: Options) -> dict[str, _Contents]:
     import openpyxl
 
     damaged = "it is not a whole .xlsx workbook: save it again as .xlsx or CSV"
@@ -74,11 +78,11 @@ def _load_workbook(data: bytes, options: Options) -> dict[str, Cells]:
         raise ValueError(f"{damaged} ({error})") from None
 
 
-def _cells_in_use(page: Any, source: Any, skip_rows: int) -> Cells:
+def _cells_in_use(page: Worksheet, source: Worksheet, skip_rows: int) -> _Contents:
     """Return the values of ``page``. ``source`` is the same worksheet as it was typed, with its formulas."""
     page.reset_dimensions()  # some programs write them wrongly
     source.reset_dimensions()
-    found: Cells = {}
+    found: _Contents = {}
     rows = islice(zip(page.rows, source.values, strict=True), skip_rows, None)
     for line, (cells, typed) in enumerate(rows, skip_rows + 1):
         if line > _MOST_LINES:
@@ -93,7 +97,7 @@ def _cells_in_use(page: Any, source: Any, skip_rows: int) -> Cells:
     return found
 
 
-def _as_sheet(cells: Cells, title: str) -> Sheet:
+def _as_sheet(cells: _Contents, title: str) -> Sheet:
     """Return rows of one length, up to the last cell in use."""
     lines, columns = {line for line, _ in cells}, {column for _, column in cells}
     last, width = max(lines, default=0), max(columns, default=0) + 1

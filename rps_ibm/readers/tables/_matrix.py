@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -11,18 +10,19 @@ import pandas as pd
 
 from rps_ibm._plumbing.checks import species_names
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm.readers.sheets._cells import counts_up, fold, listed, may_go_by_position, readings, words
 from rps_ibm.readers.sheets._frame import NAME_HEADINGS, TOTALS, Cell, Frame
-from rps_ibm.readers.sheets._table_options import option
-from rps_ibm.readers.tables._long_form import check_not_long, long_columns, side
+from rps_ibm.readers.tables._long_form import check_not_long, find_long_columns
+from rps_ibm.readers.tables._orientation import check_orientation
 
 UNNAMED = "position"  # the name of the index of a matrix whose file names no species
 
 _TITLE_WORDS = {"matrix", "table", "coefficients", "competition", "interaction", "interactions", "effects"}
 _TITLE_WORDS |= {"probabilities", "results", "data", "experiment", "trial"}
-_DIAGONAL_FILLERS = {"-", "--", "–", "—", "x", "X", "\\", "."}
+DIAGONAL_FILLERS = {"-", "--", "–", "—", "x", "X", "\\", "."}
 
-Entries = list[tuple[str, str, Cell]]
+Entries = list[tuple[str, str, Cell]]  # the row's name, the column's name, and where the value is
 
 
 @dataclass
@@ -34,18 +34,21 @@ class Matrix:
     sources: dict[tuple[int, int], list[Cell]]
 
     def describe(self, i: int, j: int) -> str:
+        """Return where a value stands in the file, and which pair it is for."""
         pair = f"{self.table.index[i]!r} against {self.table.index[j]!r}"
         cells = self.sources.get((i, j))
         return f"{self.frame.sheet.place(*cells[0])} ({pair})" if cells else pair
 
 
 def find_matrix(frame: Frame, *, is_contest: bool) -> Matrix:
+    """Return the matrix in a wide or a long table. If it ``is_contest``, its rows are the winners."""
     frame.select_rows(must_apply=True)
-    if columns := long_columns(frame, is_contest):
+    if columns := find_long_columns(frame, is_contest):
         first, second, value = columns
         frame.value_columns = [value]
-        rows = [row for row in frame.rows if (row.at(first) and row.at(second)) or not _is_total(row.cells)]
-        entries = [(frame.name(row, first), frame.name(row, second), (row, value)) for row in rows]
+        lacking = [row for row in frame.rows if not (row.at(first) and row.at(second))]
+        frame.drop_rows([row for row in lacking if TOTALS.intersection(map(fold, row.cells))])
+        entries = [(frame.name(row, first), frame.name(row, second), (row, value)) for row in frame.rows]
         if not is_contest:  # in a list of contests, the best species is never a loser
             _check_both_sides(frame, entries)
         return _assemble(frame, entries, "species")
@@ -53,23 +56,21 @@ def find_matrix(frame: Frame, *, is_contest: bool) -> Matrix:
 
 
 def _check_both_sides(frame: Frame, entries: Entries) -> None:
-    """A mistyped name would otherwise become one more species, and leave a gap where it belongs."""
+    """Raise if a name is in one column only: a mistyped one would become one more species."""
     firsts, seconds = ({fold(name) for name in side} for side in list(zip(*entries, strict=True))[:2])
     if firsts == seconds or frame.options.drop_unmatched:
         return
     lone = firsts ^ seconds
     name, row = next((name, cell[0]) for *pair, cell in entries for name in pair if fold(name) in lone)
-    raise ValueError(
+    raise InputError(
         f"{name!r} (line {row.line}) appears in only one of the two columns of species. Correct the name, "
-        f"add its effect on itself, or keep the species that appear in both with {option('drop_unmatched')}"
+        "add its effect on itself, or keep the species that appear in both with ",
+        Argument("drop_unmatched", True),
     )
 
 
-def _is_total(cells: list[str]) -> bool:
-    return any(fold(cell) in TOTALS for cell in cells)
-
-
-def _wide(frame: Frame, is_contest: bool) -> Matrix:
+def _find_label_column(frame: Frame) -> int | None:
+    """Return the column that names the rows, and leave only the matrix's own among the value columns."""
     _take_numbered_labels(frame)
     headings = set(map(fold, frame.header)) - {""}
     label = max(
@@ -79,11 +80,16 @@ def _wide(frame: Frame, is_contest: bool) -> Matrix:
     # A column that is headed by a species holds values, however they are mistyped.
     mistyped = [c for c in frame.name_columns if c != label and fold(frame.header[c]) in in_rows]
     frame.value_columns = sorted(frame.value_columns + mistyped)
-    aside = [c for c in frame.value_columns if _is_aside(frame, c, in_rows)]
-    frame.drop_columns(aside)
-    if label is not None:
-        frame.drop_totals(label, headings)
+    if in_rows:
+        frame.drop_columns(
+            c for c in frame.value_columns if fold(frame.header[c]) not in in_rows and _is_aside(frame, c)
+        )
+    frame.drop_margins(label)
+    return label
 
+
+def _names(frame: Frame, label: int | None) -> tuple[list[str], list[str]]:
+    """Return the names of the rows and of the columns. A side has none if it is only numbered, or ignored."""
     if frame.options.labels in ("columns", "none"):
         label = None
     row_names = [] if label is None else [frame.name(row, label) for row in frame.rows]
@@ -98,14 +104,20 @@ def _wide(frame: Frame, is_contest: bool) -> Matrix:
         column_names = [] if counts_up(column_names) else column_names
     if "" in column_names:
         place = frame.sheet.place(frame.rows[0], frame.value_columns[column_names.index("")])
-        raise ValueError(
-            f"{place} has no name above it. To use the row names alone, give {option('labels', 'rows')}"
+        raise InputError(
+            f"{place} has no name above it. To use the row names alone, give ", Argument("labels", "rows")
         )
+    return row_names, column_names
 
+
+def _wide(frame: Frame, is_contest: bool) -> Matrix:
+    """Return the matrix in a table with a row and a column for each species."""
+    label = _find_label_column(frame)
+    has_caption = check_orientation(frame, label, is_contest)
+    row_names, column_names = _names(frame, label)
     axis = "species"
-    is_crossed = _check_orientation(frame, label, is_contest)
     if row_names and column_names:
-        _check_matched(frame, row_names, column_names, is_contest, is_crossed)
+        _check_matched(frame, row_names, column_names, is_contest, has_caption)
     else:
         _check_square(frame)
         if not row_names:
@@ -126,35 +138,15 @@ def _wide(frame: Frame, is_contest: bool) -> Matrix:
     return matrix
 
 
-def _check_orientation(frame: Frame, label: int | None, is_contest: bool) -> bool:
-    """Return whether a heading in the corner or above says what the rows are, and ask if it turns them."""
-    above = [row for row in frame.sheet.rows if row.line < frame.rows[0].line and row.filled][-2:]
-    corner = re.split(r"[/\\]", "" if label is None else frame.header[label])[0]  # as in loser/winner
-    signs = {corner: 1} | {"".join(row.cells): -1 for row in above if row.filled == 1}
-    for heading, sign in signs.items():
-        is_term = len(words(heading)) <= 2 and all(len(word) > 3 or word == "id" for word in words(heading))
-        direction = sign * side(heading.removesuffix("s"), is_contest) if is_term else 0
-        if direction < 0 and not frame.options.transpose and frame.options.labels is None:
-            role = "winners" if is_contest else "affected species"
-            advice = f"If so, give {option('transpose')}; if the rows are, {option('labels', 'both')}"
-            frame.sheet.leave_out("heading", [heading], f"suggest that the columns are the {role}. {advice}")
-        if direction:
-            return True
-    return False
-
-
-def _is_aside(frame: Frame, column: int, in_rows: set[str]) -> bool:
-    """Totals, row numbers beside the names, or a heading with nothing under it."""
-    heading = fold(frame.header[column])
-    if heading in in_rows:
-        return False
-    if in_rows and not heading and any(frame.header):
+def _is_aside(frame: Frame, column: int) -> bool:
+    """Return whether the column holds row numbers beside the names, or nothing under its heading."""
+    if not frame.header[column] and any(frame.header):
         return counts_up(frame.column(column))
-    return heading in TOTALS or bool(in_rows and not any(frame.column(column)))
+    return not any(frame.column(column))
 
 
 def _take_numbered_labels(frame: Frame) -> None:
-    """Names that are numbers show only in the shape of the table and in a corner without a value."""
+    """Take the first row or column for names that are numbers, if the shape or an empty corner says so."""
     labels, columns = frame.options.labels, frame.value_columns
     if frame.name_columns or len(columns) < 2 or labels == "none":
         return
@@ -171,9 +163,9 @@ def _take_numbered_labels(frame: Frame) -> None:
             if len(top) <= 3:
                 frame.sheet.note("the first row and column are values, and do not number the species")
                 return
-            raise ValueError(
-                f"its first row and column ({listed(top, 4)}) may number the species or be values. "
-                f"Choose with --labels both or {option('labels', 'none')}"
+            raise InputError(
+                f"its first row and column ({listed(top, 4)}) may number the species or be values. ",
+                Message("Choose with ", Argument("labels", "both"), " or ", Argument("labels", "none")),
             )
         frame.take_header()
         frame.take_names()
@@ -191,18 +183,18 @@ def _are_same_numbers(top: list[str], side: list[str]) -> bool:
 
 
 def _unless_title(frame: Frame, names: list[str]) -> list[str]:
-    """Without row names to match it, a title of as many words as there are columns looks like a header."""
+    """Return the names above a matrix with unnamed rows, or none if they are the words of a title."""
     if not names or frame.options.labels is not None:
         return names
-    skip = option("skip_rows", frame.rows[0].line - 1)
-    choice = f"For a title give {skip}, and for species {option('labels', 'columns')}"
+    skip = Argument("skip_rows", frame.rows[0].line - 1)
+    choice = Message("For a title give ", skip, ", and for species ", Argument("labels", "columns"))
     top = [frame.rows[0].at(column) for column in frame.value_columns]
     side = frame.column(frame.value_columns[0])
     if _are_same_numbers(top[1:], side[1:]) and not readings(top[0]):
-        fault = f"line {frame.rows[0].line} may number the species, below a title. {choice}"
+        fault = Message(f"line {frame.rows[0].line} may number the species, below a title. ", choice)
         if readings(frame.rows[1].at(frame.value_columns[1])):  # so the corner is no part of a blank diagonal
-            raise ValueError(fault)
-        frame.sheet.doubts.append(fault)
+            raise InputError(fault)
+        frame.sheet.warn(fault)
     shared = set.intersection(*map(words, names))  # as in trial 1, trial 2
     if not any((words(name) - shared) & _TITLE_WORDS for name in names):
         frame.sheet.note(f"the species are {listed(names, 3)}, and the rows are in that order")
@@ -210,7 +202,7 @@ def _unless_title(frame: Frame, names: list[str]) -> list[str]:
     if frame.is_headed_by_comment:
         frame.sheet.note("the comment above it is a title, and names no species")
         return []
-    raise ValueError(f"{listed(names)} may be a title or the species. {choice}")
+    raise InputError(f"{listed(names)} may be a title or the species. ", choice)
 
 
 def _check_square(frame: Frame) -> None:
@@ -218,20 +210,23 @@ def _check_square(frame: Frame) -> None:
         return
     for row in frame.rows:  # a stray line or a short one says more than the shape does
         for column in frame.value_columns:
-            if row.at(column) not in _DIAGONAL_FILLERS:
+            if row.at(column) not in DIAGONAL_FILLERS:
                 frame.value(row, column)
-    advice = f"If some are names, say which with {option('labels', 'both|rows|columns')}"
+    advice = Message("If some are names, say which with ", Argument("labels", "both"), ", rows or columns")
     if len(frame.value_columns) + len(frame.name_columns) >= 3 and len(frame.rows) > len(frame.value_columns):
-        advice += f"; for a table with a pair on each row, use {option('long_columns', 'ROW,COLUMN,VALUE')}"
-    raise ValueError(
+        columns = Argument("long_columns", "ROW,COLUMN,VALUE")
+        advice = Message(advice, "; for a table with a pair on each row, use ", columns)
+    raise InputError(
         f"a matrix is square, but lines {frame.rows[0].line} to {frame.rows[-1].line} hold "
-        f"{len(frame.rows)} rows of {len(frame.value_columns)} values. {advice}"
+        f"{len(frame.rows)} rows of {len(frame.value_columns)} values. ",
+        advice,
     )
 
 
 def _check_matched(
-    frame: Frame, row_names: list[str], column_names: list[str], is_contest: bool, is_crossed: bool
+    frame: Frame, row_names: list[str], column_names: list[str], is_contest: bool, has_caption: bool
 ) -> None:
+    """Raise unless the rows and columns have the same names, or the missing ones have no counts."""
     in_rows, in_columns = set(map(fold, row_names)), set(map(fold, column_names))
     if in_rows == in_columns or frame.options.drop_unmatched:
         return
@@ -242,21 +237,24 @@ def _check_matched(
     faults = [f"no row for {listed(only_columns)}"] if only_columns else []
     if only_rows:
         faults.append(f"no column for {listed(name for name, _ in only_rows)} (line {only_rows[0][1].line})")
-    advice = "Correct the names"
+    fault = f"there is {', and '.join(faults)}"
+    may_be_misspelt, is_shared = may_go_by_position(row_names, column_names), bool(in_rows & in_columns)
+    advice: list[Part] = ["Correct the names"]
     cells = (readings(row.at(column)).get(".", 0) for row in frame.rows for column in frame.value_columns)
-    if is_contest and not any(count % 1 for count in cells):  # as when R or pandas cross-tabulates bouts
-        if frame.options.gap == 0 or (is_crossed and in_rows & in_columns):
-            frame.sheet.doubts.append(f"there is {', and '.join(faults)}, so those counts are taken for zero")
+    if is_contest and is_shared and not any(count % 1 for count in cells):  # bouts, cross-tabulated
+        if frame.options.gap == 0 or (has_caption and not may_be_misspelt):
+            frame.sheet.warn(f"{fault}, so those counts are taken for zero")
             return
-        advice += f", or give {option('symbols', {'NA': 0})} if some never won or never lost"
-    if in_rows & in_columns:
-        advice += f", or keep the species that have both with {option('drop_unmatched')}"
-    if may_go_by_position(row_names, column_names):
-        advice += f". If the columns are in the order of the rows, use {option('labels', 'rows')}"
-    raise ValueError(f"there is {', and '.join(faults)}. {advice}")
+        advice += [", or give ", Argument("symbols", {"NA": 0}), " if some never won or never lost"]
+    if is_shared:
+        advice += [", or keep the species that have both with ", Argument("drop_unmatched", True)]
+    if may_be_misspelt:
+        advice += [". If the columns are in the order of the rows, use ", Argument("labels", "rows")]
+    raise InputError(f"{fault}. ", *advice)
 
 
 def _assemble(frame: Frame, entries: Entries, axis: str) -> Matrix:
+    """Return the matrix of these entries, with the options applied. ``axis`` names its index."""
     pairs = {(first, second) for first, second, _ in entries}
     firsts, seconds = (set(side) for side in zip(*pairs, strict=True))
     folding_merges = len({(fold(first), fold(second)) for first, second in pairs}) < len(pairs)
@@ -271,7 +269,7 @@ def _assemble(frame: Frame, entries: Entries, axis: str) -> Matrix:
     sources: dict[tuple[int, int], list[Cell]] = defaultdict(list)
     for first, second, (row, column) in entries:
         i, j = positions[key(first)], positions[key(second)]
-        is_filler = i == j and row.at(column) in _DIAGONAL_FILLERS
+        is_filler = i == j and row.at(column) in DIAGONAL_FILLERS
         if not is_filler or row.at(column).casefold() in frame.options.symbols:
             sources[(j, i) if frame.options.transpose else (i, j)].append((row, column))
     values = np.full((len(names), len(names)), np.nan)

@@ -15,6 +15,7 @@ _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "label"
 
 
 def find_points(sheet: Sheet, options: Options) -> pd.DataFrame:
+    """Return the table of points, with its headings spelled as the parameters are."""
     for row in [*sheet.comments, *sheet.rows[:20]]:
         _mend_brackets(row.cells)
     frame = find_frame(sheet, options)

@@ -8,18 +8,20 @@ from collections.abc import Sequence
 import pandas as pd
 
 from rps_ibm._plumbing.checks import species_names
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.community.coefficients.reductions import RATES
 from rps_ibm.readers.sheets._cells import counts_up, find, fold, listed, may_go_by_position
 from rps_ibm.readers.sheets._frame import GROUP_HEADINGS, NAME_HEADINGS, Cell, Frame
-from rps_ibm.readers.sheets._table_options import option
+from rps_ibm.readers.tables._matrix import Entries
 
 _QUANTITY_HEADINGS = {"parameter", "param", "variable", "quantity", "rate", "trait", "key", "measure", "name"}
 
-Entries = list[tuple[str, str, Cell]]  # the species, the quantity, and where the value is
-
 
 def find_rates(frame: Frame, species: Sequence[str], columns: Sequence[str], any_names: bool) -> pd.DataFrame:
-    """With ``any_names``, ``species`` are placeholders, which the file's names need not match."""
+    """Return a row for each of the ``species`` and these ``columns``, or all that the table has.
+
+    With ``any_names``, ``species`` are placeholders, which the file's names need not match.
+    """
     frame.select_rows(must_apply=False)
     _take_species_as_names(frame, set(map(fold, species)), columns)
     entries, has_names, has_quantities = _entries(frame, set(map(fold, species)), set(map(fold, columns)))
@@ -50,7 +52,7 @@ def find_rates(frame: Frame, species: Sequence[str], columns: Sequence[str], any
 
 
 def _take_species_as_names(frame: Frame, species: set[str], wanted: Sequence[str]) -> None:
-    """Species that are numbers look like values. A row or a column that lists them is their names."""
+    """Take a row or column of numbers for the names, if those numbers are the ``species``."""
 
     def lists_species(cells: list[str]) -> bool:
         return 2 * len(set(map(fold, cells)) & species) > len(species)
@@ -74,7 +76,7 @@ def _take_species_as_names(frame: Frame, species: set[str], wanted: Sequence[str
 
 
 def _match(what: str, wanted: Sequence[str], found: list[str], by_name: bool) -> dict[str, str]:
-    """The name in the result for each name in the file that is needed."""
+    """Return the name in the result for each name in the file that is needed."""
     if not wanted:
         return {name: name for name in found}
     if not by_name:
@@ -88,13 +90,14 @@ def _match(what: str, wanted: Sequence[str], found: list[str], by_name: bool) ->
         others = [name for name in found if name not in matches]
         advice = f". Its other {what} are {listed(others)}" if others else ""
         if what == "species" and may_go_by_position(found, wanted):
-            advice += f". Correct the names or, if the order is the same, use {option('labels', 'none')}"
-        raise ValueError(f"it lacks the {what} {listed(absent)}{advice}")
+            by_position = ". Correct the names or, if the order is the same, use "
+            advice = Message(advice, by_position, Argument("labels", "none"))
+        raise InputError(f"it lacks the {what} {listed(absent)}", advice)
     return matches
 
 
 def _entries(frame: Frame, species: set[str], wanted: set[str]) -> tuple[Entries, bool, bool]:
-    """The entries, whether the file names their species, and whether it names their quantities."""
+    """Return each value's species, quantity and cell, and whether the file names species and quantities."""
     label = _label_column(frame, species)
     in_header = {fold(frame.header[column]) for column in frame.value_columns} - {""}
     in_rows = set() if label is None else set(map(fold, frame.column(label)))
@@ -145,7 +148,7 @@ def _entries(frame: Frame, species: set[str], wanted: set[str]) -> tuple[Entries
 
 
 def _label_column(frame: Frame, species: set[str]) -> int | None:
-    """The column that names the rows. Row numbers beside it are dropped."""
+    """Return the column that names the rows, and take any row numbers out of the values."""
     if len(frame.value_columns) > 1:
         first = frame.value_columns[0]
         is_index = any(frame.header) and not frame.header[first]
@@ -157,11 +160,11 @@ def _label_column(frame: Frame, species: set[str]) -> int | None:
         if is_index or is_asked or fold(frame.header[first]) in NAME_HEADINGS:
             frame.name_columns.append(frame.value_columns.pop(0))
 
-    def merit(column: int) -> tuple[int, bool, bool, int]:
+    def fitness(column: int) -> tuple[int, bool, bool, int]:
         names, heading = set(map(fold, frame.column(column))), fold(frame.header[column])
         return len(names & species), heading == "species", heading in NAME_HEADINGS, len(names - {""})
 
-    return max(frame.name_columns, key=merit, default=None)
+    return max(frame.name_columns, key=fitness, default=None)
 
 
 def _measured(frame: Frame) -> list[int]:
@@ -169,7 +172,7 @@ def _measured(frame: Frame) -> list[int]:
 
 
 def _quantity_column(frame: Frame, label: int, wanted: set[str]) -> int | None:
-    """In long form, the column that says which quantity a row holds."""
+    """Return the column that says which quantity a row holds, if the table is in long form."""
     if len(_measured(frame)) != 1:
         return None
     species_recur = len(set(frame.column(label))) < len(frame.rows)

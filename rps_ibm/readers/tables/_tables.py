@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.contests import Contests
 from rps_ibm.readers.sheets._cells import Kind, given_names, kind, readings
+from rps_ibm.readers.sheets._decoding import FilePath
 from rps_ibm.readers.sheets._frame import Frame
 from rps_ibm.readers.sheets._layout import find_frame
-from rps_ibm.readers.sheets._opening import opened
+from rps_ibm.readers.sheets._opening import opened, read_sheet
 from rps_ibm.readers.sheets._sheet import Sheet
 from rps_ibm.readers.sheets._stacked import from_one_table
-from rps_ibm.readers.sheets._table_options import REST, Options, option
-from rps_ibm.readers.tables._bouts import LIST_ADVICE, find_listing, is_header
-from rps_ibm.readers.tables._contests import from_listing, from_matrix
+from rps_ibm.readers.sheets._table_options import REST, Options
+from rps_ibm.readers.tables._bouts import LIST_ADVICE, find_contest_columns, is_header
+from rps_ibm.readers.tables._contests import from_list, from_matrix
 from rps_ibm.readers.tables._matrix import UNNAMED, find_matrix
 from rps_ibm.readers.tables._points import find_points
 from rps_ibm.readers.tables._rates import find_rates
@@ -28,14 +29,16 @@ from rps_ibm.readers.tables._win import holds_counts, probabilities, shares
 T = TypeVar("T")
 
 
-def read_matrix(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
+def read_matrix(path: FilePath, **options: object) -> pd.DataFrame:
     """Read a square matrix, such as competition coefficients, from a text table or an xlsx workbook.
 
-    The table is wide (a row for each affected species) or long (a row for each pair). The result has the
-    same names on rows and columns, in the order of the rows, and NaN for missing values. Species that the
-    file does not name are A, B, C …
+    The table is wide (a row for each affected species) or long (a row for each pair), and its form is
+    detected. A choice that the file settles, such as which column holds the values, is logged to
+    ``rps_ibm.readers`` at the level INFO. What is legal but seldom meant gives a warning.
 
-    The form of the file is detected. Where it is ambiguous, a ValueError names one of these ``options``:
+    Args:
+        path: The file.
+        **options: Those below, which settle what the file leaves open.
 
     - ``encoding``: the code page of a file that is not Unicode, such as ``"cp1252"``.
     - ``separator``: one character, ``"tab"`` or ``"space"``.
@@ -53,90 +56,111 @@ def read_matrix(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     - ``negate``: change the sign of every coefficient, for a file in which competition is negative.
     - ``diagonal``: the value of the diagonal, whatever the file has there.
 
-    A choice that the file settles, such as which column holds the values, is logged to ``rps_ibm.readers``
-    at the level INFO. What is legal but seldom meant, such as a negative diagonal, gives a warning.
+    Returns:
+        The matrix, with the same names on rows and columns, in the order of the rows, and NaN for missing
+        values. Species that the file does not name are A, B, C …
+
+    Raises:
+        ValueError: If the file is faulty or ambiguous. It names the place, and any option that settles it.
     """
     settings = Options.checked(options)
     if settings.gap == REST:
         raise ValueError(f"missing values can be {REST!r} in a winning matrix alone")
-    with opened(path, settings) as sheet:
+    with opened(path, settings, read_sheet) as sheet:
         table = _from_frame(sheet, settings, partial(find_matrix, is_contest=False)).table
         table = _signed(table, sheet, settings)
     return table if settings.gap is None else table.fillna(settings.gap)
 
 
-def read_win(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """Read a winning matrix for `Model`: the probability that the row's species beats the column's.
+def read_win(path: FilePath, **options: object) -> pd.DataFrame:
+    """Read a winning matrix for `Model`.
 
     A blank diagonal is 0. Any other gap is an error, unless ``symbols`` gives ``"NA"`` a value or the word
     ``"rest"``, which is one minus the opponent's probability. Counts of contests, in the forms of
-    `read_contests`, give their observed shares, with a warning. The ``options`` are those of `read_matrix`.
+    `read_contests`, give their observed shares, with a warning.
+
+    Args:
+        path: The file.
+        **options: Those of `read_matrix`.
+
+    Returns:
+        The probability that the row's species beats the column's.
     """
     settings = Options.checked(options)
-    with opened(path, settings, is_header=is_header) as sheet:
-        listing = find_listing(sheet, settings)
-        if listing is not None and not listing.may_hold_chances:
-            return shares(from_listing(listing, counts_matter=False), sheet, settings)
+    with opened(path, settings, partial(read_sheet, is_header=is_header)) as sheet:
+        columns = find_contest_columns(sheet, settings)
+        if columns is not None and not columns.may_hold_chances:
+            return shares(from_list(columns, counts_matter=False), sheet, settings)
         matrix = _from_frame(sheet, settings, partial(find_matrix, is_contest=True))
         return shares(from_matrix(matrix), sheet, settings) if holds_counts(matrix) else probabilities(matrix)
 
 
-def read_contests(
-    path: str | os.PathLike[str], *, prior: float | Sequence[float] = 1.0, **options: Any
-) -> Contests:
-    """Read counts of wins and draws, from a table in any of these forms:
+def read_contests(path: FilePath, *, prior: float | Sequence[float] = 1.0, **options: object) -> Contests:
+    """Read counts of wins and draws.
 
-    - a matrix of the row's wins over the column;
-    - a bout on each row, under headings such as winner, loser and draw, or first, second and winner;
-    - a tally for each pair, under headings such as sp1, sp2, wins, losses and ties.
+    Args:
+        path: A matrix of the row's wins over the column; or a bout on each row, under headings such as
+            winner, loser and draw, or first, second and winner; or a tally for each pair, under headings
+            such as sp1, sp2, wins, losses and ties.
+        prior: That of `Contests`.
+        **options: Those of `read_matrix`. Here ``long_columns`` names the winner and the loser, or the two
+            species, the first's wins, its losses and any draws.
 
-    ``prior`` is that of `Contests`, and the ``options`` are those of `read_matrix`. Here ``long_columns``
-    names the winner and the loser, or the two species, the first's wins, its losses and any draws.
+    Returns:
+        The counts of each pair, with its rows added up.
     """
     settings = Options.checked(options)
-    with opened(path, settings, is_header=is_header) as sheet:
-        if listing := find_listing(sheet, settings):
-            contests = from_listing(listing)
+    with opened(path, settings, partial(read_sheet, is_header=is_header)) as sheet:
+        if columns := find_contest_columns(sheet, settings):
+            contests = from_list(columns)
         elif not any(
             readings(cell) or cell.casefold() in settings.symbols for row in sheet.rows for cell in row.cells
         ):
-            raise ValueError(f"it holds no counts, and no headings such as winner and loser: {LIST_ADVICE}")
+            raise InputError("it holds no counts, and no headings such as winner and loser: ", LIST_ADVICE)
         else:
             contests = from_matrix(_from_frame(sheet, settings, partial(find_matrix, is_contest=True)))
     return Contests(contests.wins, contests.draws, prior=prior)
 
 
 def read_rates(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     species: Iterable[str] | None = None,
     columns: Iterable[str] | None = None,
-    **options: Any,
+    **options: object,
 ) -> pd.DataFrame:
-    """Read growth or vital rates: a row for each species, a column for each quantity, NaN where missing.
+    """Read growth or vital rates.
 
-    In the file the species run down or across, or each row holds a species, a quantity and a value.
-    ``species``, such as the index of `read_matrix`'s result, and ``columns``, such as ``["lambda", "s",
-    "g"]``, pick and order the result. They match by name in any letter case, or by position where one of the
-    two files has no names. The ``options`` are those of `read_matrix`; ``long_columns``, ``transpose``,
-    ``drop_unmatched`` and a ``where`` on a column that the file lacks are left to the matrix.
+    ``species`` and ``columns`` match by name in any letter case, or by position where either has no names.
+
+    Args:
+        path: A table whose species run down or across, or with a species, a quantity and a value a row.
+        species: The rows of the result, such as the index of `read_matrix`'s. By default, all.
+        columns: The quantities, such as ``["lambda", "s", "g"]``. By default, all.
+        **options: Those of `read_matrix`. ``long_columns``, ``transpose``, ``drop_unmatched`` and a
+            ``where`` on a column that the file lacks are left to the matrix.
+
+    Returns:
+        A row for each species and a column for each quantity, with NaN where a value is missing.
     """
     settings = Options.checked(options)
     any_names = getattr(species, "name", None) == UNNAMED
     names, quantities = given_names(species), given_names(columns)
-    with opened(path, settings, may_be_one_column=True) as sheet:
+    with opened(path, settings, partial(read_sheet, may_be_one_column=True)) as sheet:
         rates = _from_frame(sheet, settings, lambda frame: find_rates(frame, names, quantities, any_names))
     return rates.fillna(settings.gap) if isinstance(settings.gap, float) else rates
 
 
-def read_points(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
+def read_points(path: FilePath, **options: object) -> pd.DataFrame:
     """Read a sweep's ``over``: a column for each parameter. The ``options`` are those of `read_matrix`."""
     settings = Options.checked(options)
-    with opened(path, settings, may_be_one_column=True) as sheet:
+    with opened(path, settings, partial(read_sheet, may_be_one_column=True)) as sheet:
         return find_points(sheet, settings)
 
 
 def _from_frame(sheet: Sheet, settings: Options, find: Callable[[Frame], T]) -> T:
+    """Return what ``find`` makes of the sheet's table of numbers, or of the one that the options choose."""
+
     def is_value(cell: str) -> bool:
         return kind(cell, settings.symbols) in (Kind.NUMBER, Kind.MARK)
 
@@ -144,14 +168,16 @@ def _from_frame(sheet: Sheet, settings: Options, find: Callable[[Frame], T]) -> 
 
 
 def _signed(table: pd.DataFrame, sheet: Sheet, settings: Options) -> pd.DataFrame:
+    """Return the coefficients with ``negate`` applied, and warn if no species then limits itself."""
     if settings.negate:
         is_given = np.eye(len(table), dtype=bool) & (settings.diagonal is not None)
         table = table.where(is_given, 0 - table)
     diagonal = table.to_numpy().diagonal()
     if (diagonal < 0).any() and not (diagonal > 0).any():
         advice = "If the file's are too, leave out" if settings.negate else "If they are negative there, give"
-        sheet.doubts.append(
+        sheet.warn(
             "the diagonal is negative, so no species limits itself. Competitive effects are positive here, "
-            f"as in dN/dt = N (r - alpha N). {advice} {option('negate')}"
+            f"as in dN/dt = N (r - alpha N). {advice} ",
+            Argument("negate", True),
         )
     return table

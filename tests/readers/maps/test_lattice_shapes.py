@@ -67,7 +67,7 @@ def test_unmarked_coordinates_are_put_to_the_user(saved, header):
     ],
 )
 def test_one_of_several_grids_has_to_be_picked(saved, text):
-    with pytest.raises(ValueError, match=r"holds 2 tables: lines .*--table 1"):
+    with pytest.raises(ValueError, match=r"holds 2 tables: lines .*table.1"):
         read(saved(text))
     assert [read(saved(text), table=number).tolist() for number in (1, 2)] == [GRID, LATER]
     with pytest.raises(ValueError, match="no table 3: it holds 2"):

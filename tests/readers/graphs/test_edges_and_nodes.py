@@ -59,7 +59,7 @@ def test_weights(saved, content):
 
 def test_a_column_is_no_weight_until_it_is_named(saved):
     path = saved("from,to,km\n1,2,0.5\n2,3,2\n1,10,1\n3,10,4")
-    with pytest.raises(ValueError, match=r"'km' may be weights.*--weight km.*--weight none"):
+    with pytest.raises(ValueError, match=r"'km' may be weights.*weight=.km.*weight=.none"):
         rps.read_graph(path)
     assert rps.read_graph(path, weight="km") == rps.Graph(WEIGHTED)
     assert rps.read_graph(path, weight="none") == rps.Graph(PLAIN)
@@ -77,7 +77,7 @@ def test_directions(saved):
     assert rps.read_graph(saved(written(nx.write_edgelist, network(nx.DiGraph))), directed=True) == arrows
     assert rps.read_graph(saved(written(nx.write_graphml, network(nx.DiGraph)))) == arrows
     matrix = saved(nx.to_pandas_adjacency(network(nx.DiGraph)).to_csv())
-    with pytest.raises(ValueError, match=r"not symmetric.*--directed"):
+    with pytest.raises(ValueError, match=r"not symmetric.*directed="):
         rps.read_graph(matrix)
     assert rps.read_graph(matrix, directed=True) == arrows
     assert rps.read_graph(matrix, directed=False) == rps.Graph(WEIGHTED)
@@ -124,11 +124,11 @@ def test_a_state_goes_by_the_names_of_nodes(saved):
     [
         ("a b 1\nb c -2", "line 2, the edge 'b' – 'c' has a negative weight, -2"),
         ("from,to,weight\na,b,1\nb,c,NA", "line 3, the edge 'b' – 'c' has no weight"),
-        ("a b 1\nb a 2", "lines 1 and 2 .* weights 1 and 2.*--directed"),
+        ("a b 1\nb a 2", "lines 1 and 2 .* weights 1 and 2.*directed="),
         ("from,to\na,b\nc,\nb,c", "line 3, column 2 is blank"),
         ("from,to\na,b\nb,c\nc,", "line 4, column 2 is blank"),
         ("1 2\n2 3\n3", "line 3, column 2 is blank"),
-        ("pond,next\na,b\nb,c", "may be a header, or an entry.*--labels"),
+        ("pond,next\na,b\nb,c", "may be a header, or an entry.*labels="),
         ("0 1 2\n1 0 1\n2 1 0", "may be a matrix or 3 edges"),
         ("from,to\na,b\nb,c,2\nc,a", "line 3 has 3 cells, and the header has 2"),
         ("from,to\na,b,1\na,c,2", "line 2 has 3 cells, and the header has 2"),

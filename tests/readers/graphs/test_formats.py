@@ -5,15 +5,15 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-import openpyxl
 import pytest
-from openpyxl.styles import PatternFill
 
 import rps_ibm as rps
 from rps_ibm._plumbing import limits
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parents[1] / "cases"
 MARKET = "%%MatrixMarket matrix coordinate real general\n"
+GRAPHML = '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph>{}</graph></graphml>'
+NESTED = GRAPHML.format('<node id="a"><graph><node id="x"/></graph></node><node id="b"/>')
 
 
 def test_files_as_other_programs_write_them():
@@ -48,7 +48,7 @@ def test_pajek_without_labels_or_with_an_empty_section(saved):
 def test_an_attribute_that_may_be_the_weight_is_pointed_out(saved):
     nodes = "node [ id 0 ] node [ id 1 ] node [ id 2 ]"
     path = saved(f"graph [ {nodes} edge [ source 0 target 1 value 3 ] edge [ source 1 target 2 value 1 ] ]")
-    with pytest.warns(UserWarning, match="taken to be equal.*--weight value"):
+    with pytest.warns(UserWarning, match="taken to be equal.*weight=.value"):
         rps.read_graph(path)
     assert rps.read_graph(path, weight="value") == rps.Graph([(0, 1, 3), (1, 2, 1)])
 
@@ -66,7 +66,7 @@ def a_gigabyte_free(monkeypatch):
         (f"{MARKET}3 3 9000000000\n1 2 1", "9,000,000,000 entries"),
         ("%%MatrixMarket matrix array real general\n90000 90000\n1", "8,100,000,000 entries"),
         (f"{MARKET}3 3 2\n1 2 1", "not valid Matrix Market"),
-        (f"{MARKET}3 3 1\n1 2 1", "not symmetric.*--directed"),
+        (f"{MARKET}3 3 1\n1 2 1", "not symmetric.*directed="),
         ("*Vertices 900000000\n*Edges\n1 2", "900,000,000 nodes would need"),
         ("*Vertices 3\n*Arcs\n1 2\n*Edges\n2 3", "one section"),
         ("*Vertices 3\n*Edgeslist\n1 2 3", "one section"),
@@ -75,10 +75,18 @@ def a_gigabyte_free(monkeypatch):
         ("graph [ " + "a [ " * 5000, "not valid GML"),
         ('<!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>', "XML entities"),
         ("<graphml><graph></graph><graph></graph></graphml>", "several graphs"),
+        ("*Vertices 3\n*Edges\n1 2 0,5\n2 3 2", "'1 2 0,5' is not two vertices and a weight"),
+        ("*Vertices 3\n*Edges\n1 2\n3", "'3' is not two vertices"),
+        ('*Vertices 2\n1 "a"\n2 "b"\n3 "c"\n*Edges\n1 2', "not among the 2"),
+        (NESTED, "graphs within its nodes"),
+        ('{"nodes":[{"id":1},{"id":2}],"links":[]}', "it is JSON"),
+        ("digraph {\n a -> b\n b -> c\n}", "it is Graphviz's DOT"),
+        ("c roads\np edge 3 2\ne 1 2\ne 2 3", "it is DIMACS"),
+        ("dl n=3\ndata:\n1 2\n2 3", "it is UCINET's DL"),
         ("% bip unweighted\n1 1\n1 2", "each column numbers its own nodes"),
         ("1 2\n" * 3000 + "3 " * 3000, "spans 3,001 rows and 3,000 columns"),
     ],
-    ids=range(15),
+    ids=range(23),
 )
 def test_faults_are_named(saved, text, cause):
     with pytest.raises(ValueError, match=f"cannot read .*{cause}"):
@@ -97,15 +105,21 @@ def test_a_sparse_file_is_checked_before_it_is_unfolded(tmp_path):
         rps.read_graph(path)
 
 
-def test_far_cells_of_a_workbook(tmp_path):
-    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
-    book.active.append([1, 2])
-    book.active.append([3, 4])
-    for line in range(1, 200):
-        book.active.cell(line, 16384).fill = PatternFill("solid", fgColor="FF0000")
-    book.save(path)
-    assert rps.read_matrix(path).to_numpy().tolist() == [[1, 2], [3, 4]]
-    book.active.cell(500, 16384, "stray")
-    book.save(path)
-    with pytest.raises(ValueError, match="spans 500 rows and 16,384 columns"):
-        rps.read_matrix(path)
+def test_matrix_market_with_one_percent_sign_and_a_negative_diagonal(saved):
+    path = saved("%MatrixMarket matrix coordinate real symmetric\n3 3 3\n1 1 -2\n2 1 0.5\n3 2 2")
+    with pytest.warns(UserWarning, match="1 self-loop"):
+        assert rps.read_graph(path) == rps.Graph([(1, 2, 0.5), (2, 3, 2)])
+
+
+def test_a_pajek_height_is_no_field(saved):
+    graph = rps.read_graph(saved('*Vertices 2\n1 "a" 0.1 0.2 0.5\n2 "b" 0.3 0.4 0.5\n*Edges\n1 2'))
+    assert not graph.fields and graph.positions.tolist() == [[0.1, 0.2], [0.3, 0.4]]
+
+
+def test_no_node_or_label_is_lost_in_silence(saved, notes):
+    nodes = '<node id="1"/><node id="1.0"/><edge source="1" target="1.0"/>'
+    assert rps.read_graph(saved(GRAPHML.format(nodes))).nodes == ("1", "1.0")
+    rps.read_graph(
+        saved('graph [ node [ id 1 label "a" ] node [ id 2 label "a" ] edge [ source 1 target 2 ] ]')
+    )
+    assert "attribute(s) 'label' are not used" in notes()

@@ -79,12 +79,12 @@ def test_names_may_be_numbers_or_differ_in_case_alone(saved):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (BOUTS, "no headings such as winner.*--long-columns"),
+        (BOUTS, "no headings such as winner.*long_columns="),
         ("home,away,wins,trials\na,b,1,2\nb,c,1,1", "which of 'home', 'away'"),
         ("actor,recipient,n\na,b,3\nb,a,2", "whether 'actor' or 'recipient' is the winner"),
         ("sp1,sp2,minutes\na,b,3\nb,a,2", "not say that the column 'minutes' counts wins"),
         ("winner,loser,x\na,b,3\nb,c,2", "'x' may count the bouts"),
-        ("sp1,sp2,wins,losses\na,b,2,1\nb,a,1,2", "both orders.*--average"),
+        ("sp1,sp2,wins,losses\na,b,2,1\nb,a,1,2", "both orders.*average="),
         ("sp1,sp2,wins\na,b,3\nb,c,2", "nothing counts its losses"),
         ("sp1,sp2,wins,losses\na,b,3,\nb,c,2,1", "line 2, column 4 has no count"),
         ("sp1,sp2,wins,losses\na,b,0.8,0.2", "0.8, which is not a count"),
