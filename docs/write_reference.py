@@ -32,10 +32,23 @@ def reference() -> str:
                 parts += [
                     f"### {name}",
                     _declaration(name, item),
-                    text if package == PACKAGES[0] else _summary(text),
+                    _as_markdown(text) if package == PACKAGES[0] else _summary(text),
                 ]
                 parts.append("\n".join(_members(item)) if inspect.isclass(item) else "")
     return "\n\n".join(filter(None, parts)).replace("``", "`") + "\n"
+
+
+def _as_markdown(docstring: str) -> str:
+    """Return a docstring with its sections, such as ``Args:``, as lists and paragraphs."""
+
+    def section(found: re.Match[str]) -> str:
+        title, body = found[1], textwrap.dedent(found[2])
+        if title == "Returns":
+            return f"**Returns:** {body}"
+        entries = re.sub(r"(?m)^(\**\w[\w, ]*):", r"- `\1`:", body).replace("\n    ", "\n  ")
+        return entries if title == "Args" else f"**{title}:**\n\n{entries}"
+
+    return re.sub(r"(?m)^(Args|Attributes|Returns|Raises):\n((?:    .*\n?|\n(?=    ))+)", section, docstring)
 
 
 def _declaration(name: str, item: Any) -> str:

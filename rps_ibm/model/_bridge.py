@@ -14,6 +14,7 @@ import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import number, one_of
+from rps_ibm._plumbing.messages import Argument, InputError
 
 if TYPE_CHECKING:
     from rps_ibm.community.lotka_volterra import Community
@@ -24,19 +25,20 @@ _REPLACED_SHARES = (0.5, 0.75, 0.9, 0.99, 0.999, 0.9999)
 
 
 class Rescaling(NamedTuple):
-    """``N_i = density[i] * x_i`` for shares x of the sites, and ``t = time * generations``."""
+    """Units in which ``N_i = density[i] * x_i`` for shares x, and ``t = time * generations``."""
 
     density: Floats
     time: float
 
 
 def lattice_rules(community: Community, epsilon: float, rule: str) -> dict[str, Any]:
-    """The arguments of `Model`."""
+    """Return the arguments of the `Model` that `Model.from_community` describes."""
     _check_community(community)
     one_of("rule", rule, _RULES)
     if (epsilon := number("epsilon", epsilon, 0, 1)) == 1:
-        raise ValueError("epsilon must be below 1, or no steps are left for births and fights")
-    _refuse_impossible(community, rule)
+        raise InputError(Argument("epsilon"), " must be below 1, or no steps are left for births and fights")
+    if reason := _why_impossible(community, rule):
+        raise ValueError(f"no lattice model has this mean field: {reason}")
     r, alpha = community.r, community.alpha
     if rule == "replacement" or ((alpha == 0) & (r[:, None] > 0)).any():
         full, theta = _scales_with_replacement(r, alpha)
@@ -56,6 +58,7 @@ def lattice_rules(community: Community, epsilon: float, rule: str) -> dict[str, 
 
 
 def rescaling(mean_field: Community, community: Community) -> Rescaling:
+    """Return the units that turn ``mean_field`` into ``community``, or raise if there are none."""
     _check_community(community)
     if sorted(community.species) != sorted(mean_field.species):
         raise ValueError(f"the model has the species {mean_field.species}, the community {community.species}")
@@ -80,53 +83,64 @@ def _check_community(community: object) -> None:
         raise ValueError(f"community must be a Community, such as Community(r, alpha), not {community!r:.80}")
 
 
-def _refuse_impossible(community: Community, rule: str) -> None:
+def _why_impossible(community: Community, rule: str) -> str | None:
+    """Return why no lattice model of this ``rule`` has the community's mean field, or None if one may."""
     r, alpha, names = community.r, community.alpha, [repr(name) for name in community.species]
-    why = None
+    grows = r[:, None] > 0
     if (r < 0).any():
-        why = f"{names[r.argmin()]} has a negative growth rate, and on a lattice nothing dies of itself"
-    elif len(pairs := np.argwhere(alpha < 0)) and (rule != "replacement" or (np.diag(alpha) < 0).any()):
-        i, j = pairs[np.argmax(pairs[:, 0] == pairs[:, 1])]
-        why = (
+        return f"{names[r.argmin()]} has a negative growth rate, and on a lattice nothing dies of itself"
+
+    helped = np.argwhere(alpha < 0)
+    if len(helped) and (rule != "replacement" or (np.diag(alpha) < 0).any()):
+        i, j = helped[np.argmax(helped[:, 0] == helped[:, 1])]
+        reason = (
             f"{names[j]} facilitates {'itself' if i == j else names[i]} (alpha = {alpha[i, j]:g}), and on a "
             "lattice a neighbour can only take up room or fight"
         )
         if (alpha.T[alpha < 0] > 0).all():
-            why += '. To read every such benefit as predation, pass rule="replacement"'
-    elif len(pairs := np.argwhere((alpha <= 0) & (alpha.T <= 0) & ((r[:, None] > 0) | (alpha < 0)))):
-        i, j = pairs[0]
-        why = f"{names[i]} does not limit itself" if i == j else f"{names[i]} and {names[j]} do not compete"
-        why += " (neither harms the other)" if i != j else " (alpha = 0)"
-        why += ", and on a lattice all individuals compete for room"
-    elif rule == "killing" and len(pairs := np.argwhere((alpha == 0) & (r[:, None] > 0))):
-        i, j = pairs[0]
-        why = (
+            reason += '. To read every such benefit as predation, pass rule="replacement"'
+        return reason
+
+    harmless = np.argwhere((alpha <= 0) & (alpha.T <= 0) & (grows | (alpha < 0)))
+    if len(harmless):
+        i, j = harmless[0]
+        if i == j:
+            fault = f"{names[i]} does not limit itself (alpha = 0)"
+        else:
+            fault = f"{names[i]} and {names[j]} do not compete (neither harms the other)"
+        return f"{fault}, and on a lattice all individuals compete for room"
+
+    unaffected = np.argwhere((alpha == 0) & grows)
+    if rule == "killing" and len(unaffected):
+        i, j = unaffected[0]
+        return (
             f"{names[j]} has no effect on {names[i]}, and under killing alone it would at least take up "
             'room. Pass rule="replacement"'
         )
-    if why:
-        raise ValueError(f"no lattice model has this mean field: {why}")
+    return None
 
 
 def _scales_with_killing(r: Floats, alpha: Floats) -> Floats:
-    """The smallest s, and so the fullest lattice, that leaves no excess negative."""
+    """Return the smallest s, and so the fullest lattice, that leaves no excess negative."""
     full = np.divide(r[:, None], alpha, out=np.zeros(alpha.shape), where=alpha > 0).max(axis=0)
     return np.where(full > 0, full, 1)
 
 
 def _scales_with_replacement(r: Floats, alpha: Floats) -> tuple[Floats, float]:
-    """The smallest s by linear programming, with the share of replacements that it needs."""
+    """Return the smallest s by linear programming, with the share of replacements that it needs."""
     from scipy.optimize import linprog
 
     count, own = len(r), np.diag(alpha)
     least = np.divide(r, own, out=np.ones(count), where=r > 0)  # a monoculture at most fills the lattice
-    effect, pace = alpha * least, r.max() or 1.0
-    if not _exact(effect + effect.T - r - r[:, None], np.abs(effect).max()).any():
+    effect, largest_rate = alpha * least, r.max() or 1.0
+    if not _without_noise(effect + effect.T - r - r[:, None], np.abs(effect).max()).any():
         return least, 1.0  # no fight ever leaves a site empty
     i, j = np.nonzero(~np.eye(count, dtype=bool))
     for theta in _REPLACED_SHARES:
         supply = np.eye(count)[j] * effect[i, j, None] + theta * np.eye(count)[i] * effect[j, i, None]
-        best = linprog(np.ones(count), -supply / pace, -(r[i] + theta * r[j]) / pace, bounds=(1, None))
+        best = linprog(
+            np.ones(count), -supply / largest_rate, -(r[i] + theta * r[j]) / largest_rate, bounds=(1, None)
+        )
         if best.success:
             return least * best.x, theta
     raise ValueError(
@@ -136,16 +150,16 @@ def _scales_with_replacement(r: Floats, alpha: Floats) -> tuple[Floats, float]:
 
 
 def _defeats(r: Floats, alpha: Floats, theta: float) -> tuple[Floats, float]:
-    """The rates ``k_ij``, with the smallest share of replacements up to ``theta`` that will do."""
+    """Return the rates ``k_ij``, with the smallest share of replacements up to ``theta`` that will do."""
     scale = np.abs(alpha) + r[:, None]
-    excess = _exact(alpha - r[:, None], scale)
+    excess = _without_noise(alpha - r[:, None], scale)
     if theta == 1:
         return np.maximum(excess, 0), theta
     gains = (excess < 0) & (excess.T > 0)
     theta = float(min(theta, (-excess[gains] / excess.T[gains]).max(initial=0)))
-    return np.maximum(_exact(excess + theta * excess.T, scale), 0) / (1 - theta**2), theta
+    return np.maximum(_without_noise(excess + theta * excess.T, scale), 0) / (1 - theta**2), theta
 
 
-def _exact(values: Floats, scale: Floats | float) -> Floats:
-    """Zero in place of rounding noise."""
+def _without_noise(values: Floats, scale: Floats | float) -> Floats:
+    """Return the values with 0 in place of rounding noise."""
     return np.where(np.abs(values) <= 1e-14 * scale, 0.0, values)

@@ -8,12 +8,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm.model._tokens import Words
 
 # ("number", 0.5), ("name", "mu"), ("near", state), or (one of OPERATIONS, left, right).
 Formula: TypeAlias = tuple[Any, ...]
-Values: TypeAlias = Any  # a number, or an array of any shape
+Values: TypeAlias = Any  # a number or an array of any shape, whichever went in
+Shares: TypeAlias = Mapping[Any, Values] | Floats  # of the neighbourhood, by state
 
 MAX_DEPTH = 30
 # Two values are equal if they differ by less than this share of the largest term in their sums. So 1/6 + 1/3
@@ -34,12 +36,16 @@ _ZERO, _ONE = ("number", 0.0), ("number", 1.0)
 
 
 class FormulaReader:
-    """``state`` reads a state from the words, and ``index`` the rest of a name such as ``mu[A]``."""
+    """Reads a formula by recursive descent, with a method for each level of precedence.
 
-    def __init__(self, words: Words, state: Callable[[], Any], index: Callable[[], str]) -> None:
+    ``state`` reads a state from the words, and ``index`` the rest of a name such as ``mu[A]``.
+    """
+
+    def __init__(self, words: Words, state: Callable[[], int | str], index: Callable[[], str]) -> None:
         self._words, self._state, self._index = words, state, index
 
     def whole(self) -> Formula:
+        """Return the formula that fills the rest of the line."""
         formula = self._comparison(0)
         if self._words.peek() == ",":
             raise self._words.line.unreadable("a comma cannot stand here, and numbers have a decimal point")
@@ -56,7 +62,9 @@ class FormulaReader:
             raise self._words.line.error("comparisons cannot be chained: write (a < b) * (b < c)")
         if sign == "!=":
             return ("-", _ONE, ("==", left, right))
-        return (sign.replace(">", "<"), right, left) if ">" in sign else (sign, left, right)
+        if sign in (">", ">="):
+            return (sign.replace(">", "<"), right, left)
+        return (sign, left, right)
 
     def _sum(self, depth: int) -> Formula:
         formula = self._product(depth)
@@ -104,15 +112,18 @@ class FormulaReader:
         while not arguments or words.skip(","):
             arguments.append(("near", self._state()) if name == "near" else self._comparison(depth))
         words.require(")")
-        if name != "near" and (name == "exp") != (len(arguments) == 1):
-            raise words.line.error(f"{name} takes {'one value' if name == 'exp' else 'two values or more'}")
         if name == "exp":
-            return (name, arguments[0], _ZERO)
-        return functools.reduce(lambda left, right: ("+" if name == "near" else name, left, right), arguments)
+            if len(arguments) != 1:
+                raise words.line.error("exp takes one value")
+            return (name, arguments[0], _ZERO)  # every operation has two operands
+        if name != "near" and len(arguments) == 1:
+            raise words.line.error(f"{name} takes two values or more")
+        operation = "+" if name == "near" else name
+        return functools.reduce(lambda left, right: (operation, left, right), arguments)
 
 
 def leaves(formula: Formula, kind: str) -> Iterator[Any]:
-    """The names, or the states that ``near`` counts."""
+    """Yield the names in a formula if ``kind`` is "name", or the states that it counts if that is "near"."""
     if formula[0] == kind:
         yield formula[1]
     elif formula[0] in OPERATIONS:
@@ -120,14 +131,19 @@ def leaves(formula: Formula, kind: str) -> Iterator[Any]:
             yield from leaves(part, kind)
 
 
-def with_states(formula: Formula, states: Mapping[Any, int]) -> Formula:
-    """The formula with these states in place of those that ``near`` names."""
+def counts_neighbours(formula: Formula) -> bool:
+    """Return whether a formula uses ``near``."""
+    return next(leaves(formula, "near"), None) is not None
+
+
+def with_states(formula: Formula, states: Mapping[str, int]) -> Formula:
+    """Return the formula with ``states`` in place of the variables, such as ``?x``, that ``near`` names."""
     if formula[0] in OPERATIONS:
         return (formula[0], *(with_states(part, states) for part in formula[1:]))
     return ("near", states.get(formula[1], formula[1])) if formula[0] == "near" else formula
 
 
-def evaluate(formula: Formula, names: Mapping[str, Values], near: Any = None) -> Values:
+def evaluate(formula: Formula, names: Mapping[str, Values], near: Shares | None = None) -> Values:
     """Return the formula's value. Arrays are broadcast, and what has no value is NaN or infinite.
 
     ``near`` is indexed by state. Sums and comparisons forgive rounding: see `TIE`.
@@ -136,8 +152,11 @@ def evaluate(formula: Formula, names: Mapping[str, Values], near: Any = None) ->
     def value_and_largest_term(part: Formula) -> tuple[Values, Values]:
         if part[0] == "number":
             return part[1], 0.0
-        if part[0] not in OPERATIONS:
-            return (names if part[0] == "name" else near)[part[1]], 0.0
+        if part[0] == "name":
+            return names[part[1]], 0.0
+        if part[0] == "near":
+            assert near is not None
+            return near[part[1]], 0.0
         (left, left_term), (right, right_term) = map(value_and_largest_term, part[1:])
         if part[0] in _EXACT_OPERATIONS:
             return _EXACT_OPERATIONS[part[0]](left, right), 0.0
@@ -145,7 +164,7 @@ def evaluate(formula: Formula, names: Mapping[str, Values], near: Any = None) ->
         total = np.add(left, right) if part[0] == "+" else np.subtract(left, right)
         is_tie = abs(total) < TIE * largest
         if part[0] in ("+", "-"):
-            return total * ~is_tie, largest
+            return total * ~is_tie, largest  # 0 where the terms cancel
         is_equal = is_tie | np.equal(left, right)
         is_less = np.less(left, right) & ~is_equal
         return {"<": is_less, "<=": is_less | is_equal, "==": is_equal}[part[0]] * 1.0, 0.0

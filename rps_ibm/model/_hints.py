@@ -27,6 +27,6 @@ _HINTS = {
 
 
 def hint_for(text: str) -> str:
-    """A sentence to follow an error's cause, or nothing."""
+    """Return a sentence to follow the cause of an error on this line, or ""."""
     code = text[:200].partition("#")[0].strip().replace("→", "->")
     return next((f". {hint}" for habit, hint in _HINTS.items() if re.search(habit, code)), "")

@@ -25,18 +25,22 @@ class Reaction:
 
 
 def is_empty(word: Word) -> bool:
+    """Return whether a word stands for the empty site."""
     return word.text == "0" and word.kind != "quoted"
 
 
 class LineReader:
+    """Reads one line's ``words``. ``states`` has the number of each species."""
+
     def __init__(self, words: Words, states: dict[str, int]) -> None:
         self._words, self._states = words, states
-        self._bound: tuple[State, ...] | None = None
-        self.mentions: list[tuple[Word, int]] = []  # of species
+        self._left_side: tuple[State, ...] | None = None  # once it has been read
+        self.mentions: list[tuple[Word, int]] = []  # each word that names a species, and its state
 
     def reaction(self) -> Reaction:
+        """Return the line as a reaction."""
         words = self._words
-        before = self._bound = self._side()
+        before = self._left_side = self._side()
         words.require("->")
         after = self._side()
         if len(before) != len(after):
@@ -50,19 +54,23 @@ class LineReader:
         return Reaction(before, after, rate, Line(words.line.number, text))
 
     def rotated(self, turn: int) -> Line:
+        """Return the line that has been read, with each species replaced by the one ``turn`` places on."""
         text, names = self._words.line.text, list(self._states)
         for word, state in reversed(self.mentions):
             text = text[: word.start] + spelled(names[(state - 1 + turn) % len(names)]) + text[word.stop :]
         return Line(self._words.line.number, text)
 
     def formula(self) -> Formula:
+        """Return the rest of the line as a formula."""
         return FormulaReader(self._words, self._state, self._index).whole()
 
     def name(self) -> str:
+        """Return the name of a parameter, such as ``mu`` or ``mu[A]``, or "" if the next word is no name."""
         word = self._words.take("a name")
         return word.text + self._index() if word.kind == "name" else ""
 
     def _side(self) -> tuple[State, ...]:
+        """Return the one or two states on one side of the arrow."""
         words, states = self._words, [self._state()]
         while not words.ended and words.peek() in (None, "+"):
             words.skip("+")
@@ -77,7 +85,7 @@ class LineReader:
         words = self._words
         word = words.take("a species, 0 or ?x")
         if word.kind == "any":
-            if self._bound is not None and word.text not in self._bound:
+            if self._left_side is not None and word.text not in self._left_side:
                 raise words.line.error(f"{word.text} does not stand on the left")
             return word.text
         if is_empty(word):
@@ -85,14 +93,17 @@ class LineReader:
         if word.kind == "sign":
             words.at -= 1
             raise words.expected("a species, 0 or ?x")
+        # An accent may be a letter of its own, or part of the one before it.
         spellings = (word.text, *(unicodedata.normalize(form, word.text) for form in ("NFC", "NFD")))
-        if (state := next(filter(None, map(self._states.get, spellings)), None)) is None:
-            advice = ". An empty site is 0" * (word.text.casefold() in OTHER_EMPTIES)
+        state = next((self._states[each] for each in spellings if each in self._states), None)
+        if state is None:
+            advice = ". An empty site is 0" if word.text.casefold() in OTHER_EMPTIES else ""
             raise words.line.unreadable(f"{unknown('species', word.text, self._states)}{advice}")
         self.mentions.append((word, state))
         return state
 
     def _index(self) -> str:
+        """Return what follows a name in square brackets, such as ``[A,B]``, or "" if nothing does."""
         if not self._words.skip("["):
             return ""
         states: list[State] = []

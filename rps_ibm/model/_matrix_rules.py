@@ -169,7 +169,7 @@ class MatrixRules(ModelRules):
         total = self._reaction_share() + self.epsilon
         if (total > 1 + ROUNDING).any():
             at = int(np.argmax(total))
-            raise InputError(
+            raise ValueError(
                 f"the rates sum to {total[at]:.10g}, which is more than 1: mu={self.mu[at].max():g} + "
                 f"sigma={self.sigma[at]:g} + zeta={self.zeta[at]:g} + epsilon={self.epsilon[at]:g}. "
                 "Lower one, or have them normalised"
@@ -177,6 +177,7 @@ class MatrixRules(ModelRules):
 
 
 def _check_win(win: Floats, species: tuple[str, ...]) -> None:
+    """Raise a ValueError unless each pair's two probabilities of winning are such, and sum to at most 1."""
     if len(outside := np.argwhere((win < -ROUNDING) | (win > 1 + ROUNDING))):
         point, i, j = outside[np.argmax(np.abs(win[tuple(outside.T)]))]
         raise ValueError(

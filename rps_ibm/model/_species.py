@@ -4,30 +4,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from rps_ibm._plumbing.checks import nearest_name, species_names
 from rps_ibm._plumbing.limits import MAX_SPECIES
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.model._line import OTHER_EMPTIES, is_empty
 from rps_ibm.model._tokens import Line, Words
 
 
-def checked_species(names: Any) -> tuple[str, ...]:
-    if isinstance(names, str) and re.search(r"[\s,]", names):
-        names = names.replace(",", " ").split()
-    names = list(names) if isinstance(names, Iterable) else names
-    names = species_names(names, len(names) if isinstance(names, list) else 0)
+def checked_species(given: Iterable[str]) -> tuple[str, ...]:
+    """Return the names of the species, from a list or from a string like ``"ABC"`` or ``"rock, paper"``."""
+    if isinstance(given, str) and re.search(r"[\s,]", given):
+        given = given.replace(",", " ").split()
+    if not isinstance(given, Iterable):
+        raise InputError(Argument("species"), f" must be a list of names, not {given!r}")
+    listed = list(given)
+    names = species_names(listed, len(listed))
     if not 1 <= len(names) <= MAX_SPECIES:
         raise ValueError(f"a model has 1 to {MAX_SPECIES} species, not {len(names)}")
     return names
 
 
 def declared_species(words: Words) -> tuple[str, ...]:
-    """The names on a line like ``species: A B C``."""
+    """Return the names on a line like ``species: A B C``."""
     names = [word for word in words.all[1:] if word.kind != "sign"]
     if any(word.kind == "any" or is_empty(word) for word in names):
         raise words.line.error("0 is the empty site and ?x is any state: neither can name a species")
-    commas = sum(word[:2] == ("sign", ",") for word in words.all)
+    commas = sum(word.is_sign(",") for word in words.all)
     if 0 < commas < len(names) - 1:
         raise words.line.error('put a name of several words in double quotes: "Poa annua"')
     try:
@@ -37,11 +40,14 @@ def declared_species(words: Words) -> tuple[str, ...]:
 
 
 def named_species(reactions: list[Words]) -> tuple[str, ...]:
-    """In alphabetical order. With no list to check against, a slip would pass for one more species."""
+    """Return the species that the reactions name, sorted.
+
+    With no list to check against, a typing error would pass for one more species, so likely ones are refused.
+    """
     found: dict[str, Line] = {}
     for words in reactions:
         for word in words.all:
-            if word[:2] == ("sign", ":"):
+            if word.is_sign(":"):
                 break
             if word.kind in ("name", "quoted"):
                 found.setdefault(word.text, words.line)
@@ -49,13 +55,15 @@ def named_species(reactions: list[Words]) -> tuple[str, ...]:
         raise reactions[0].line.unreadable("no species is named: add a line like 'species: A B C'")
     names = checked_species(sorted(found))
     for place, (name, line) in enumerate(found.items()):
-        if slip := _slip(name, list(found)[:place], names, line):
-            raise line.error(f"{slip} If {name!r:.40} is a species, list them all on a line 'species: ...'")
+        if advice := _typing_error(name, list(found)[:place], names, line):
+            raise line.error(f"{advice} If {name!r:.40} is a species, list them all on a line 'species: ...'")
     return names
 
 
-def _slip(name: str, earlier: list[str], names: tuple[str, ...], line: Line) -> str:
-    if name.casefold() in OTHER_EMPTIES and not (name in "Ee" and chr(ord(name) - 1) in names):
+def _typing_error(name: str, earlier: list[str], names: tuple[str, ...], line: Line) -> str:
+    """Return advice if ``name`` looks like a typing error, and otherwise an empty string."""
+    follows_d = (name == "E" and "D" in names) or (name == "e" and "d" in names)
+    if name.casefold() in OTHER_EMPTIES and not follows_d:
         return "an empty site is 0."
     if re.match(r"\s*[A-Z][A-Z0]\s*(->|→)", line.text) and len(name) == 2:
         return f"put a space between two sites: {' '.join(name)!r}."
@@ -65,7 +73,7 @@ def _slip(name: str, earlier: list[str], names: tuple[str, ...], line: Line) -> 
 
 
 def _is_series(one: str, other: str) -> bool:
-    """Whether two names differ as those of a series do, in a number or a last letter."""
+    """Return whether two names differ as those of a series do, in a number or a last letter."""
     return one.casefold() != other.casefold() and (
         one[:-1] == other[:-1] or any(map(str.isdigit, one + other))
     )

@@ -7,13 +7,12 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.model._formulas import evaluate, leaves
+from rps_ibm.model._formulas import Values, evaluate, leaves
 from rps_ibm.model._rows import Rows
 
 _FINEST = 24  # neighbours, which give the shares of 2, 3, 4, 6, 8 and 12 too
@@ -24,15 +23,15 @@ _STRIDES = 2.0 ** -np.arange(5, 31)
 
 
 @dataclass(frozen=True)
-class Sums:
-    """For rows in this order, which share the chance within each group. ``fields`` may be unknown."""
+class RateSums:
+    """Finds the largest sum of the rates in each group of rows that share a draw: see `Reactions`."""
 
     rows: Rows
-    order: NDArray[np.int64]
+    order: NDArray[np.int64]  # of the rows, which the next two follow
     group: NDArray[np.int64]
-    constant_ends: Floats
-    parameters: dict[str, Floats]
-    fields: dict[str, Floats] | None
+    constant_ends: Floats  # (point, row): the sum of the group's constant rates up to this row
+    parameters: dict[str, Floats]  # (point,) each
+    fields: dict[str, Floats] | None  # the combinations that occur, or None while they are unknown
 
     @functools.cached_property
     def anywhere(self) -> Floats:
@@ -40,38 +39,49 @@ class Sums:
         return self.largest(None)
 
     def largest(self, neighbours: int | None) -> Floats:
-        """The same for so many neighbours, the partner among them. Each rate is checked on the way."""
+        """Return each group's largest total rate (point, row) among so many neighbours, or any number.
+
+        The partner is one of the ``neighbours``. If they are given, each local rate is checked on the way.
+        """
         rows, totals = self.rows, self.constant_ends.copy()
         formula = rows.formula[self.order]
         local = np.flatnonzero(rows.is_local[formula])
-        found: dict[Any, Floats] = {}
-        for members in np.split(local, np.flatnonzero(np.diff(self.group[local])) + 1) if len(local) else ():
+        if not len(local):
+            return totals
+        found: dict[tuple[tuple[int, ...], tuple[int, ...], int], Floats] = {}  # many groups are alike
+        for members in np.split(local, np.flatnonzero(np.diff(self.group[local])) + 1):
             places = tuple(formula[members].tolist())
             near = tuple(sorted({state for at in places for state in leaves(rows.formulas[at], "near")}))
             partner = int(rows.before[self.order[members[0]], 1])
             key = (places, near, near.index(partner) if neighbours and partner in near else -1)
             if key not in found:
-                found[key] = np.array(list(self._most(*key, neighbours)))
+                found[key] = np.array(list(self._largest_local_sums(*key, neighbours)))
             totals[:, members] += found[key][:, None]
         return totals
 
-    def _most(
+    def _largest_local_sums(
         self, places: tuple[int, ...], near: tuple[int, ...], partner: int, neighbours: int | None
     ) -> Iterator[float]:
-        """For each point. Shares have a row for each state in ``near``, and one for all the others."""
+        """Yield, for each point, the largest sum of the formulas at ``places``.
+
+        Shares have a row for each state in ``near``, and a last one for all the others. ``partner`` is the
+        row of the partner's state.
+        """
         rows, fields = self.rows, self.fields or {}
         names = {at: sorted(set(leaves(rows.formulas[at], "name"))) for at in places}
         places = tuple(at for at in places if set(names[at]) <= self.parameters.keys() | fields.keys())
         fields = {name: each for name, each in fields.items() if any(name in names[at] for at in places)}
         room = min(_MOST_NEIGHBOURHOODS, _MOST_SITUATIONS // max(map(len, fields.values()), default=1))
         tried = _neighbourhoods(min(len(near), len(rows.text.species)) + 1, neighbours or _FINEST, room)
-        tried = tried[:, tried[partner] > 0] if neighbours else tried
+        if neighbours:
+            tried = tried[:, tried[partner] > 0]
 
-        def sums(values: dict[str, Any], shares: Floats) -> Floats:
+        def sums(values: dict[str, Values], shares: Floats) -> Floats:
             by_state = dict(zip(near, shares[:, :, None], strict=False))
             total = np.zeros((shares.shape[1], 1))
             for at in places:
-                rates = evaluate(rows.formulas[at], values, by_state) + 0 * shares[0, :, None]
+                # (neighbourhood, value of the fields), also for a rate that counts no neighbours
+                rates = evaluate(rows.formulas[at], values, by_state) + np.zeros((shares.shape[1], 1))
                 if neighbours:
                     shown = {f"near({rows.state_name(state)})": share for state, share in by_state.items()}
                     rows.check_rate(at, rates, {name: values[name] for name in names[at]} | shown)
@@ -88,7 +98,7 @@ class Sums:
 
 
 def _climbed(sums: Callable[[Floats], Floats], shares: Floats, height: float) -> float:
-    """Move a part of the neighbourhood from one state to another for as long as that raises the sum."""
+    """Return the highest sum found by moving shares between states, from ``shares`` and their ``height``."""
     unit = np.eye(len(shares))
     moves = np.multiply.outer(_STRIDES, (unit[:, None] - unit)[unit == 0]).reshape(-1, len(shares))
     for _ in range(200):
@@ -102,9 +112,9 @@ def _climbed(sums: Callable[[Floats], Floats], shares: Floats, height: float) ->
 
 @functools.lru_cache(maxsize=64)
 def _neighbourhoods(kinds: int, neighbours: int, room: int) -> Floats:
-    """The shares (state, neighbourhood) that so many neighbours can have, or a part if they are too many."""
+    """Return the shares (state, neighbourhood) that so many neighbours can have, up to ``room``."""
     sizes = [size for size in (neighbours, _FINEST, 12, 8, 4, 2) if size <= neighbours]
     size = next((size for size in sizes if math.comb(size + kinds - 1, size) <= room), 1)
-    places = size + kinds - 1
+    places = size + kinds - 1  # stars and bars: the gaps between the bars are the counts
     bars = np.array([(-1, *each, places) for each in itertools.combinations(range(places), kinds - 1)])
     return (np.diff(bars, axis=1) - 1).T / size

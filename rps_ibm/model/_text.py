@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from rps_ibm._plumbing.checks import nearest_name, number, unknown
 from rps_ibm._plumbing.messages import Message
-from rps_ibm.model._formulas import evaluate, leaves
+from rps_ibm.model._formulas import counts_neighbours, evaluate, leaves
 from rps_ibm.model._line import LineReader, Reaction
 from rps_ibm.model._species import checked_species, declared_species, named_species
 from rps_ibm.model._tokens import Line, Words, spelled
@@ -33,7 +32,7 @@ _TAKEN = "{!r} has a meaning of its own, and cannot name a parameter"
 
 @dataclass(frozen=True)
 class Text:
-    """``fields`` are the names that rates use and that are no parameters."""
+    """A model's text, once read. ``fields`` are the names that rates use and that are no parameters."""
 
     species: tuple[str, ...]
     reactions: tuple[Reaction, ...]
@@ -53,17 +52,23 @@ def as_text(
     fields: tuple[str, ...] = (),
     normalise: bool = False,
 ) -> str:
+    """Return the text that `read_text` reads as these declarations and lines of reactions."""
     head = [f"species: {' '.join(map(spelled, species))}"]
-    head += [f"fields: {' '.join(fields)}"] * bool(fields) + ["normalise"] * normalise
+    if fields:
+        head.append(f"fields: {' '.join(fields)}")
+    if normalise:
+        head.append("normalise")
     return "\n".join([*head, *(f"{name} = {value!r}" for name, value in parameters.items()), *reactions])
 
 
 @dataclass
 class _Declared:
+    """A text's lines, sorted by kind. Parameters and reactions are read once the species are known."""
+
     species: tuple[str, ...] | None = None
     fields: list[str] = field(default_factory=list)
     switches: dict[str, bool] = field(default_factory=dict)
-    values: list[Words] = field(default_factory=list)
+    parameters: list[Words] = field(default_factory=list)
     reactions: list[Words] = field(default_factory=list)
 
 
@@ -80,14 +85,7 @@ def read_text(
 
     The other arguments are those of `Model.from_reactions`, and override the text's own declarations.
     """
-    declared = _Declared()
-    lines = [Words(line) for line in _lines(source) if not _SETTING.match(line.text)]
-    in_reactions = {word.text for words in lines if _is_reaction(words) for word in words.all}
-    for words in lines:
-        if _only_looks_like_a_keyword(words, in_reactions):
-            declared.values.append(words)
-        else:
-            _sort(words, declared)
+    declared = _sorted_lines(source)
     if not declared.reactions:
         raise ValueError("there is no reaction: write one on each line, like 'A B -> A 0 : 0.2'")
     cyclic = cyclic or declared.switches.get("cyclic", False)
@@ -97,24 +95,22 @@ def read_text(
     names = names or named_species(declared.reactions)
     if earlier and declared.species not in (None, names):
         raise ValueError(f"added reactions keep the model's species, {', '.join(names)}")
-    repeats = len(names) if cyclic else 1
-    if len(declared.reactions) * repeats > MAX_LINES:
-        raise ValueError(f"there are more than {MAX_LINES:,} reactions")
-    if sum(len(words.line.text) for words in declared.reactions) * repeats > MAX_CHARACTERS:
-        raise ValueError(
-            f"with their repeats, the reactions are too long: over {MAX_CHARACTERS:,} characters"
-        )
+    _check_length(declared.reactions, repeats=len(names) if cyclic else 1)
     states = {name: state for state, name in enumerate(names, 1)}
-    values = _parameters(declared.values, parameters, states, earlier.parameters if earlier else {})
+    values = _parameters(declared.parameters, parameters, states, earlier.parameters if earlier else {})
 
-    reactions = [*(earlier.reactions if earlier else ()), *_reactions(declared.reactions, states, cyclic)]
-    fields = _fields(reactions, values, [*declared.fields, *(earlier.fields if earlier else ())], states)
-    normalise = normalise or declared.switches.get("normalise", bool(earlier and earlier.normalise))
+    reactions = _reactions(declared.reactions, states, cyclic)
+    if earlier:
+        reactions = [*earlier.reactions, *reactions]
+        declared.fields += earlier.fields
+        declared.switches.setdefault("normalise", earlier.normalise)
+    fields = _fields(reactions, values, declared.fields, states)
+    normalise = normalise or declared.switches.get("normalise", False)
     return Text(names, tuple(reactions), values, fields, bool(normalise))
 
 
 def settings_of(text: str) -> dict[str, tuple[Line, str]]:
-    """The lines ``space: ...`` and ``initial: ...``, each with what follows its colon."""
+    """Return the lines ``space: ...`` and ``initial: ...``, each with what follows its colon."""
     settings: dict[str, tuple[Line, str]] = {}
     for line in _lines(text):
         if found := _SETTING.match(line.text):
@@ -124,7 +120,29 @@ def settings_of(text: str) -> dict[str, tuple[Line, str]]:
     return settings
 
 
-def _lines(source: Any) -> list[Line]:
+def _sorted_lines(source: str | Iterable[str]) -> _Declared:
+    declared = _Declared()
+    lines = [Words(line) for line in _lines(source) if not _SETTING.match(line.text)]
+    in_reactions = {word.text for words in lines if _is_reaction(words) for word in words.all}
+    for words in lines:
+        if _only_looks_like_a_keyword(words, in_reactions):
+            declared.parameters.append(words)
+        else:
+            _add_line(words, declared)
+    return declared
+
+
+def _check_length(reactions: list[Words], repeats: int) -> None:
+    if len(reactions) * repeats > MAX_LINES:
+        raise ValueError(f"there are more than {MAX_LINES:,} reactions")
+    if sum(len(words.line.text) for words in reactions) * repeats > MAX_CHARACTERS:
+        raise ValueError(
+            f"with their repeats, the reactions are too long: over {MAX_CHARACTERS:,} characters"
+        )
+
+
+def _lines(source: object) -> list[Line]:
+    """Return the lines that are not blank, from a text or from a list of its lines."""
     if isinstance(source, Iterable) and not isinstance(source, str | bytes | Mapping):
         parts = list(source)
         source = "\n".join(parts) if all(isinstance(part, str) for part in parts) else parts
@@ -140,7 +158,7 @@ def _lines(source: Any) -> list[Line]:
 
 
 def _is_reaction(words: Words) -> bool:
-    return any(word[:2] == ("sign", "->") for word in words.all)
+    return any(word.is_sign("->") for word in words.all)
 
 
 def _only_looks_like_a_keyword(words: Words, in_reactions: set[str]) -> bool:
@@ -165,7 +183,8 @@ def _only_looks_like_a_keyword(words: Words, in_reactions: set[str]) -> bool:
     return any(word.kind == "sign" and word.text not in ":=,[]" for word in words.all)
 
 
-def _sort(words: Words, declared: _Declared) -> None:
+def _add_line(words: Words, declared: _Declared) -> None:
+    """Add a line to ``declared``, as what its first word and its signs show it to be."""
     if words.ended:
         return
     head, rest = words.all[0].text.lower(), [word for word in words.all[1:] if word.kind != "sign"]
@@ -184,7 +203,7 @@ def _sort(words: Words, declared: _Declared) -> None:
             raise words.line.error(f"{head} is true or false")
         declared.switches[_SWITCHES[head]] = _TRUTHS[truth]
     elif "=" in signs and words.all[0].kind == "name" and not {">", ":"} <= signs:
-        declared.values.append(words)
+        declared.parameters.append(words)
     else:
         keywords = ["species", "fields", "cyclic", "normalise", "space", "initial"]
         nearest = None if head in keywords else nearest_name(head, keywords)
@@ -193,15 +212,20 @@ def _sort(words: Words, declared: _Declared) -> None:
 
 
 def _reactions(lines: list[Words], states: dict[str, int], cyclic: bool) -> list[Reaction]:
+    """Return the reactions on ``lines``. If ``cyclic``, each is followed by its rotations."""
     reactions: list[Reaction] = []
-    repeats: dict[Any, int] = {}  # what rotation has made, and from which line
+    repeats: dict[tuple[object, ...], int] = {}  # what rotation has made, and from which line
     for words in lines:
         reader = LineReader(words, states)
-        reactions.append(own := reader.reaction())
+        own = reader.reaction()
+        reactions.append(own)
         if origin := repeats.get((own.before, own.after, own.rate)):
             raise own.line.error(f"cyclic already makes this from line {origin}, so it would count twice")
-        for turn in range(1, len(states)) if cyclic and reader.mentions else ():
-            reactions.append(repeat := LineReader(Words(reader.rotated(turn)), states).reaction())
+        if not (cyclic and reader.mentions):
+            continue
+        for turn in range(1, len(states)):
+            repeat = LineReader(Words(reader.rotated(turn)), states).reaction()
+            reactions.append(repeat)
             repeats[repeat.before, repeat.after, repeat.rate] = own.line.number
     return reactions
 
@@ -212,6 +236,7 @@ def _parameters(
     states: dict[str, int],
     earlier: Mapping[str, float],
 ) -> dict[str, float]:
+    """Return the parameters' values, taken from ``given``, else from ``lines``, else from ``earlier``."""
     values: dict[str, float] = {}
     for words in lines:
         reader = LineReader(words, states)
@@ -222,7 +247,7 @@ def _parameters(
         formula = reader.formula()
         if name in values:
             raise words.line.error(f"{name} is set twice")
-        if any(leaves(formula, "name")) or list(leaves(formula, "near")):
+        if any(leaves(formula, "name")) or counts_neighbours(formula):
             raise words.line.error("a parameter is a number: arithmetic on names belongs in the rates")
         try:
             values[name] = number(Message(name), evaluate(formula, {}))
@@ -247,7 +272,7 @@ def _parameters(
 def _fields(
     reactions: list[Reaction], values: dict[str, float], declared: list[str], states: dict[str, int]
 ) -> tuple[str, ...]:
-    """A name that is no parameter is left for the space to supply, unless it looks like a slip."""
+    """Return the names in the rates that are left for the space to supply, refusing likely typing errors."""
     fields: dict[str, None] = {}
     known = [*values, *declared]
     for reaction in reactions:

@@ -1,6 +1,6 @@
 """Where individuals live, and who neighbours whom. `Space` lists what can be asked of any space."""
 
-from rps_ibm.space._base import Space, Symmetry, check_sites, check_space
+from rps_ibm.space._base import Neighbours, Space, Symmetry, check_sites, check_space
 from rps_ibm.space._graph import Graph
 from rps_ibm.space._lattice import Lattice
 from rps_ibm.space._mixed import Demes, WellMixed
@@ -24,6 +24,7 @@ __all__ = [
     "Demes",
     "Graph",
     "Lattice",
+    "Neighbours",
     "Space",
     "Symmetry",
     "WellMixed",

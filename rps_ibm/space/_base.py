@@ -40,11 +40,12 @@ class Neighbours(NamedTuple):
 
     @classmethod
     def from_sparse(
-        cls, starts: NDArray[np.int32], neighbours: NDArray[np.int32], weights: Floats | None
+        cls, starts: NDArray[np.integer], neighbours: NDArray[np.integer], weights: Floats | None
     ) -> Neighbours:
         """Return the lists of a compressed sparse row matrix, in which row i has i's neighbours."""
         counts = np.diff(starts)
-        offsets = neighbours - np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        sites = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        offsets = (neighbours - sites).astype(np.int32, copy=False)
         return cls(np.stack([starts[:-1], counts], axis=1).astype(np.uint32), offsets, weights)
 
 
