@@ -14,21 +14,26 @@ def account_for_others(columns: ContestColumns) -> None:
     A user who has named the columns is not asked again, and is only warned of results that are left out.
     """
     frame = columns.frame
-    if not frame.options.long_columns:
+    if frame.options.long_columns:
+        frame.account(columns.used)
+        _warn_of_unused_results(columns)
+    else:
         frame.account(columns.used, lambda column: _question(columns, column))
-        wins, total = columns.wins, columns.total
-        if (
-            wins is not None
-            and total is not None
-            and columns.has_win_flag
-            and words(frame.header[wins]) & {"win", "won"}
-        ):
-            taken = (
-                f"{frame.title(wins)!r} is taken to count the wins among {frame.title(total)!r} contests. "
-            )
-            frame.sheet.warn(taken, "If it says how all of them ended, give ", _naming(columns, total))
+        _warn_of_flag_with_total(columns)
+
+
+def _warn_of_flag_with_total(columns: ContestColumns) -> None:
+    """Warn that a win of 1 beside a total of 5 is read as one win in five, and not as five wins."""
+    if columns.wins is None or columns.total is None or not columns.has_win_flag:
         return
-    frame.account(columns.used)
+    wins, total = columns.frame.title(columns.wins), columns.frame.title(columns.total)
+    if words(wins) & {"win", "won"}:
+        advice = Message("If it says how all of them ended, give ", _naming(columns, columns.total))
+        columns.frame.sheet.warn(f"{wins!r} is taken to count the wins among {total!r} contests. ", advice)
+
+
+def _warn_of_unused_results(columns: ContestColumns) -> None:
+    frame = columns.frame
     results = DRAWS if columns.draws is None else frozenset()
     if columns.wins is None and columns.result is None and not columns.is_ranked:
         results |= WINS | LOSSES | RESULT
@@ -60,7 +65,7 @@ def _question(columns: ContestColumns, column: int) -> str:
     contestants = words(frame.header[columns.first]) ^ words(frame.header[columns.second])
     is_trait = heading & contestants and not heading & COUNTS  # such as winner_mass
     is_label = heading & LABELS and heading <= LABELS | FILLERS
-    is_row_name = (not frame.header[column] and column == 0) or (len(cells) > 2 and counts_up(cells))
+    is_row_name = column == 0 and (not frame.header[column] or (len(cells) > 2 and counts_up(cells)))
     are_counts = all(value >= 0 and value.is_integer() for value in values) and values - {1}
     if is_trait or is_label or is_row_name or heading & WINS or not are_counts:
         return ""

@@ -176,6 +176,11 @@ def test_counts_under_any_heading(advised, saved, heading, count):
     assert won(contests) == {("a", "b"): 2, ("b", "c"): 3}
 
 
+def test_counts_that_rise_by_one_are_no_row_numbers(advised, saved):
+    path = saved("winner,loser,k\na,b,1\nb,c,2\nc,a,3")
+    assert sum(won(advised(rps.read_contests, path, long_columns="winner,loser,k")).values()) == 6
+
+
 def test_a_flag_of_wins_beside_a_count(advised, saved):
     rows, expected = "\na,b,1,5\na,b,0,3", {("a", "b"): 5, ("b", "a"): 3}
     path = saved(f"focal,opponent,win,k{rows}")
