@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,16 @@ import click
 from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.engines import continuum_options, stopping
-from rps_ibm.cli.options.ensemble import ensemble, ensemble_options, store_option, time_in_option
-from rps_ibm.cli.options.shared import palette_option, progress_option, setup_options, until_option
+from rps_ibm.cli.options.ensemble import (
+    EnsembleOptions,
+    ensemble_arguments,
+    ensemble_options,
+    store_option,
+    time_in_option,
+)
+from rps_ibm.cli.options.outputs import Outputs
+from rps_ibm.cli.options.setup_options import setup_options
+from rps_ibm.cli.options.shared import palette_option, progress_option, until_option
 from rps_ibm.cli.options.types import FILE, WHOLE
 
 if TYPE_CHECKING:
@@ -20,7 +29,6 @@ if TYPE_CHECKING:
 _REPLICATES = 20
 _UNTIL = "monoculture"
 _LATTICE_CAP = 20_000  # patterns of the PDE often last for ever, so it runs to the cap
-_THEORY = ("theory", "threshold", "grid", "step", "diffusion", "laplacian", "method")
 
 
 @click.command(cls=Command)
@@ -50,7 +58,20 @@ _THEORY = ("theory", "threshold", "grid", "step", "diffusion", "laplacian", "met
 @ensemble_options(_REPLICATES, bundles=True)
 @continuum_options
 @setup_options(over=True, saved=True)
-def compare(setup: Setup, output: tuple[Path, ...], csv: Path | None, palette: str, **options: Any) -> None:
+def compare(
+    setup: Setup,
+    ensemble: EnsembleOptions,
+    output: tuple[Path, ...],
+    csv: Path | None,
+    time_in: str | None,
+    store: Path | None,
+    generations: int | None,
+    theory: str | None,
+    until: str | None,
+    palette: str,
+    progress: bool | None,
+    **of_theory: object,
+) -> None:
     """Set runs beside the mean field, the pair approximation or the PDE.
 
     \b
@@ -62,34 +83,46 @@ def compare(setup: Setup, output: tuple[Path, ...], csv: Path | None, palette: s
     A saved RESULT.nc supplies every setting that is not given.
     """
     import rps_ibm as rps
-    from rps_ibm._plumbing.text import write_csv
-    from rps_ibm.cli.options.outputs import check_outputs
     from rps_ibm.reports.comparison import comparison_summary
     from rps_ibm.results.inspection import check_repeatable, made_by
-    from rps_ibm.viz.style import check_figure_path, save_figure
     from rps_ibm.viz.titles import titled
 
     check_repeatable(setup.saved)
-    paths = list(output or [Path("compare.png")])
+    time_in = time_in or "generations"
+    paths = output or (Path("compare.png"),)
     results = [path for path in paths if path.suffix.lower() == ".nc"]
-    tables = [path for path in paths if path.suffix.lower() == ".csv"] + ([csv] if csv else [])
-    pictures = [path for path in paths if path.suffix.lower() not in (".nc", ".csv")]
-    keep = None if made_by(setup.saved) == "compare" else setup.source
-    check_outputs(None, *results, *tables, *map(check_figure_path, pictures), options["store"], keep=keep)
+    tables = [path for path in paths if path.suffix.lower() == ".csv"]
+    figures = [path for path in paths if path not in (*results, *tables)]
+    if csv is not None:
+        tables.append(csv)
+    outputs = Outputs(inputs=[] if made_by(setup.saved) == "compare" else [setup.source])
+    outputs.expect(*results, *tables, store)
+    for path in figures:
+        outputs.expect_figure(path)
 
-    is_spatial = not setup.space._is_well_mixed
-    cap = setup.setting("generations", options["generations"], _LATTICE_CAP if is_spatial else None)
-    theory = {name: value for name in _THEORY if (value := setup.setting(name, options[name])) is not None}
-    if options["theory"] in ("ode", "pair"):  # a saved result's PDE options no longer apply
-        theory = {name: value for name, value in theory.items() if name == "threshold" or options[name]}
-    length = stopping(setup, cap, options["until"], _UNTIL)
-    with ensemble(setup, options, _REPLICATES, length) as arguments:
-        result = rps.compare(**arguments, **theory, store=options["store"])
+    cap = setup.setting("generations", generations, None if setup.space._is_well_mixed else _LATTICE_CAP)
+    length = stopping(setup, cap, until, _UNTIL)
+    theory_arguments = _theory_arguments(setup, theory, of_theory)
+    with ensemble_arguments(setup, ensemble, _REPLICATES, length["until"]) as arguments:
+        result = rps.compare(**arguments, **length, **theory_arguments, store=store, progress=progress)
+
     for path in results:
-        rps.save(result, path)
-    time_in = options["time_in"] or "generations"
+        outputs.write_result(path, result)
     for path in tables:
-        write_csv(rps.analysis.comparison_table(result, time_in=time_in), path)
-    for path in pictures:
-        save_figure(titled(rps.viz.plot_comparison(result, palette=palette, time_in=time_in), result), path)
-    say(*comparison_summary(result, time_in), *(f"Saved {path}" for path in (*results, *tables, *pictures)))
+        outputs.write_table(path, rps.analysis.comparison_table(result, time_in=time_in))
+    for path in figures:
+        figure = rps.viz.plot_comparison(result, palette=palette, time_in=time_in)
+        outputs.write_figure(path, titled(figure, result))
+    say(*comparison_summary(result, time_in))
+    outputs.announce()
+
+
+def _theory_arguments(setup: Setup, theory: str | None, of_theory: Mapping[str, object]) -> dict[str, Any]:
+    """Return ``theory`` and the options under "ODE and PDE", where they are given or saved."""
+    arguments = {"theory": setup.setting("theory", theory, None)}
+    for name, given in of_theory.items():
+        if theory in ("ode", "pair") and name != "threshold":  # a saved result's PDE options no longer apply
+            arguments[name] = given
+        else:
+            arguments[name] = setup.setting(name, given, None)
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import click
 
 from rps_ibm.cli._messages import say
-from rps_ibm.cli.options.command import Command
+from rps_ibm.cli.options.command import Command, collect
 from rps_ibm.cli.options.ensemble import time_in_option
-from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, WHOLE
+from rps_ibm.cli.options.outputs import Outputs
+from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, WHOLE, Assignments
+
+
+@dataclass(frozen=True)
+class _FitOptions:
+    """The options that are arguments of `fit_power_law`. One that is not given is None."""
+
+    parameter: str | None
+    reference: float | None
+    between: tuple[float, float] | None
+    censored: str | None
+    of: str | None
+    time_in: str | None
+    confidence: float | None
+    resamples: int | None
+    seed: int | None
 
 
 @click.command(cls=Command)
@@ -37,9 +53,8 @@ from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, WHOLE
 @click.option("--confidence", type=NUMBER, help="The level of the intervals.  [default: 0.95]")
 @click.option("--resamples", type=WHOLE, help="Of whole replicates, for the intervals.  [default: 2000]")
 @click.option("--seed", type=WHOLE, help="Of the resampling.  [default: 0]")
-def fit(
-    source: Path, output: Path | None, csv: Path | None, at: tuple[tuple[str, float], ...], **options: Any
-) -> None:
+@collect("options", _FitOptions)
+def fit(source: Path, output: Path | None, csv: Path | None, at: Assignments, options: _FitOptions) -> None:
     """Fit a power law to the mean coexistence times of a sweep.
 
     \b
@@ -47,34 +62,35 @@ def fit(
       rps-ibm fit sweep.nc --between 0.5 0.95 -o fit.png
       rps-ibm fit grid.nc --at p_bc=1
     """
-    from rps_ibm._plumbing.text import write_csv
     from rps_ibm.analysis.ensembles.power_law import fit_power_law
     from rps_ibm.analysis.ensembles.runs import parameters_of
-    from rps_ibm.cli.options.outputs import check_outputs
     from rps_ibm.reports.power_law import power_law_summary
     from rps_ibm.results.inspection import made_by, selected
     from rps_ibm.results.netcdf import load
     from rps_ibm.results.parameter_names import name_beside
-    from rps_ibm.viz.style import check_figure_path, save_figure
 
-    check_outputs(None, output and check_figure_path(output), csv, keep=source)
+    outputs = Outputs(inputs=[source])
+    outputs.expect_figure(output)
+    outputs.expect(csv)
     runs = load(source)
     if "replicate" not in runs.dims:
         raise ValueError(
             f"{source} is a result of {made_by(runs)}: a fit needs one of `rps-ibm sweep --over`"
         )
     runs = selected(runs, dict(at))
-    if len(names := parameters_of(runs)) > 1 and "point" not in runs.dims:
-        free = options["parameter"] if options["parameter"] in names else names[0]
+    names = parameters_of(runs)
+    if len(names) > 1 and "point" not in runs.dims:
+        free = options.parameter if options.parameter in names else names[0]
         example = " ".join(f"--at {name}={runs[name].values[-1]:g}" for name in names if name != free)
         raise ValueError(f"a power law is fitted along one parameter: hold the rest, as in {example}")
-    law = fit_power_law(runs, **{name: value for name, value in options.items() if value is not None})
+    law = fit_power_law(runs, **{name: value for name, value in asdict(options).items() if value is not None})
 
     if csv is not None:
         heading = name_beside(law.parameter, set(law.points) - {"value"})
-        write_csv(law.points.rename(columns={"value": heading}), csv)
+        outputs.write_table(csv, law.points.rename(columns={"value": heading}))
     if output is not None:
         from rps_ibm.viz.sweeps.power_law import plot_power_law
 
-        save_figure(plot_power_law(law), output)
-    say(*power_law_summary(law), *(f"Saved {path}" for path in (output, csv) if path is not None))
+        outputs.write_figure(output, plot_power_law(law))
+    say(*power_law_summary(law))
+    outputs.announce()

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 import click
 
 from rps_ibm._plumbing.messages import Argument, Message
-from rps_ibm.cli.options.command import RUNNING, options_by_key, sibling_commands
+from rps_ibm.cli.options.command import RUNNING, flag, options_by_key, sibling_commands
 
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
 _PYTHON_ASIDE = re.compile(rf" \((?:in Python, \w+=(?:{_QUOTED}|[^()'\"])*|\w+ in Python)\)")
@@ -33,11 +33,11 @@ def with_flags(message: Message, ctx: click.Context) -> str:
         return message
     if all(isinstance(part, str) for part in message.parts):
         return _reworded(message, ctx, running)
-    flags = {name: flag for command in sibling_commands(ctx) for name, flag in _flags(command).items()}
-    own_flags = _flags(running.command)
-    flags |= own_flags
-    if "theory" in own_flags:  # `compare` chooses its engine with that option
-        flags["engine"] = own_flags["theory"]
+    options: dict[str, click.Option] = {}
+    for command in (*sibling_commands(ctx), running.command):  # advice may be for another command
+        options |= _options_by_name(command)
+    if "theory" in options_by_key(running.command):  # `compare` chooses its engine with that option
+        options["engine"] = options["theory"]
 
     words = []
     for place, part in enumerate(message.parts):
@@ -45,8 +45,8 @@ def with_flags(message: Message, ctx: click.Context) -> str:
             words.append(part)
         elif place == 0 and not part.has_value and part.key is None:
             words.append(_blamed(part.name, running))
-        elif part.name in flags:
-            words.append(_as_typed(flags[part.name], part))
+        elif part.name in options:
+            words.append(_as_typed(options[part.name], part))
         else:
             words.append(str(part))
     return "".join(words)
@@ -57,18 +57,18 @@ def _blamed(name: str, running: click.Context) -> str:
     return _given(running).get(name, name)
 
 
-def _as_typed(flag: str, argument: Argument) -> str:
+def _as_typed(option: click.Option, argument: Argument) -> str:
     """Return what a user types to give ``argument`` its value."""
-    value = argument.value
+    spelling, value = _spelling(option, argument.name), argument.value
     if argument.key is not None:
-        return f"{flag} {argument.key}"
+        return f"{spelling} {argument.key}"
     if not argument.has_value or value is True:
-        return flag
+        return spelling
     if value is False:
-        return f"--no-{flag.removeprefix('--')}"
+        return option.secondary_opts[0] if option.secondary_opts else f"no {spelling}"
     if isinstance(value, Mapping):
-        return " ".join(f"{flag} {shlex.quote(f'{key}={_text(item)}')}" for key, item in value.items())
-    return f"{flag} {shlex.quote(_text(value))}"
+        return " ".join(f"{spelling} {shlex.quote(f'{key}={_text(item)}')}" for key, item in value.items())
+    return f"{spelling} {shlex.quote(_text(value))}"
 
 
 def _text(value: object) -> str:
@@ -105,15 +105,26 @@ def _reworded(message: str, ctx: click.Context, running: click.Context) -> str:
     return re.sub(r"(--[a-z-]+)=(\w?)", lambda found: f"{found[1]} {found[2]}".rstrip(), message)
 
 
+def _options_by_name(command: click.Command) -> dict[str, click.Option]:
+    """Return a command's options, by their names in Python and by their keys in a run file."""
+    by_key = options_by_key(command)
+    return {str(option.name): option for option in by_key.values()} | by_key
+
+
+def _spelling(option: click.Option, name: str) -> str:
+    """Return the option's long flag. If it has several, that is the one like ``name``, or else the first."""
+    if flag(name) in option.opts:
+        return flag(name)
+    return next(spelling for spelling in option.opts if spelling.startswith("--"))
+
+
 def _flags(command: click.Command) -> dict[str, str]:
-    """Each option's flag, by its name in Python and by the keys that it has in a run file."""
-    options = options_by_key(command)
-    by_key = {key: "--" + key.replace("_", "-") for key in options}
-    return {str(options[key].name): flag for key, flag in reversed(by_key.items())} | by_key
+    """Return each option's flag, by its name in Python and by its keys in a run file."""
+    return {name: _spelling(option, name) for name, option in _options_by_name(command).items()}
 
 
 def _given(ctx: click.Context) -> dict[str, str]:
-    """The flags that were given, also by the names of their parts: P_AB is a part of --p."""
+    """Return the flags that were given, also by the names of their parts: P_AB is a part of --p."""
     given: dict[str, str] = {}
     flags = _flags(ctx.command)
     for key, option in options_by_key(ctx.command).items():

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command, chosen, section
-from rps_ibm.cli.options.ensemble import cluster, ensemble_options, store_option
-from rps_ibm.cli.options.shared import progress_option, setup_options
+from rps_ibm.cli.options.ensemble import EnsembleOptions, cluster, ensemble_options, store_option
+from rps_ibm.cli.options.outputs import Outputs
+from rps_ibm.cli.options.setup_options import setup_options
+from rps_ibm.cli.options.shared import progress_option
 from rps_ibm.cli.options.types import FILE, WHOLE
 
 if TYPE_CHECKING:
@@ -46,7 +48,19 @@ _GENERATIONS, _DRAWS = 2000, 256
 )
 @ensemble_options("8; 2 if independent, as over 8 species are")
 @setup_options(saved=True)
-def forecast(setup: Setup, output: Path, plot: Path | None, store: Path | None, **options: Any) -> None:
+def forecast(
+    setup: Setup,
+    ensemble: EnsembleOptions,
+    output: Path,
+    plot: Path | None,
+    generations: int | None,
+    draws: int | None,
+    store: Path | None,
+    progress: bool | None,
+    csv: Path | None,
+    pairs: Path | None,
+    loops: Path | None,
+) -> None:
     """Forecast who lasts, from a record of contests.
 
     \b
@@ -57,55 +71,60 @@ def forecast(setup: Setup, output: Path, plot: Path | None, store: Path | None, 
     RESULT.nc supplies every setting that is not given.
     """
     import rps_ibm as rps
-    from rps_ibm._plumbing.text import write_csv
-    from rps_ibm.cli.options.outputs import check_outputs
     from rps_ibm.reports.forecast import forecast_summary, pair_table, species_table
     from rps_ibm.results.inspection import check_repeatable, made_by
-    from rps_ibm.viz.style import check_figure_path, save_figure
     from rps_ibm.viz.titles import titled
 
     check_repeatable(setup.saved)
     contests = _contests(setup)
-    tables = {"csv": species_table, "pairs": pair_table, "loops": lambda _: contests.loops()}
-    tables = {options[name]: table for name, table in tables.items() if options[name]}
-    plot = check_figure_path(plot or output.with_suffix(".png"))
-    record = click.get_current_context().params["contests"]
-    is_forecast = made_by(setup.saved) == "forecast"
-    for keep in record, None if is_forecast else setup.source:
-        check_outputs(output, plot, store, *map(Path, tables), keep=keep)
-    ensemble = {
-        name: setup.setting(name, options[name]) if is_forecast else options[name]
-        for name in ("replicates", "independent")
-    }
+    plot = (plot or output.with_suffix(".png")).expanduser()
+    is_from_forecast = made_by(setup.saved) == "forecast"
+    outputs = Outputs(inputs=[setup.options.model.contests, None if is_from_forecast else setup.source])
+    outputs.expect_result(output)
+    outputs.expect_figure(plot)
+    outputs.expect(store, csv, pairs, loops)
+    replicates, independent = ensemble.replicates, ensemble.independent
+    if is_from_forecast:  # a sweep's would not suit
+        replicates = setup.setting("replicates", replicates, None)
+        independent = setup.setting("independent", independent, None)
     try:
-        with cluster(options["scheduler"]) as executor:
+        with cluster(ensemble.scheduler) as executor:
             result = rps.forecast(
                 contests,
                 setup.space,
-                setup.setting("generations", options["generations"], _GENERATIONS),
+                setup.setting("generations", generations, _GENERATIONS),
                 model=setup.model,
-                draws=setup.setting("draws", options["draws"], _DRAWS),
+                draws=setup.setting("draws", draws, _DRAWS),
+                replicates=replicates,
                 initial=setup.initial,
                 seed=setup.seed,
-                workers=None if executor else options["workers"],
+                independent=independent,
+                workers=None if executor else ensemble.workers,
                 store=store,
                 executor=executor,
-                progress=options["progress"],
-                **ensemble,
+                progress=progress,
             )
     except KeyboardInterrupt:
-        kept = f"The finished runs are in {store}: the same command resumes"
-        say(f"Interrupted. {kept if store else '--store would keep the finished runs'}.")
+        if store is None:
+            say("Interrupted. --store would keep the finished runs.")
+        else:
+            say(f"Interrupted. The finished runs are in {store}: the same command resumes.")
         click.get_current_context().exit(INTERRUPTED)
-    rps.save(result, output)
-    for path, table in tables.items():
-        write_csv(table(result), path)
-    save_figure(titled(rps.viz.plot_forecast(result), result), plot)
-    say(*forecast_summary(result), "", *(f"Saved {path}" for path in (output, plot, *tables)))
+
+    outputs.write_result(output, result)
+    if csv is not None:
+        outputs.write_table(csv, species_table(result))
+    if pairs is not None:
+        outputs.write_table(pairs, pair_table(result))
+    if loops is not None:
+        outputs.write_table(loops, contests.loops())
+    outputs.write_figure(plot, titled(rps.viz.plot_forecast(result), result))
+    say(*forecast_summary(result), "")
+    outputs.announce()
 
 
 def _contests(setup: Setup) -> Contests:
-    """Under any names that --species gives."""
+    """Return the record of contests, under any names that --species gives, if nothing else sets the odds."""
     from rps_ibm.contests import Contests
 
     contests = setup.contests
@@ -113,7 +132,7 @@ def _contests(setup: Setup) -> Contests:
         raise ValueError(
             "a forecast needs --contests FILE: probabilities alone do not say how well they are known"
         )
-    for name, _ in click.get_current_context().params["set"]:
+    for name, _ in setup.options.model.set:
         winner, _, loser = name.removeprefix("win[").removesuffix("]").partition(",")
         if name.startswith(("p_", "p[", "win[")) and winner.strip() != loser.strip():
             raise ValueError(f"--set cannot change {name} in a forecast, which draws it from the contests")

@@ -8,6 +8,7 @@ import click
 
 from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command
+from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.types import FILE
 
 
@@ -23,7 +24,6 @@ def gallery(name: str | None, output: Path | None) -> None:
       rps-ibm gallery kerr -o mine.txt   # copy it, edit it, and give --reactions mine.txt
     """
     import rps_ibm as rps
-    from rps_ibm._plumbing.atomic import atomic_output
     from rps_ibm._plumbing.checks import one_of
 
     models = rps.gallery()
@@ -40,6 +40,7 @@ def gallery(name: str | None, output: Path | None) -> None:
         return
     if output.expanduser().exists():
         raise ValueError(f"{output} exists, and may hold your changes: choose another name")
-    with atomic_output(output) as temporary:
-        temporary.write_text(text, encoding="utf-8")
-    say(f"Saved {output}; `rps-ibm run --reactions {output}` runs it")
+    outputs = Outputs()
+    outputs.expect(output)
+    outputs.write_text(output, text, f"`rps-ibm run --reactions {output}` runs it")
+    outputs.announce()

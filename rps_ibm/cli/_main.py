@@ -40,6 +40,8 @@ COMMANDS = (
 
 
 class _Group(click.Group):
+    """The commands, each imported when it is asked for, with their errors and warnings as single lines."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -48,15 +50,17 @@ class _Group(click.Group):
             return None
         return getattr(importlib.import_module(f"rps_ibm.cli._{cmd_name}"), cmd_name)
 
-    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
             from rps_ibm._plumbing.checks import unknown
 
             ctx.fail(str(unknown("command", args[0], COMMANDS)))
         return super().resolve_command(ctx, args)
 
-    def __call__(self, *args: Any, **options: Any) -> Any:
-        """The program's entry point. It owns the process, so it may spare it work that it has no use for."""
+    def __call__(self, *args: Any, **options: Any) -> object:
+        """Run the program. If it owns the process, spare that the garbage collection it has no use for."""
         if args or "args" in options:  # called from another program
             return super().__call__(*args, **options)
         gc.set_threshold(50_000)  # imports make many objects and little garbage
@@ -69,7 +73,7 @@ class _Group(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         return super().main(*args, **options)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             with _termination_as_interrupt(), warnings.catch_warnings():
                 show_once = functools.cache(note)
@@ -102,11 +106,13 @@ def main(ctx: click.Context) -> None:
 
 
 def _remark(warning: Warning | str, ctx: click.Context) -> str:
+    """Return the line that stands for a warning."""
     text = with_flags(Message(warning), ctx)
     return f"Note: {text}." if isinstance(warning, Note) else f"Warning: {text}"
 
 
 def _cause(error: Exception) -> Message:
+    """Return what to say of an error, without Python's error numbers."""
     if isinstance(error, MemoryError):
         return Message("the machine ran out of memory: choose a smaller size, or record less often")
     if isinstance(error, OSError) and error.strerror:
@@ -116,7 +122,7 @@ def _cause(error: Exception) -> Message:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM and a closed terminal's SIGHUP should save as much as Ctrl-C does."""
+    """Make a batch system's SIGTERM and a closed terminal's SIGHUP act as Ctrl-C, and so save as much."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

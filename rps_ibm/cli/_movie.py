@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from rps_ibm.cli._messages import INTERRUPTED, say
-from rps_ibm.cli.options.command import Command, given_options
+from rps_ibm.cli.options.command import Command, collect, given_options
 from rps_ibm.cli.options.engines import Job, engine_options, plan
-from rps_ibm.cli.options.shared import layer_option, palette_option, setup_options
+from rps_ibm.cli.options.outputs import Outputs
+from rps_ibm.cli.options.setup_options import setup_options
+from rps_ibm.cli.options.shared import layer_option, palette_option
 from rps_ibm.cli.options.types import FILE, NUMBER, WHOLE
 
 if TYPE_CHECKING:
@@ -20,7 +24,17 @@ if TYPE_CHECKING:
     from rps_ibm.viz.movies.movie import MovieWriter
 
 _USUAL_FRAMES = 400
-_LOOK = ("fps", "scale", "palette", "layer", "caption")
+
+
+@dataclass(frozen=True)
+class _Look:
+    """The options that say how the movie looks, which are arguments of `MovieWriter`."""
+
+    fps: float
+    scale: int | None
+    palette: str
+    layer: int | None
+    caption: bool
 
 
 @click.command(cls=Command)
@@ -45,7 +59,19 @@ _LOOK = ("fps", "scale", "palette", "layer", "caption")
 @click.option("--save", type=FILE, metavar="FILE.nc", help="Also save the run, without its frames.")
 @engine_options
 @setup_options(saved=True, size="256x256")
-def movie(setup: Setup, output: Path | None, every: int | None, save: Path | None, **options: Any) -> None:
+@collect("look", _Look)
+def movie(
+    setup: Setup,
+    look: _Look,
+    output: Path | None,
+    every: int | None,
+    save: Path | None,
+    engine: str | None,
+    generations: int | None,
+    until: str | None,
+    progress: bool | None,
+    **of_engine: object,
+) -> None:
     """Make an MP4, a GIF or PNG frames of a new run, or of a saved one.
 
     \b
@@ -58,44 +84,53 @@ def movie(setup: Setup, output: Path | None, every: int | None, save: Path | Non
     well-mixed run or an ODE its densities. Ctrl-C keeps the frames so far.
     """
     from rps_ibm import Interrupted
-    from rps_ibm.cli.options.outputs import check_outputs, keep_run
+    from rps_ibm.cli._keep_run import keep_run
     from rps_ibm.reports.run import run_summary
     from rps_ibm.viz.movies.movie import MovieWriter, add_result, is_one_file
 
-    look = {name: options.pop(name) for name in _LOOK}
-    output = output or (setup.source.with_suffix(".mp4") if setup.source else Path("movie.mp4"))
-    writer = MovieWriter(output, setup.model.species, **look)
-    check_outputs(save, output if is_one_file(output) else None)
-    result, status = None, 0
+    if output is None:
+        output = setup.source.with_suffix(".mp4") if setup.source else Path("movie.mp4")
+    writer = MovieWriter(output, setup.model.species, **asdict(look))
+    outputs = Outputs()
+    outputs.expect_result(save)
+    if is_one_file(output):
+        outputs.expect(output)
+    result: xr.Dataset | None
+    is_part = False
     try:
         with writer:
             if setup.saved is not None and _can_replay(setup.saved):
-                add_result(writer, result := setup.saved, options["progress"])
+                result = setup.saved
+                add_result(writer, result, progress)
             else:
-                result = _film(plan(setup, **options), writer, every)
+                result = _film(plan(setup, engine, generations, until, progress, **of_engine), writer, every)
     except KeyboardInterrupt as interruption:
         if not writer.frames:
             raise
-        result, status = interruption.result if isinstance(interruption, Interrupted) else None, INTERRUPTED
+        result = interruption.result if isinstance(interruption, Interrupted) else None
+        is_part = True
     if result is not None:
-        saved = keep_run(result, save)
-        say(*run_summary(result), *saved)
-    frames = f"{writer.frames:,} frame{'s' * (writer.frames > 1)}"
-    say(f"Saved {writer.path} ({frames}, {writer.frames / look['fps']:.1f} s)")
-    click.get_current_context().exit(status)
+        keep_run(result, outputs, save)
+        say(*run_summary(result), *outputs.announcements())
+    frames = f"{writer.frames:,} frames" if writer.frames > 1 else f"{writer.frames} frame"
+    say(f"Saved {writer.path} ({frames}, {writer.frames / look.fps:.1f} s)")
+    if is_part:
+        click.get_current_context().exit(INTERRUPTED)
 
 
 def _can_replay(saved: xr.Dataset) -> bool:
-    """Whether the file has all that the movie shows, and the options ask for no other run."""
+    """Return whether the file has all that the movie shows, and the options ask for no other run."""
     from rps_ibm.viz.runs.frames import dimensions_of
 
     if "replicate" in saved.coords:  # a sweep's kept densities are not one run's
         return False
     has_frames = saved.sizes.get("snapshot", 0) > 2 if dimensions_of(saved) else "density" in saved
-    return has_frames and given_options() <= {*_LOOK, "saved", "output", "save", "progress", "config"}
+    same_run = {"saved", "output", "save", "progress", "config", *(field.name for field in fields(_Look))}
+    return has_frames and given_options() <= same_run
 
 
 def _film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
+    """Make the run, give ``writer`` a frame ``every`` so many generations, and return the run."""
     from rps_ibm._plumbing.checks import whole_number
     from rps_ibm.space import WellMixed
     from rps_ibm.viz.movies.movie import add_result
@@ -103,7 +138,8 @@ def _film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
     if isinstance(job.arguments.get("space"), WellMixed | None):
         if every is not None:
             raise ValueError("--every spaces the frames of a lattice, and this run has none")
-        add_result(writer, result := job())
+        result = job()
+        add_result(writer, result)
         return result
     if every is None:
         length = job.arguments["generations"]
@@ -113,5 +149,5 @@ def _film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
             trial = job(record_every=None, snapshot_every=None)
             length = int(trial["time"][-1] - trial["time"][0])
             job = Job(job.engine, job.arguments | {"seed": read(trial).get("seed")})
-        every = max(1, -(-length // _USUAL_FRAMES))
-    return job(snapshot_every=whole_number("--every", every, 1), on_snapshot=writer)
+        every = max(1, math.ceil(length / _USUAL_FRAMES))
+    return job(snapshot_every=whole_number("every", every, 1), on_snapshot=writer)

@@ -5,15 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
-from rps_ibm.cli._messages import say
-from rps_ibm.cli.options.command import Command, flag, section
+from rps_ibm.cli.options.command import Command, collect, flag, section
 from rps_ibm.cli.options.ensemble import time_in_option
+from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.shared import layer_option, palette_option
-from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER
+from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, Assignments
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from rps_ibm.community import IslandHistory
 
 _RUNS = {
     "simulate": "a single run",
@@ -24,19 +32,57 @@ _RUNS = {
 _MEASUREMENTS = (
     "interfaces", "pairs", "correlation", "structure-factor", "power-spectrum", "clusters", "cores", "hamming"
 )  # fmt: skip
-_MEASURING = ("since", "species", "local", "smoothing", "other")
+_MEASUREMENT_OPTIONS = ("since", "species", "local", "smoothing", "other")
 
 
 @dataclass(frozen=True)
-class _View:
-    """``drawing`` names the options that ``draw`` takes, and ``tabling`` those of ``table``."""
+class _PlotOptions:
+    """The options that only some kinds of result take. One that is not given is None or empty."""
+
+    log: bool | None
+    kind: str | None
+    generation: float | None
+    layer: int | None
+    since: float | None
+    species: str | None
+    local: bool | None
+    smoothing: float | None
+    other: Path | None
+    at: Assignments
+    statistic: str | None
+    x: str | None
+    curves: str | None
+    per: str | None
+    time_in: str | None
+
+    def given(self) -> dict[str, object]:
+        """Return the values of those that are given, by name."""
+        return {name: value for name, value in vars(self).items() if value not in (None, ())}
+
+
+@dataclass(frozen=True)
+class _ResultView:
+    """How one kind of result is drawn and tabulated.
+
+    Attributes:
+        name: What an error calls such a result.
+        draw: Returns its picture.
+        table: Returns its table.
+        draw_options: The options that ``draw`` takes, besides the palette.
+        table_options: The options that ``table`` takes.
+        has_points: Whether --at can keep a slice of it.
+    """
 
     name: str
-    draw: Callable[..., Any]
-    table: Callable[..., Any]
-    drawing: tuple[str, ...] = ()
-    tabling: tuple[str, ...] = ()
-    selecting: tuple[str, ...] = ()
+    draw: Callable[..., Figure | Axes]
+    table: Callable[..., pd.DataFrame]
+    draw_options: tuple[str, ...] = ()
+    table_options: tuple[str, ...] = ()
+    has_points: bool = False
+
+    def takes(self, option: str) -> bool:
+        """Return whether the option means anything for such a result."""
+        return self.has_points if option == "at" else option in (*self.draw_options, *self.table_options)
 
 
 @click.command(cls=Command)
@@ -92,7 +138,8 @@ class _View:
     ),
     time_in_option,
 )
-def plot(source: Path, output: Path | None, csv: Path | None, palette: str, **options: Any) -> None:
+@collect("options", _PlotOptions)
+def plot(source: Path, output: Path | None, csv: Path | None, palette: str, options: _PlotOptions) -> None:
     """Draw any saved result, or export it as a table.
 
     \b
@@ -102,88 +149,129 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, **op
       rps-ibm plot sweep.nc --at p_ca=1 -o slice.pdf
       rps-ibm plot sweep.nc --csv sweep.csv
     """
-    from rps_ibm._plumbing.text import write_csv
-    from rps_ibm.cli.options.outputs import check_outputs, figure_beside
     from rps_ibm.results.inspection import made_by, selected
     from rps_ibm.results.netcdf import load
-    from rps_ibm.viz.style import check_figure_path, save_figure
     from rps_ibm.viz.titles import titled
 
     if csv is None and output is not None and output.suffix.lower() == ".csv":
         output, csv = None, output
     result = load(source)
+    function = made_by(result)
     if output is None and csv is None:
-        output = figure_beside(source, result)
-    check_outputs(None, output and check_figure_path(output), csv, keep=source)
-    if (view := _view_of(made_by(result), options["kind"])) is None:
-        raise ValueError(f"cannot plot {source}: it is a result of {made_by(result)!r}")
-    given = {name: value for name, value in options.items() if value not in (None, ())}
-    if foreign := [name for name in given if name not in (*view.drawing, *view.tabling, *view.selecting)]:
-        if made_by(result) in _RUNS and options["kind"] not in _MEASUREMENTS and foreign[0] in _MEASURING:
-            raise ValueError(f"{flag(foreign[0])} is for a measurement: choose one with --kind")
-        raise ValueError(f"{flag(foreign[0])} has no meaning for {source}, which is {view.name}")
-    if csv is None and "per" in given:
+        output = _figure_beside(source, result)
+    outputs = Outputs(inputs=[source, options.other])
+    outputs.expect_figure(output)
+    outputs.expect(csv)
+    view = _view_of(function, options.kind)
+    if view is None:
+        raise ValueError(f"cannot plot {source}: it is a result of {function!r}")
+
+    given = options.given()
+    for name in given:
+        if view.takes(name):
+            continue
+        if function in _RUNS and options.kind not in _MEASUREMENTS and name in _MEASUREMENT_OPTIONS:
+            raise ValueError(f"{flag(name)} is for a measurement: choose one with --kind")
+        raise ValueError(f"{flag(name)} has no meaning for {source}, which is {view.name}")
+    if csv is None and options.per is not None:
         raise ValueError("--per shapes a table: add --csv FILE")
+    if options.other is not None:
+        given["other"] = load(options.other)
+    if options.species is not None and options.kind == "cores":
+        given["species"] = options.species.split(",")
 
-    if "other" in given:
-        check_outputs(None, output, csv, keep=given["other"])
-        given["other"] = load(given["other"])
-    if "species" in given and given["kind"] == "cores":
-        given["species"] = given["species"].split(",")
-    result = selected(result, dict(options["at"]))
-    shown = _history(source) if made_by(result) == "islands" else result
-    drawing, tabling = ({k: given[k] for k in names if k in given} for names in (view.drawing, view.tabling))
-    figure: Any = output and view.draw(shown, palette=palette, **drawing)
+    result = selected(result, dict(options.at))
+    shown = _island_history(source) if function == "islands" else result
+    if output is not None:  # drawn first, so that a picture that is refused leaves no table either
+        figure = view.draw(shown, palette=palette, **_only(view.draw_options, given))
     if csv is not None:
-        write_csv(view.table(shown, **tabling), csv)
+        outputs.write_table(csv, view.table(shown, **_only(view.table_options, given)))
     if output is not None:
-        save_figure(titled(figure, result) if shown is result else figure, output)
-    say(*(f"Saved {path}" for path in (output, csv) if path is not None))
+        outputs.write_figure(output, figure if function == "islands" else titled(figure, result))
+    outputs.announce()
 
 
-def _history(source: Path) -> Any:
+def _only(names: tuple[str, ...], given: dict[str, object]) -> dict[str, object]:
+    return {name: given[name] for name in names if name in given}
+
+
+def _figure_beside(source: Path, result: xr.Dataset) -> Path:
+    """Return the usual name of a result's figure, unless a picture of that name may be the run's input."""
+    from rps_ibm._plumbing.palettes import FIGURE_KEY
+    from rps_ibm.results import provenance
+
+    path, arguments = source.with_suffix(".png"), provenance.arguments(result)
+    space = arguments.get("space")
+    has_map = space is not None and (space._habitat is not None or space._fields)
+    has_given_sites = getattr(arguments.get("initial"), "kind", "") == "cells"
+    if path.is_file() and (has_map or has_given_sites):
+        mark = FIGURE_KEY if has_map else "Matplotlib"  # the first release left no mark of its own
+        if mark.encode() not in path.read_bytes()[:1024]:
+            raise ValueError(f"{path} may be the map that this run was made from: name the figure with -o")
+    return path
+
+
+def _island_history(source: Path) -> IslandHistory:
     from rps_ibm import load
     from rps_ibm.community import IslandHistory
 
-    if not isinstance(history := load(source), IslandHistory):
+    history = load(source)
+    if not isinstance(history, IslandHistory):
         raise ValueError(f"cannot plot {source}: it is only a part of an island history")
     return history
 
 
-def _view_of(function: str | None, kind: str | None) -> _View | None:
-    """The picture and the table of this function's results."""
+def _view_of(function: str | None, kind: str | None) -> _ResultView | None:
+    """Return how to draw and tabulate the results of ``function``, or None if there is no way."""
     import rps_ibm as rps
 
     if function == "sweep":
-        drawing = ("statistic", "x", "curves", "log", "time_in")
-        tabling = ("per", "time_in")
-        return _View("a sweep", rps.viz.plot_sweep, rps.analysis.sweep_table, drawing, tabling, ("at",))
+        return _ResultView(
+            "a sweep",
+            rps.viz.plot_sweep,
+            rps.analysis.sweep_table,
+            draw_options=("statistic", "x", "curves", "log", "time_in"),
+            table_options=("per", "time_in"),
+            has_points=True,
+        )
     if function == "compare":
-        draw, table = rps.viz.plot_comparison, rps.analysis.comparison_table
-        return _View("a comparison", draw, table, ("time_in",), ("time_in",), ("at",))
+        return _ResultView(
+            "a comparison",
+            rps.viz.plot_comparison,
+            rps.analysis.comparison_table,
+            draw_options=("time_in",),
+            table_options=("time_in",),
+            has_points=True,
+        )
     if function == "forecast":
         from rps_ibm.reports.forecast import species_table
 
-        return _View("a forecast", lambda result, palette: rps.viz.plot_forecast(result), species_table)
+        return _ResultView("a forecast", lambda result, palette: rps.viz.plot_forecast(result), species_table)
     if function == "autocorrelation":
         from rps_ibm.viz.runs.autocorrelation import draw_autocorrelation
 
-        return _View(
+        return _ResultView(
             "an autocorrelation", draw_autocorrelation, lambda found: found.to_dataframe().reset_index()
         )
     if function == "islands":
         from rps_ibm.viz.theory._islands import draw_history
 
-        return _View("an island history", draw_history, lambda history: history.events)
+        return _ResultView("an island history", draw_history, lambda history: history.events)
     if function not in _RUNS:
         return None
     if kind in _MEASUREMENTS:
         from rps_ibm.viz.runs.measurements import measurement_table, options_of
 
-        taken = ("kind", *options_of(kind))
-        name = f"{_RUNS[function]} drawn as {kind}"
-        return _View(name, rps.viz.plot_measurement, measurement_table, (*taken, "log"), taken)
+        return _ResultView(
+            f"{_RUNS[function]} drawn as {kind}",
+            rps.viz.plot_measurement,
+            measurement_table,
+            draw_options=("kind", *options_of(kind), "log"),
+            table_options=("kind", *options_of(kind)),
+        )
     from rps_ibm.reports.run import density_table
     from rps_ibm.viz.runs.run_figure import draw_run
 
-    return _View(_RUNS[function], draw_run, density_table, ("kind", "log", "generation", "layer"))
+    return _ResultView(
+        _RUNS[function], draw_run, density_table, draw_options=("kind", "log", "generation", "layer")
+    )

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.engines import engine_options, plan
-from rps_ibm.cli.options.shared import setup_options
+from rps_ibm.cli.options.outputs import Outputs
+from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.types import FILE, NUMBER, WHOLE
 
 if TYPE_CHECKING:
@@ -32,7 +33,15 @@ if TYPE_CHECKING:
 @engine_options
 @setup_options(saved=True)
 def run(
-    setup: Setup, output: Path | None, csv: Path | None, checkpoint_every: float | None, **options: Any
+    setup: Setup,
+    output: Path | None,
+    csv: Path | None,
+    checkpoint_every: float | None,
+    engine: str | None,
+    generations: int | None,
+    until: str | None,
+    progress: bool | None,
+    **of_engine: object,
 ) -> None:
     """Run the model once, print how it ended, and save it.
 
@@ -46,19 +55,24 @@ def run(
     """
     from rps_ibm import Interrupted
     from rps_ibm._plumbing.signals import uninterrupted
+    from rps_ibm.cli._keep_run import keep_run
     from rps_ibm.cli.options.checkpoints import checkpoint_beside, resumed, settle
-    from rps_ibm.cli.options.outputs import check_outputs, keep_run
     from rps_ibm.reports.run import run_summary
 
-    job = plan(setup, **options)
-    check_outputs(output, csv)
+    job = plan(setup, engine, generations, until, progress, **of_engine)
+    outputs = Outputs()
+    outputs.expect_result(output)
+    outputs.expect(csv)
     with checkpoint_beside(output or csv, job, checkpoint_every) as checkpoint:
         try:
-            result, status = resumed(job, checkpoint), 0
+            result, is_part = resumed(job, checkpoint), False
         except Interrupted as interruption:
-            result, status = interruption.result, INTERRUPTED
+            result, is_part = interruption.result, True
         with uninterrupted():
-            saved = keep_run(result, output, csv, checkpoint)
-            saved += settle(checkpoint, is_part=status == INTERRUPTED)
-            say(*run_summary(result), *saved or ["Nothing was saved: add -o run.nc to keep the run."])
-    click.get_current_context().exit(status)
+            keep_run(result, outputs, output, csv, checkpoint)
+            how_to_resume = settle(checkpoint, is_part=is_part)
+            say(*run_summary(result), *outputs.announcements(), *how_to_resume)
+            if output is None and csv is None:
+                say("Nothing was saved: add -o run.nc to keep the run.")
+    if is_part:
+        click.get_current_context().exit(INTERRUPTED)

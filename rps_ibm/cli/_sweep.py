@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command, is_typed
 from rps_ibm.cli.options.engines import length_options, stopping
-from rps_ibm.cli.options.ensemble import ensemble, ensemble_options, time_in_option
-from rps_ibm.cli.options.shared import progress_option, setup_options
+from rps_ibm.cli.options.ensemble import EnsembleOptions, ensemble_arguments, ensemble_options, time_in_option
+from rps_ibm.cli.options.outputs import Outputs, not_written
+from rps_ibm.cli.options.setup_options import setup_options
+from rps_ibm.cli.options.shared import progress_option
 from rps_ibm.cli.options.types import FILE, WHOLE
 
 if TYPE_CHECKING:
@@ -46,7 +48,19 @@ _UNTIL = "monoculture"
 @progress_option
 @ensemble_options(_REPLICATES, bundles=True)
 @setup_options(over=True, saved=True)
-def sweep(setup: Setup, output: Path, store: Path | None, csv: Path | None, **options: Any) -> None:
+def sweep(
+    setup: Setup,
+    ensemble: EnsembleOptions,
+    output: Path,
+    store: Path | None,
+    csv: Path | None,
+    time_in: str | None,
+    keep: tuple[str, ...],
+    record_every: int | None,
+    generations: int | None,
+    until: str | None,
+    progress: bool | None,
+) -> None:
     """Run many replicates at each of many parameter points.
 
     \b
@@ -57,48 +71,50 @@ def sweep(setup: Setup, output: Path, store: Path | None, csv: Path | None, **op
     A saved RESULT.nc supplies every setting that is not given.
     """
     import rps_ibm as rps
-    from rps_ibm._plumbing.text import write_csv
-    from rps_ibm.cli.options.outputs import check_outputs, not_written
     from rps_ibm.reports.sweep import sweep_summary
     from rps_ibm.results.inspection import check_repeatable, made_by
 
     check_repeatable(setup.saved)
     output = output.expanduser()
     store = store or output.parent / f"{output.name}.store"
+    time_in = time_in or "generations"
     # A saved sweep may be extended in place, unless it holds something that this command cannot make.
-    is_plain = made_by(setup.saved) == "sweep" and not setup.recorded.get("measure")
-    check_outputs(output, store, csv, keep=None if is_plain else setup.source)
-    length = stopping(setup, options["generations"], options["until"], _UNTIL)
-    kept = _kept(setup, options["keep"], options["record_every"])
+    may_replace_source = made_by(setup.saved) == "sweep" and not setup.recorded.get("measure")
+    outputs = Outputs(inputs=[] if may_replace_source else [setup.source])
+    outputs.expect_result(output)
+    outputs.expect(store, csv)
+    length = stopping(setup, generations, until, _UNTIL)
+    arrays, record_every = _arrays_to_keep(setup, keep, record_every)
     was_begun = store.expanduser().exists()
     try:
-        with ensemble(setup, options, _REPLICATES, length) as arguments:
-            runs = rps.sweep(**arguments, **kept, store=store)
+        with ensemble_arguments(setup, ensemble, _REPLICATES, length["until"]) as arguments:
+            runs = rps.sweep(
+                **arguments, **length, keep=arrays, record_every=record_every, store=store, progress=progress
+            )
     except rps.Interrupted as interruption:
         # No result is written: the runs that finish first are the short ones, so its means would be low.
         done = interruption.result["stop_reason"].values != "interrupted"
         say(f"Interrupted. {done.sum():,} of {done.size:,} runs are in {store}: the same command resumes.")
         click.get_current_context().exit(INTERRUPTED)
     try:
-        rps.save(runs, output)
+        outputs.write_result(output, runs, f"`rps-ibm plot {output}` draws it")
     except OSError as error:
         raise not_written(error, f"The runs are safe in {store}: the same command resumes") from None
-    saved = [f"Saved {output}; `rps-ibm plot {output}` draws it"]
-    if was_begun:
-        saved.insert(0, f"Runs that {store} already held were not repeated.")
-    time_in = options["time_in"] or "generations"
     if csv is not None:
-        write_csv(rps.analysis.sweep_table(runs, time_in=time_in), csv)
-        saved.append(f"Saved {csv}")
-    say(*sweep_summary(runs, time_in), *saved)
+        outputs.write_table(csv, rps.analysis.sweep_table(runs, time_in=time_in))
+    say(*sweep_summary(runs, time_in))
+    if was_begun:
+        say(f"Runs that {store} already held were not repeated.")
+    outputs.announce()
 
 
-def _kept(setup: Setup, names: tuple[str, ...], record_every: int | None) -> dict[str, Any]:
-    """The arguments ``keep`` and ``record_every``. A run file may mean the latter for single runs."""
+def _arrays_to_keep(setup: Setup, names: tuple[str, ...], record_every: int | None) -> tuple[list[str], int]:
+    """Return the arguments ``keep`` and ``record_every`` of `sweep`."""
     keep = [name for name in setup.setting("keep", names or None, ()) if name != "none"]
-    if "density" in keep:
-        recorded = setup.recorded.get("record_every") or 1
-        return {"keep": keep, "record_every": recorded if record_every is None else record_every}
-    if is_typed("record_every"):
-        raise ValueError("--record-every spaces the kept densities: add --keep density")
-    return {"keep": keep}
+    if "density" not in keep:
+        if is_typed("record_every"):  # a run file may mean it for single runs
+            raise ValueError("--record-every spaces the kept densities: add --keep density")
+        return keep, 1
+    if record_every is None:
+        return keep, setup.recorded.get("record_every") or 1
+    return keep, record_every

@@ -8,7 +8,8 @@ import click
 
 from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command
-from rps_ibm.cli.options.shared import palette_option, setup_options
+from rps_ibm.cli.options.setup_options import setup_options
+from rps_ibm.cli.options.shared import palette_option
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.setup import Setup

@@ -4,77 +4,122 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rps_ibm._plumbing.checks import one_of, unknown
+from rps_ibm._plumbing.messages import InputError, Message
 from rps_ibm._plumbing.text import terminal_safe
 from rps_ibm.initial import resolve_start
 from rps_ibm.model import Model, settings_of
+from rps_ibm.readers.notation import (
+    NAMED_STARTS,
+    parse_neighbourhood,
+    parse_number,
+    parse_size,
+    parse_start,
+    parse_whole,
+)
 from rps_ibm.readers.sheets._decoding import MAX_RUN_FILE_BYTES, decode_settings, reading
 from rps_ibm.space import Demes, Lattice, Space, WellMixed
 
 _GALLERY = Path(__file__).with_name("gallery")
-_CHOICES = {
-    **dict.fromkeys(("periodic", "closed"), "boundary"),
-    **dict.fromkeys(("von_neumann", "moore", "hexagonal"), "neighbourhood"),
+# What may follow the size on a ``space:`` line: keywords, with the setting that each chooses, and numbers.
+_KEYWORDS = {
+    "periodic": "boundary",
+    "closed": "boundary",
+    "von_neumann": "neighbourhood",
+    "moore": "neighbourhood",
+    "hexagonal": "neighbourhood",
     "well_mixed": "well_mixed",
 }
-_NUMBERS = ("radius", "long_range", "demes")
+_NUMBERS = {"radius": parse_whole, "long_range": parse_number, "demes": parse_whole}
 
 
 def gallery() -> dict[str, str]:
-    """The well-known models that come with the package: the text of each one's file, by name.
+    """Return the well-known models that come with the package.
 
     `read_reactions` takes the names. To change a model, write its text to a file and edit that.
+
+    Returns:
+        The text of each model's file, by its name.
     """
     return {path.stem: path.read_text(encoding="utf-8") for path in sorted(_GALLERY.glob("*.txt"))}
 
 
 def read_reactions(source: str | os.PathLike[str]) -> dict[str, Any]:
-    """A file of reactions, or a name in the `gallery`, as arguments of `simulate`, `sweep` or `compare`.
+    """Return the model in a file of reactions, as arguments of `simulate`, `sweep` or `compare`.
 
-    The keys are ``model`` and, if the file has those lines, ``space`` and ``initial``:
-    ``simulate(**read_reactions("kerr"), generations=500)``. A file comes before a name in the gallery.
+    Use it as in ``simulate(**read_reactions("kerr"), generations=500)``.
+
+    Args:
+        source: A file, or a name in the `gallery`. A file comes before a name.
+
+    Returns:
+        ``model`` and, if the file has those lines, ``space`` and ``initial``.
+
+    Raises:
+        ValueError: If a line cannot be read. The message names the file and the line.
     """
     file = reaction_file(source)
-    found = {"model": (model := file.model())}
-    with file.named():
-        space = file.space and file.with_random_fields(file.space)
+    model = file.model()
+    arguments: dict[str, object] = {"model": model}
+    with file.naming_errors():
+        space = None
+        if file.space is not None:
+            arguments["space"] = space = file.with_random_fields(file.space)
         if file.initial is not None:
-            resolve_start(file.initial, model.species, space or WellMixed(1000))
-    return found | {key: value for key, value in (("space", space), ("initial", file.initial)) if value}
+            resolve_start(file.initial, model.species, space or WellMixed(1000))  # only to check it
+            arguments["initial"] = file.initial
+    return arguments
 
 
-@dataclass
 class ReactionFile:
-    """A model's text, with the space and the start that it asks for. ``name`` is for messages."""
+    """A model's text, with the space and the start that it asks for.
 
-    text: str
-    name: str = ""
-    space: Space | None = field(init=False, default=None)
-    initial: Any = field(init=False, default=None)
-    _random_fields: list[str] = field(init=False, default_factory=list)
+    Attributes:
+        text: The reactions, and the lines that go with them.
+        name: What errors call the text.
+        space: The space on the line ``space:``, if there is one, without its random fields.
+        initial: The start on the line ``initial:``, if there is one.
+    """
 
-    def __post_init__(self) -> None:
-        with self.named():
-            for key, (line, value) in settings_of(self.text).items():
+    def __init__(self, text: str, name: str = "") -> None:
+        self.text, self.name = text, name
+        self.space: Space | None = None
+        self.initial: str | dict[str, float] | None = None
+        self._random_fields: list[str] = []
+        with self.naming_errors():
+            for key, (line, value) in settings_of(text).items():
                 try:
-                    setattr(self, key, self._space(value) if key == "space" else _initial(value))
+                    if key == "space":
+                        self.space, self._random_fields = _parse_space(value)
+                    else:
+                        self.initial = _parse_initial(value)
                 except ValueError as error:
-                    raise line.error(error) from None
+                    # As plain text, since the radius at fault is the file's, and no argument or option.
+                    raise line.error(str(error)) from None
 
-    def model(self, **arguments: Any) -> Model:
-        with self.named():
-            return Model.from_reactions(self.text, **arguments)
+    def model(
+        self,
+        species: Iterable[str] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        normalise: bool = False,
+    ) -> Model:
+        """Return the model. The arguments are those of `Model.from_reactions`, and override the text."""
+        with self.naming_errors():
+            return Model.from_reactions(self.text, species, parameters, normalise=normalise)
 
     def with_random_fields(self, space: Space) -> Space:
-        """The file's random fields, where a lattice lacks them. A size always has the same values."""
+        """Return ``space`` with those of the file's random fields that it lacks, if it is a lattice.
+
+        Their values depend on the size alone.
+        """
         if isinstance(space, Demes):
             return replace(space, space=self.with_random_fields(space.space))
         if not isinstance(space, Lattice) or not self._random_fields:
@@ -84,34 +129,19 @@ class ReactionFile:
         return replace(space, fields=fields | dict(space.fields))
 
     @contextmanager
-    def named(self) -> Iterator[None]:
+    def naming_errors(self) -> Iterator[None]:
+        """Put the file's name before any ValueError from the block, and spell out its control characters."""
         try:
             yield
         except ValueError as error:
-            raise ValueError(terminal_safe(f"{self.name}: {error}" if self.name else str(error))) from None
-
-    def _space(self, text: str) -> Space:
-        size, *items = (item.strip() for item in text.split(","))
-        if not re.fullmatch(r"\d{1,12}( *[xX×] *\d{1,12})*", size):
-            raise ValueError("a space is a size and then options, with commas between: 'space: 99x99, moore'")
-        options: dict[str, Any] = {}
-        for name, _, value in (map(str.strip, item.partition("=")) for item in items):
-            word = re.sub("[- ]", "_", name.lower())
-            if value == "random":
-                self._random_fields.append(name)
-                continue
-            key = _CHOICES.get(one_of("option", word, (*_CHOICES, *_NUMBERS)), word)
-            if key in options or bool(value) != (word in _NUMBERS):
-                raise ValueError(f"give {key} once, as {word + ' = NUMBER' * (word in _NUMBERS)!r}")
-            options[key] = _number(value) if value else word
-        shape, demes = [int(side) for side in re.findall(r"\d+", size)], options.pop("demes", None)
-        if "well_mixed" in options and (len(options) > 1 or len(shape) > 1 or self._random_fields):
-            raise ValueError("a well-mixed space is a number of sites alone: 'space: 1000, well_mixed'")
-        space = WellMixed(shape[0]) if "well_mixed" in options else Lattice(shape, **options)
-        return space if demes is None else Demes(space, demes)
+            parts = Message(f"{self.name}: " if self.name else "", error).parts
+            safe = [terminal_safe(part) if isinstance(part, str) else part for part in parts]
+            raise InputError(*safe) from None
 
 
 def reaction_file(source: str | os.PathLike[str]) -> ReactionFile:
+    """Return the reactions in the file ``source`` or, failing that, in the gallery's model of that name."""
+    # Path.is_file fails on text that is too long for a file's name.
     if isinstance(source, str | os.PathLike) and not os.path.isfile(Path(source).expanduser()):  # noqa: PTH113
         models, name = gallery(), os.fspath(source)
         if name.lower() in models:
@@ -120,25 +150,49 @@ def reaction_file(source: str | os.PathLike[str]) -> ReactionFile:
             raise unknown("file or gallery model", name, models)
     with reading(source, MAX_RUN_FILE_BYTES) as data:
         text = decode_settings(data)
-        if wrong := re.search(r"(?m)^[^#\n]*\ufffd", text):
-            line = text.count("\n", 0, wrong.end()) + 1
+        if undecoded := re.search(r"(?m)^[^#\n]*\ufffd", text):
+            line = text.count("\n", 0, undecoded.end()) + 1
             raise ValueError(f"line {line} is in a code page that cannot be told: save as UTF-8")
     return ReactionFile(text, os.fspath(source))
 
 
-def _initial(text: str) -> Any:
-    if "=" not in text:
-        return one_of("start", text.lower(), ("random", "full", "domains"))
-    pairs = [item.rpartition("=") for item in text.split(",")]
-    fractions = {name.strip().strip('"'): _number(value) for name, _, value in pairs}
-    if len(fractions) < len(pairs):
-        raise ValueError("it names a species twice")
-    return fractions
-
-
-def _number(text: str) -> float:
-    top, slash, bottom = text.partition("/")
+def _parse_space(text: str) -> tuple[Space, list[str]]:
+    """Return the space in ``99x99, moore, radius = 2, soil = random``, and the names of its random fields."""
+    size, *items = (item.strip() for item in text.split(","))
     try:
-        return float(top) / float(bottom if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        raise ValueError(f"{text.strip()!r:.40} is not a number") from None
+        shape = parse_size(size)
+    except ValueError:
+        raise ValueError(
+            "a space is a size and then options, with commas between: 'space: 99x99, moore'"
+        ) from None
+
+    settings: dict[str, Any] = {}
+    random_fields = []
+    for item in items:
+        name, _, value = map(str.strip, item.partition("="))
+        if value == "random":
+            random_fields.append(name)
+            continue
+        word = one_of("option", parse_neighbourhood(name), (*_KEYWORDS, *_NUMBERS))
+        if word in _NUMBERS:
+            if word in settings or not value:
+                raise ValueError(f"give {word} once, as '{word} = NUMBER'")
+            settings[word] = _NUMBERS[word](value)
+        else:
+            if _KEYWORDS[word] in settings or value:
+                raise ValueError(f"give {_KEYWORDS[word]} once, as {word!r}")
+            settings[_KEYWORDS[word]] = word
+
+    deme_size = settings.pop("demes", None)
+    is_mixed = "well_mixed" in settings
+    if is_mixed and (len(settings) > 1 or len(shape) > 1 or random_fields):
+        raise ValueError("a well-mixed space is a number of sites alone: 'space: 1000, well_mixed'")
+    space = WellMixed(shape[0]) if is_mixed else Lattice(shape, **settings)
+    return (space if deme_size is None else Demes(space, deme_size)), random_fields
+
+
+def _parse_initial(text: str) -> str | dict[str, float]:
+    start = parse_start(text)
+    if start is None:
+        raise unknown("start", text.lower(), NAMED_STARTS)
+    return start

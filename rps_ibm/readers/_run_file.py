@@ -6,7 +6,6 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable
-from typing import Any
 
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm.readers.sheets._decoding import MAX_RUN_FILE_BYTES, decode_settings, reading
@@ -17,17 +16,19 @@ _STRING_OR_WIDE_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u20
 
 def read_run_file(
     path: str | os.PathLike[str], keys: Iterable[str], *, sections: Iterable[str] = ()
-) -> dict[str, Any]:
-    """The settings in a file, spelled as in ``keys``; letter case, hyphens and underscores do not matter.
+) -> dict[str, object]:
+    """Return the settings in a file, by their keys as ``keys`` spells them.
 
-    A table named in ``sections`` only groups settings. One named in ``keys`` is that key's value.
+    Letter case, hyphens and underscores do not matter. A table named in ``sections`` only groups settings.
+    One named in ``keys`` is that key's value.
     """
-    known, groups = {_fold(key): key for key in keys}, {_fold(section): section for section in sections}
-    settings: dict[str, Any] = {}
+    known = {_fold(key): key for key in keys}
+    groups = {_fold(section): section for section in sections}
+    settings: dict[str, object] = {}
     with reading(path, MAX_RUN_FILE_BYTES) as data:
         for name, value in _parse(data).items():
-            is_section = _fold(name) in groups and isinstance(value, dict)
-            for key, setting in value.items() if is_section else [(name, value)]:
+            group = value if _fold(name) in groups and isinstance(value, dict) else {name: value}
+            for key, setting in group.items():
                 if _fold(key) not in known:
                     choices = {**groups, **known} if isinstance(setting, dict) else known
                     raise unknown("key", key, choices.values())
@@ -40,10 +41,11 @@ def read_run_file(
 
 
 def _fold(key: str) -> str:
+    """Return the one form that all spellings of a key share."""
     return key.strip().lstrip("-").replace("-", "_").replace(" ", "_").casefold()
 
 
-def _parse(data: bytes) -> dict[str, Any]:
+def _parse(data: bytes) -> dict[str, object]:
     text = _STRING_OR_WIDE_SPACE.sub(lambda match: match[1] or " ", decode_settings(data))
     try:
         document = tomllib.loads(text)
@@ -60,6 +62,7 @@ def _parse(data: bytes) -> dict[str, Any]:
 
 
 def _advice(line: str) -> str:
+    """Return the likely cure for a line that is not valid TOML, or nothing."""
     if re.search("[“”‘’]", line):
         return 'Use straight quotation marks (")'
     if "\\" in line:
@@ -75,7 +78,8 @@ def _advice(line: str) -> str:
     return "" if "=" in line or line.lstrip().startswith("[") else "Write each setting as key = value"
 
 
-def _check_strings(value: Any, key: str) -> None:
+def _check_strings(value: object, key: str) -> None:
+    """Refuse text under ``key`` that was garbled by its code page, or by the backslashes of a path."""
     if isinstance(value, dict):
         for name, item in value.items():
             _check_strings([name, item], name)

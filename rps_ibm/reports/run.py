@@ -12,7 +12,7 @@ import xarray as xr
 from rps_ibm.model import Model
 from rps_ibm.outcome import classify
 from rps_ibm.reports.text import aligned
-from rps_ibm.results import provenance as _provenance
+from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
 from rps_ibm.results.parameter_names import coordinate_of
 
@@ -41,8 +41,9 @@ _ENDINGS = {
 
 
 def setting_lines(result: xr.Dataset) -> list[str]:
-    record = _provenance.arguments(result)
-    heading, swept = _ENGINES[_provenance.read(result)["function"]], swept_names(record.get("over"))
+    """Return two lines on what made a result: the engine, the space and the seed, and then the rules."""
+    record = provenance.arguments(result)
+    heading, swept = _ENGINES[provenance.read(result)["function"]], swept_names(record.get("over"))
     if "space" in record:
         heading += f" on {record['space']._description(with_size='size' not in swept)}"
     if record.get("seed") is not None:
@@ -51,43 +52,52 @@ def setting_lines(result: xr.Dataset) -> list[str]:
         heading += f", replicate {record['replicate']}"
     if record.get("bundled"):
         heading += ", bundled"
-    # A slice of a sweep holds some of its parameters at one value.
-    taken = {name: np.unique(result[coordinate_of(result, name)]) for name in swept}
-    held = {name: values[0] for name, values in taken.items() if len(values) == 1}
-    replaced = ["win"] if "contests" in record else swept
-    rules = ", ".join(
-        [rules_line(record["model"], replaced), *(f"{k} = {value:g}" for k, value in held.items())]
-    )
-    varying = ", ".join(name for name in swept if name not in held)
-    return [heading, f"{rules}; varying {varying}" if varying else rules]
+    rules = rules_line(record["model"], ["win"] if "contests" in record else swept)
+    varying = []
+    for name in swept:
+        values = np.unique(result[coordinate_of(result, name)])
+        if len(values) == 1:  # a slice of a sweep holds some of its parameters
+            rules += f", {name} = {values[0]:g}"
+        else:
+            varying.append(name)
+    if varying:
+        rules += f"; varying {', '.join(varying)}"
+    return [heading, rules]
 
 
 def run_summary(run: xr.Dataset) -> list[str]:
-    outcome = classify(run)
+    """Return the lines that sum up a run: its settings, how it ended, and a row for each species."""
     ending = _ENDINGS[run["stop_reason"].item()].format(_generation(run["duration"].item()))
-    if outcome["censored"]:
-        verdict = "No species died out."
-        rare = run["density"].values[-1] < _provenance.read(run).get("threshold", 0)
-        if rare.any():
-            verdict += f" Below the threshold, but not for good: {', '.join(run['species'].values[rare])}."
-    else:
-        first = _generation(outcome["coexistence_time"].item())
-        verdict = f"First extinction: {outcome['first_extinct'].item()}, in generation {first}."
-        if survivor := outcome["survivor"].item():
-            verdict += f" Survivor: {survivor}."
     columns = run["species"].values, run["density"].values[-1], run["extinction_time"].values
     rows = [(name, f"{density:.4g}", _generation(time)) for name, density, time in zip(*columns, strict=True)]
     return [
         *setting_lines(run),
         *_time_unit(run),
-        f"{ending}. {verdict}",
+        f"{ending}. {_verdict(run)}",
         "",
         *aligned(("species", "density", "extinct in"), rows),
         "",
     ]
 
 
+def _verdict(run: xr.Dataset) -> str:
+    """Return the sentences on who died out first and who survived."""
+    outcome = classify(run)
+    if outcome["censored"]:
+        verdict = "No species died out."
+        rare = run["density"].values[-1] < provenance.read(run).get("threshold", 0)
+        if rare.any():
+            verdict += f" Below the threshold, but not for good: {', '.join(run['species'].values[rare])}."
+        return verdict
+    first = _generation(outcome["coexistence_time"].item())
+    verdict = f"First extinction: {outcome['first_extinct'].item()}, in generation {first}."
+    if survivor := outcome["survivor"].item():
+        verdict += f" Survivor: {survivor}."
+    return verdict
+
+
 def _time_unit(run: xr.Dataset) -> list[str]:
+    """Return a line on the length of a generation, if the model's rates were normalised."""
     if "time_unit" not in run:
         return []
     return [f"A generation lasts {run['time_unit'].item():.4g} in the time of the rates as written."]
@@ -98,27 +108,39 @@ def _generation(time: float) -> str:
 
 
 def rules_line(model: Model, swept: Sequence[str] = ()) -> str:
-    """The model's numbers, but for those that a sweep replaces."""
-    game = f"{len(model.species)} species"
+    """Return the model's numbers in a line, but for those that a sweep replaces."""
     if model._is_from_reactions:
         values = [
             f"{name} = {value:.4g}" for name, value in model._named_parameters.items() if name not in swept
         ]
-        shown = values if len(values) <= _MOST_PARAMETERS else [*values[: _MOST_PARAMETERS - 1], "..."]
-        return ", ".join([f"Reactions of {game}", *shown])
+        if len(values) > _MOST_PARAMETERS:
+            values = [*values[: _MOST_PARAMETERS - 1], "..."]
+        return ", ".join([f"Reactions of {len(model.species)} species", *values])
+
+    hidden = set(swept)
+    if "mobility" in swept:
+        hidden.add("epsilon")
+    if model.zeta == 0:
+        hidden.add("zeta")
+    parts = [_game(model, swept)]
+    for name in ("mu", "sigma", "zeta", "epsilon"):
+        if name not in hidden:
+            rates = ",".join(f"{rate:.4g}" for rate in np.ravel(getattr(model, name)))
+            parts.append(f"{name} = {rates}")
+    return ", ".join(parts)
+
+
+def _game(model: Model, swept: Sequence[str]) -> str:
+    """Return the three winning probabilities if they describe the game, or else the number of species."""
     if len(model.species) == 3 and "win" not in swept:
-        chances = {"p_ab": model.win[0, 1], "p_bc": model.win[1, 2], "p_ca": model.win[2, 0]}
-        if np.allclose(model.win, Model.cyclic(*np.clip(list(chances.values()), 0, 1)).win):
-            game = f"P = ({', '.join(name if name in swept else f'{p:g}' for name, p in chances.items())})"
-    hidden = {*swept, "epsilon" if "mobility" in swept else "", "" if model.zeta else "zeta"}
-    rates = (
-        f"{name} = {','.join(f'{rate:.4g}' for rate in np.ravel(getattr(model, name)))}"
-        for name in ("mu", "sigma", "zeta", "epsilon")
-        if name not in hidden
-    )
-    return ", ".join([game, *rates])
+        probabilities = {"p_ab": model.win[0, 1], "p_bc": model.win[1, 2], "p_ca": model.win[2, 0]}
+        if np.allclose(model.win, Model.cyclic(*np.clip(list(probabilities.values()), 0, 1)).win):
+            shown = [name if name in swept else f"{value:g}" for name, value in probabilities.items()]
+            return f"P = ({', '.join(shown)})"
+    return f"{len(model.species)} species"
 
 
 def density_table(run: xr.Dataset) -> pd.DataFrame:
+    """Return a run's densities, with a row for each time and a column for each species."""
     table = pd.DataFrame(run["density"].to_pandas())
     return table.reset_index(allow_duplicates=True)

@@ -11,7 +11,7 @@ from rps_ibm.analysis import coexistence_statistics
 from rps_ibm.analysis.ensembles.clock import RATES_TIME, Clock
 from rps_ibm.reports.run import setting_lines
 from rps_ibm.reports.text import aligned
-from rps_ibm.results import provenance as _provenance
+from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
 from rps_ibm.results.parameter_names import coordinate_of
 
@@ -21,12 +21,12 @@ MOST_ROWS = 25
 def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
     """Return the lines that sum up a sweep, with a table if it has few points."""
     replicates, total = runs.sizes["replicate"], runs["duration"].size
-    lines = [
-        *setting_lines(runs),
-        f"{total:,} runs: {replicates:,} at each of {total // replicates:,} points."
-        if total > replicates
-        else f"{total:,} runs at one point.",
-    ]
+    points = total // replicates
+    lines = setting_lines(runs)
+    if points > 1:
+        lines.append(f"{total:,} runs: {replicates:,} at each of {points:,} points.")
+    else:
+        lines.append(f"{total:,} runs at one point.")
     if censored := int((runs["censored"] & (runs["stop_reason"] != "undecided")).sum()):
         lines.append(f"Censored, with no extinction by the end: {censored:,}.")
     if lasting := int(((runs["stop_reason"] == "stalemate") & runs["censored"]).sum()):
@@ -39,7 +39,7 @@ def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
         lines.append(f"Ended with no species left: {empty:,}.")
     if capped := int(((runs["stop_reason"] == "cap") & ~runs["censored"]).sum()):
         lines.append(f"At the cap after an extinction, with no sole survivor yet: {capped:,}.")
-    if total // replicates <= MOST_ROWS:
+    if points <= MOST_ROWS:
         lines += [unit_line(runs, time_in), "", *_table(runs, time_in)]
     return [*lines, ""]
 
@@ -58,17 +58,15 @@ def unit_line(runs: xr.Dataset, time_in: str) -> str:
 
 
 def _table(runs: xr.Dataset, time_in: str) -> list[str]:
-    record, statistics = _provenance.read(runs), coexistence_statistics(runs, time_in=time_in)
+    """Return a table with each point's mean coexistence time, and who survived or died first."""
+    record, statistics = provenance.read(runs), coexistence_statistics(runs, time_in=time_in)
     swept = swept_names(record["over"])
     who = "first_extinct" if record["until"] == "first_extinction" else "survivor"
     dims = [dim for dim in runs["duration"].dims if dim != "replicate"]
     rows = []
     for position in np.ndindex(*(runs.sizes[dim] for dim in dims)):
-        at = dict(zip(dims, position, strict=True))
-        point, own_runs = (
-            statistics.isel(dict(zip(statistics["mean"].dims, position, strict=True))),
-            runs.isel(at),
-        )
+        own_runs = runs.isel(dict(zip(dims, position, strict=True)))
+        point = statistics.isel(dict(zip(statistics["mean"].dims, position, strict=True)))
         values = [f"{own_runs[coordinate_of(runs, name)].item():g}" for name in swept]
         rows.append([*values, *mean_cells(point), tally(own_runs[who])])
     header = [*swept, "mean coexistence time", "95% interval", who.replace("_", " ")]
@@ -76,6 +74,7 @@ def _table(runs: xr.Dataset, time_in: str) -> list[str]:
 
 
 def mean_cells(point: xr.Dataset) -> tuple[str, str]:
+    """Return the cells for one point's mean coexistence time and for its interval."""
     mean, low, high = (point[name].item() for name in ("mean", "mean_low", "mean_high"))
     if point["mean_is_lower_bound"]:
         return f"over {time_cell(mean)}", "-"
@@ -83,11 +82,12 @@ def mean_cells(point: xr.Dataset) -> tuple[str, str]:
 
 
 def time_cell(time: float) -> str:
+    """Return a time in whole generations from 100 on, and to three digits below that."""
     return f"{time:,.0f}" if time >= 100 else f"{time:.3g}"
 
 
 def tally(names: xr.DataArray) -> str:
-    """The commonest names first, with their counts."""
+    """Return the commonest names with their counts, such as "A 7, B 3"."""
     counts = names.to_series().value_counts()
     shown = [f"{name or 'none'} {count:,}" for name, count in counts.items()]
     return ", ".join(shown if len(shown) <= 5 else [*shown[:4], "..."])

@@ -7,6 +7,7 @@ import pytest
 
 import rps_ibm as rps
 from rps_ibm._plumbing.checks import whole_number
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.cli import _main
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.types import AXIS
@@ -61,6 +62,27 @@ def test_a_new_option_is_named_with_no_further_work(cli, monkeypatch):
 
     monkeypatch.setattr(_main._Group, "get_command", lambda *_: command)
     assert cli.fails("run --burn-in -1") == "Error: --burn-in must be at least 0, not -1"
+
+
+@pytest.mark.parametrize(
+    ("argument", "typed"),
+    [
+        (Argument("record_every"), "--record-every"),
+        (Argument("until", None), "--until none"),
+        (Argument("bundled", True), "--bundled"),
+        (Argument("bundled", False), "--no-bundled"),
+        (Argument("directed", False), "--undirected"),
+        (Argument("symbols", {"*": 0.5}), "--symbol '*=0.5'"),
+        (Argument("over", key="mu"), "--over mu"),
+        (Argument("on_snapshot"), "on_snapshot"),
+    ],
+)
+def test_advice_is_given_as_it_would_be_typed(cli, monkeypatch, argument, typed):
+    def refuse():
+        raise InputError("try ", argument)
+
+    monkeypatch.setattr(rps, "gallery", refuse)
+    assert cli.fails("gallery") == f"Error: try {typed}"
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ def test_from_a_file_to_a_table_a_figure_and_back(cli):
         ("--p 0.8 0.9 0.7", "needs --contests"),
         ("--contests counts.csv --set p_ab=1", "draws it from the contests"),
         ("--contests counts.csv --csv counts.csv", "cannot write counts.csv"),
+        ("--contests counts.csv --csv both.csv --pairs both.csv", "both named both.csv"),
         ("--contests counts.csv --prior -1", "prior"),
     ],
 )

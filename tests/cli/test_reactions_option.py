@@ -93,12 +93,18 @@ def test_a_sweep_and_one_of_its_runs(cli):
         ("--set deth=0.1", "did you mean 'death'"),
         ("--over deth=0.1,0.2", "did you mean 'death'"),
         ("--over mobility=0.1,0.2", "winning-probability model alone"),
-        ("--set birth=2", "add --normalise: line 5"),
+        ("--set birth=2", "--normalise divides the rates"),
         ("--over death=0.1,-0.1", "the rate is negative"),
     ],
 )
 def test_what_has_no_meaning_is_refused(cli, options, cause):
     assert cause in cli.fails(f"sweep --reactions rules.txt {options}")
+
+
+def test_a_parameter_is_not_taken_for_the_option_of_the_same_name(cli):
+    Path("rules.txt").write_text("long_range = 2\nA -> 0 : long_range")
+    error = cli.fails("run --reactions rules.txt")
+    assert "at long_range = 2" in error and "--long-range" not in error
 
 
 def test_one_species_that_dies_out(cli):

@@ -63,7 +63,7 @@ def test_a_random_field_is_uniform_and_the_same_each_time(read):
         ("space: 8x8, demes = 2.5", "line 1.*whole number"),
         ("space: 8\nspace: 9", "line 2.*twice"),
         ("initial: ful", "line 1.*did you mean 'full'"),
-        ("initial: B = half", "line 1.*not a number"),
+        ("initial: B = half", "line 1.*not a finite number"),
         ("initial: b = 0.5", "did you mean 'B'"),
         ("B -> 0 : μ2", "line 1.*did you mean 'μ'"),
     ],

@@ -7,19 +7,26 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypedDict
 
 import click
 
 from rps_ibm.cli._messages import note
-from rps_ibm.cli.options.command import Decorator, chosen, section
+from rps_ibm.cli.options.command import Decorator, chosen, collect, section, stacked
 from rps_ibm.cli.options.types import FILE, WHOLE
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from rps_ibm.cli.options.setup import Setup
+    from rps_ibm.initial import Initial
+    from rps_ibm.model import Model
+    from rps_ibm.running.grid import Over
+    from rps_ibm.space import Space
 
 _CONNECT_SECONDS = 10
-_LONG_SECONDS = 20
+_LONG_SECONDS = 20  # after which runs that would gain from --bundled say so
 
 store_option = click.option(
     "--store", type=FILE, metavar="FILE", help="Keep runs here as they finish, to resume from."
@@ -32,56 +39,94 @@ time_in_option = click.option(
 )
 
 
+@dataclass(frozen=True)
+class EnsembleOptions:
+    """The options under "Many runs". One that is not given is None."""
+
+    replicates: int | None
+    independent: bool | None
+    workers: int | None
+    scheduler: str | None
+    bundled: bool | None = None
+
+
+class EnsembleArguments(TypedDict):
+    """The arguments that `sweep` and `compare` take from a `Setup` and the `EnsembleOptions`."""
+
+    model: Model
+    space: Space
+    over: Over
+    initial: Initial
+    seed: int | None
+    replicates: int
+    independent: bool
+    bundled: bool
+    workers: int | None
+    executor: Client | None
+
+
+_independent_option = click.option(
+    "--independent",
+    is_flag=True,
+    default=None,
+    help="Give each point random numbers of its own, which is slower.",
+)
+_bundled_option = click.option(
+    "--bundled/--no-bundled",
+    default=None,
+    help="Let each 256 replicates share their picks of pairs, which is far quicker. Runs stay exact, and "
+    "the intervals allow for their correlation.",
+)
+_machine_options = stacked(
+    click.option("--workers", type=WHOLE, help="Threads on this machine.  [default: one for each core]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster instead: tcp://HOST:8786."),
+)
+
+
 def ensemble_options(replicates: int | str, bundles: bool = False) -> Decorator:
-    """``replicates`` is the default that the help names. An option that is not given is None."""
-    bundled = click.option(
-        "--bundled/--no-bundled",
-        default=None,
-        help="Let each 256 replicates share their picks of pairs, which is far quicker. Runs stay exact, and "
-        "the intervals allow for their correlation.",
-    )
-    return section(
-        "Many runs",
+    """Return a decorator that adds these options, and passes them as one `EnsembleOptions`, ``ensemble``.
+
+    Args:
+        replicates: The default that the help names.
+        bundles: Whether the command takes --bundled.
+    """
+    options: list[Decorator] = [
         click.option("--replicates", type=WHOLE, help=f"Runs at each point.  [default: {replicates}]"),
-        click.option(
-            "--independent",
-            is_flag=True,
-            default=None,
-            help="Give each point random numbers of its own, which is slower.",
-        ),
-        *[bundled] * bundles,
-        click.option("--workers", type=WHOLE, help="Threads on this machine.  [default: one for each core]"),
-        click.option(
-            "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster instead: tcp://HOST:8786."
-        ),
-    )
+        _independent_option,
+    ]
+    if bundles:
+        options.append(_bundled_option)
+    return section("Many runs", *options, _machine_options, collect("ensemble", EnsembleOptions))
 
 
 @contextmanager
-def ensemble(
-    setup: Setup, options: dict[str, Any], replicates: int, length: dict[str, Any]
-) -> Iterator[dict[str, Any]]:
-    """The arguments that `sweep` and `compare` share, valid while any cluster is connected."""
-    replicates = setup.setting("replicates", options["replicates"], replicates)
-    independent = setup.setting("independent", options["independent"], False)
-    bundled = setup.setting("bundled", options["bundled"])
-    advice = threading.Timer(
-        _LONG_SECONDS, _suggest_bundles, (setup, replicates, length["until"], independent)
-    )
-    with cluster(options["scheduler"]) as executor, ExitStack() as stack:
+def ensemble_arguments(
+    setup: Setup, options: EnsembleOptions, default_replicates: int, until: str | None
+) -> Iterator[EnsembleArguments]:
+    """Yield the arguments for many runs, while any cluster is connected.
+
+    If the block takes long, and runs with the stop rule ``until`` would gain from bundles, a note says so.
+    """
+    replicates = setup.setting("replicates", options.replicates, default_replicates)
+    independent = setup.setting("independent", options.independent, False)
+    bundled = setup.setting("bundled", options.bundled, None)
+    advice = threading.Timer(_LONG_SECONDS, _suggest_bundles, (setup, replicates, until, independent))
+    with cluster(options.scheduler) as executor, ExitStack() as stack:
         if bundled is None:
             stack.callback(advice.cancel)
             advice.start()
-        yield {
-            **{name: getattr(setup, name) for name in ("model", "space", "over", "initial", "seed")},
-            **length,
-            "replicates": replicates,
-            "independent": independent,
-            "bundled": bool(bundled),
-            "workers": None if executor else options["workers"],
-            "executor": executor,
-            "progress": options["progress"],
-        }
+        yield EnsembleArguments(
+            model=setup.model,
+            space=setup.space,
+            over=setup.over,
+            initial=setup.initial,
+            seed=setup.seed,
+            replicates=replicates,
+            independent=independent,
+            bundled=bool(bundled),
+            workers=None if executor else options.workers,
+            executor=executor,
+        )
 
 
 def _suggest_bundles(setup: Setup, replicates: int, until: str | None, independent: bool) -> None:
@@ -100,8 +145,8 @@ def _suggest_bundles(setup: Setup, replicates: int, until: str | None, independe
 
 
 @contextmanager
-def cluster(address: str | None) -> Iterator[Any]:
-    """A client of the Dask scheduler at ``address``, or None to work on this machine."""
+def cluster(address: str | None) -> Iterator[Client | None]:
+    """Yield a client of the Dask scheduler at ``address``, or None to work on this machine."""
     if chosen("scheduler", "workers") != "scheduler":
         yield None
         return

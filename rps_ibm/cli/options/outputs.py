@@ -1,88 +1,121 @@
-"""Output files: checked before any work, and never replaced by a part of a result."""
+"""A command's output files: checked before any work, written whole, and announced afterwards."""
 
 from __future__ import annotations
 
-import secrets
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import xarray as xr
-
-from rps_ibm._plumbing.atomic import check_writable
-from rps_ibm._plumbing.palettes import FIGURE_KEY
-from rps_ibm._plumbing.spare import spare_path
+from rps_ibm._plumbing.atomic import atomic_output, check_writable
 from rps_ibm._plumbing.text import write_csv
-from rps_ibm.reports.run import density_table
-from rps_ibm.results import provenance
-from rps_ibm.results.checkpoint import Checkpoint
-from rps_ibm.results.netcdf import save
-from rps_ibm.space import fields_of, habitat_of
+from rps_ibm.cli._messages import say
 
-_OTHER_KINDS = {
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# What someone may have wanted who gives a result one of these suffixes.
+_ADVICE_BY_SUFFIX = {
     **dict.fromkeys((".mp4", ".gif"), "`rps-ibm movie` makes movies"),
     **dict.fromkeys((".png", ".pdf", ".svg", ".jpg"), "`rps-ibm plot` then draws it"),
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".txt", ".toml"), "--csv writes a table"),
 }
 
 
-def check_outputs(result: Path | None, *others: Path | None, keep: Path | None = None) -> None:
-    """``result`` is to be a NetCDF file, and ``keep`` is an input that no output may replace."""
-    if result is not None and (advice := _OTHER_KINDS.get(result.suffix.lower())):
-        raise ValueError(
-            f"cannot write {result}: a result is a NetCDF file, such as {result.stem}.nc; {advice}"
-        )
-    paths = [check_writable(path).resolve() for path in (result, *others) if path is not None]
-    if repeated := [path for path in paths if paths.count(path) > 1]:
-        raise ValueError(f"two outputs are both named {repeated[0].name}")
-    if keep is not None and keep.expanduser().resolve() in paths:
-        raise ValueError(f"cannot write {keep}: it is the result that is being read")
+class Outputs:
+    """The files that one command writes.
 
+    A command first names each file with an ``expect`` method, which refuses one that could not be written,
+    and passes over None. It then does its work, writes the files, and only then prints, since a closed pipe
+    would end it.
 
-def figure_beside(source: Path, result: xr.Dataset) -> Path:
-    """The usual name of a result's figure, unless the picture of that name may be one of the run's inputs."""
-    path, settings = source.with_suffix(".png"), provenance.arguments(result)
-    space = settings.get("space")
-    has_map = space is not None and (habitat_of(space) is not None or fields_of(space))
-    if path.is_file() and (has_map or getattr(settings.get("initial"), "kind", "") == "cells"):
-        mark = FIGURE_KEY if has_map else "Matplotlib"  # the first release left no mark of its own
-        if mark.encode() not in path.read_bytes()[:1024]:
-            raise ValueError(f"{path} may be the map that this run was made from: name the figure with -o")
-    return path
+    Args:
+        inputs: The files that are being read, which no output may replace.
+    """
 
+    def __init__(self, inputs: Iterable[Path | None] = ()) -> None:
+        self._inputs = {_resolved(path): path for path in inputs if path is not None}
+        self._expected: list[Path] = []
+        self._announcements: dict[Path, str] = {}
 
-def keep_run(
-    run: xr.Dataset, output: Path | None, csv: Path | None = None, checkpoint: Checkpoint | None = None
-) -> list[str]:
-    """Write the files first, since a closed pipe ends the command, and give the lines to print."""
-    lines = []
-    is_part = run["stop_reason"].item() == "interrupted"
-    place: Callable[[Path], Path] = spare_path if is_part else Path
-    try:
-        if output is not None:
-            save(run, output := place(output.expanduser()))
-            lines.append(f"Saved {output}" + (f"; go on from it with --initial {output}" if is_part else ""))
-        if csv is not None:
-            write_csv(density_table(run), csv := place(csv.expanduser()))
-            lines.append(f"Saved {csv}")
-    except OSError as error:
-        raise not_written(error, lines[0] if lines else _rescue(run, checkpoint)) from None
-    return lines
+    def expect(self, *paths: Path | None) -> None:
+        """Check that files of any kind can be written, and would replace no input and no other output."""
+        for path in paths:
+            if path is None:
+                continue
+            target = check_writable(path).resolve()
+            if target in map(_resolved, self._expected):
+                raise ValueError(f"two outputs are both named {target.name}")
+            if target in self._inputs:
+                raise ValueError(f"cannot write {self._inputs[target]}: it is the result that is being read")
+            self._expected.append(path)
+
+    def expect_result(self, path: Path | None) -> None:
+        """Check the path of a NetCDF result."""
+        if path is not None and (advice := _ADVICE_BY_SUFFIX.get(path.suffix.lower())):
+            raise ValueError(
+                f"cannot write {path}: a result is a NetCDF file, such as {path.stem}.nc; {advice}"
+            )
+        self.expect(path)
+
+    def expect_figure(self, path: Path | None) -> None:
+        """Check the path of a picture."""
+        if path is not None:
+            from rps_ibm.viz.style import check_figure_path
+
+            check_figure_path(path)
+        self.expect(path)
+
+    def write_result(self, path: Path, result: xr.Dataset, advice: str = "") -> None:
+        """Write a NetCDF result. ``advice`` on what to do with it follows its announcement."""
+        from rps_ibm.results.netcdf import save
+
+        save(result, path)
+        self._mark_written(path, advice)
+
+    def write_table(self, path: Path, table: pd.DataFrame) -> None:
+        """Write a table's columns as CSV."""
+        write_csv(table, path)
+        self._mark_written(path)
+
+    def write_figure(self, path: Path, figure: Figure | Axes) -> None:
+        """Write a figure, or the one that some axes belong to, and close it."""
+        from rps_ibm.viz.style import save_figure
+
+        save_figure(figure, path)
+        self._mark_written(path)
+
+    def write_text(self, path: Path, text: str, advice: str = "") -> None:
+        """Write text as UTF-8. ``advice`` on what to do with it follows its announcement."""
+        with atomic_output(path) as temporary:
+            temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+        self._mark_written(path, advice)
+
+    def announcements(self) -> list[str]:
+        """Return a line for each file written so far, in the order in which they were expected."""
+        return [self._announcements[path] for path in self._expected if path in self._announcements]
+
+    def announce(self) -> None:
+        """Print the `announcements`."""
+        say(*self.announcements())
+
+    def redirect(self, path: Path, other: Path) -> Path:
+        """Expect the file ``other`` in the place of ``path``, and return it."""
+        self._expected[self._expected.index(path)] = other
+        return other
+
+    def _mark_written(self, path: Path, advice: str = "") -> None:
+        assert path in self._expected, f"{path} was not checked before the work"
+        self._announcements[path] = f"Saved {path}; {advice}" if advice else f"Saved {path}"
 
 
 def not_written(error: OSError, what_is_left: str) -> OSError:
+    """Return the error for an output that failed after the work was done, with ``what_is_left`` of that."""
     cause = f"cannot write {error.filename}: {error.strerror}" if error.filename else error
     return OSError(f"{cause}. {what_is_left}")
 
 
-def _rescue(run: xr.Dataset, checkpoint: Checkpoint | None) -> str:
-    """Try another disk, and say what is left of the run."""
-    ways = []
-    with suppress(OSError):
-        save(run, spare := Path(tempfile.gettempdir(), f"rps-ibm-{secrets.token_hex(4)}.nc"))
-        ways.append(f"The run is saved as {spare} instead: move it somewhere safe")
-    if checkpoint is not None and checkpoint.holds_a_run:
-        ways.append(f"Once there is room, the same command resumes from {checkpoint.path}")
-    seed = provenance.read(run).get("seed")
-    return ". ".join(ways) or "The run is not saved" + ("" if seed is None else f": --seed {seed} repeats it")
+def _resolved(path: Path) -> Path:
+    return path.expanduser().resolve()

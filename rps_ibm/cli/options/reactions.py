@@ -2,62 +2,79 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rps_ibm._plumbing.checks import unknown
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.cli.options.command import chosen, flag
+from rps_ibm.cli.options.setup_options import RULE_SOURCES, ModelOptions
 from rps_ibm.model import Model
 from rps_ibm.readers._reaction_file import ReactionFile, reaction_file
-
-SOURCES = ("p", "game", "circulant", "win", "contests", "reactions")  # each of which gives the rules
+from rps_ibm.running.grid import Over
 
 _CONTEST_OPTIONS = ("mu", "sigma", "zeta", "epsilon", "mobility", "mobility_definition", "prior")
 
 
-def reactions_given(options: dict[str, Any], earlier: Model | None) -> ReactionFile | None:
-    """None if the model is one of winning probabilities."""
-    source = chosen(*SOURCES)
-    if source != "reactions":
-        return (
-            ReactionFile(earlier.reactions) if not source and earlier and earlier._is_from_reactions else None
-        )
-    given = options["reactions"]
-    return reaction_file(given) if isinstance(given, Path) else ReactionFile(given, "--reactions")
+def reactions_given(options: ModelOptions, earlier: Model | None) -> ReactionFile | None:
+    """Return the reactions of --reactions or the ``earlier`` model, or None for winning probabilities."""
+    source = chosen(*RULE_SOURCES)
+    if source == "reactions" and isinstance(options.reactions, Path):
+        return reaction_file(options.reactions)
+    if source == "reactions" and isinstance(options.reactions, str):
+        return ReactionFile(options.reactions, "--reactions")
+    if source is None and earlier is not None and earlier._is_from_reactions:
+        return ReactionFile(earlier.reactions)
+    return None
 
 
-def reaction_model(file: ReactionFile, options: dict[str, Any], over: Any) -> Model:
-    changes, swept = dict(options["set"]), _first_point(over)
+def reaction_model(file: ReactionFile, options: ModelOptions, over: Over) -> Model:
+    """Return the model in ``file`` with --set applied, and refuse the options that mean nothing to it."""
+    changes, swept = dict(options.set), _first_point(over)
     if "size" in changes:
         raise ValueError("--set cannot change size: use --size")
-    given = {"species": options["species"], "normalise": options["normalise"]}
     try:
-        model: Any = file.model(parameters=changes, **given)
+        model = file.model(options.species, changes, options.normalise)
+        needs_swept = bool(swept.keys() - model._named_parameters.keys())
     except ValueError:
-        model = None
-    if model is None or swept.keys() - model._named_parameters.keys():  # --over may be all that gives a value
-        try:
-            model = file.model(parameters=changes | swept, **given)
-        except ValueError as error:
-            raise ValueError(str(error).replace("have them normalised", "add --normalise")) from None
+        needs_swept = True
+    if needs_swept:  # --over may be all that gives a parameter a value
+        model = _model_or_advice(file, options, changes | swept)
 
-    names = list(model._named_parameters)
-    listed = f"its parameters are {', '.join(names)}" if names else "it has no parameters"
+    parameters = list(model._named_parameters)
+    listed = f"its parameters are {', '.join(parameters)}" if parameters else "it has no parameters"
     for name in _CONTEST_OPTIONS:
-        if options[name] is not None:
-            advice = f"use --set {name}=VALUE" if name in names else f"use --set; {listed}"
+        if getattr(options, name) is not None:
+            advice = f"use --set {name}=VALUE" if name in parameters else f"use --set; {listed}"
             raise ValueError(f"{flag(name)} has no meaning for a model from reactions: {advice}")
     for name in (*changes, *swept):
-        if name not in names:
-            raise (
-                unknown("parameter", name, names) if names else ValueError(f"no rate uses {name!r}: {listed}")
-            )
+        if not parameters:
+            raise ValueError(f"no rate uses {name!r}: {listed}")
+        if name not in parameters:
+            raise unknown("parameter", name, parameters)
     return model
 
 
-def _first_point(over: Any) -> dict[str, float]:
-    columns = pd.DataFrame(over) if isinstance(over, list) else {} if over is None else over
-    names = [name for name in columns if name not in ("size", "mobility")]
-    return {str(name): next(iter(columns[name])) for name in names}
+def _model_or_advice(file: ReactionFile, options: ModelOptions, parameters: dict[str, float]) -> Model:
+    """Return the model with these ``parameters``, and advise --normalise if that alone is amiss."""
+    try:
+        return file.model(options.species, parameters, options.normalise)
+    except ValueError as error:
+        try:
+            file.model(options.species, parameters, normalise=True)
+        except ValueError:
+            raise error from None
+        raise InputError(
+            error, ". ", Argument("normalise"), " divides the rates by the largest sum"
+        ) from None
+
+
+def _first_point(over: Over) -> dict[str, float]:
+    """Return the first value of each swept parameter that could be the model's own."""
+    if over is None:
+        return {}
+    columns = pd.DataFrame(over) if isinstance(over, Sequence) else over
+    return {str(name): np.ravel(columns[name])[0] for name in columns if name not in ("size", "mobility")}
