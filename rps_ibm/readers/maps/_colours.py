@@ -8,24 +8,28 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Flags, Floats
 
 _SHADE = 40  # a distance in RGB, within which a colour may be noise on another
 _JPEG_SHADE = 16  # JPEG shifts even a flat colour from block to block
 _COMMON = 0.05  # of the pixels; no edge has so many in one colour
 _SMOOTHED = 0.05  # blends for each step of a border; with fewer, every colour is meant
-_MOST = 200
-_MOST_PAIRED = 16
+_MOST_COLOURS = 200
+_MOST_PAIRED = 16  # blends are looked for between this many of the commonest colours
+# Each name holds up to this hue, in degrees.
 _HUES = {15: "red", 42: "orange", 70: "yellow", 165: "green", 187: "cyan", 258: "blue", 335: "purple"}
 
 
 @dataclass(frozen=True)
 class Colour:
+    """One of a picture's main colours."""
+
     rgb: tuple[int, ...]
     share: float  # of all pixels
 
     @property
     def code(self) -> str:
+        """The colour as in ``#3c9f46``."""
         return "#" + bytes(self.rgb).hex()
 
     @property
@@ -47,9 +51,9 @@ class Colour:
 
 
 def main_colours(
-    pixels: NDArray[np.uint8], hidden: NDArray[np.bool_], known: list[tuple[int, ...]], is_lossy: bool
+    pixels: NDArray[np.uint8], hidden: Flags, known: list[tuple[int, ...]], is_lossy: bool
 ) -> tuple[list[Colour], NDArray[np.int16], int]:
-    """The main colours, each pixel's among them (-1 if hidden), and how many pixels only come near theirs.
+    """Return the main colours, each pixel's index among them (-1 if hidden), and the count of blends.
 
     A colour stands for itself if it is ``known``, common, or fills an area. So does any other, unless it is
     a shade of a main colour or lies between two of them.
@@ -63,8 +67,9 @@ def main_colours(
     is_solid = is_known | (counts >= _COMMON * counts.sum()) | np.isin(codes, _flat(packed))
 
     label_of = np.full(2**24 + 1, -1, dtype=np.int16)  # by packed colour, and last for the hidden
-    for solid in is_solid, np.ones_like(is_solid):
-        mains, nearest = _clusters(rgb, counts, solid, _JPEG_SHADE * (is_lossy & ~is_known))
+    slack = np.where(is_known | (not is_lossy), 0, _JPEG_SHADE)
+    for solid in is_solid, np.ones_like(is_solid):  # again, with no blends, if its edges prove crisp
+        mains, nearest = _clusters(rgb, counts, solid, slack)
         label_of[codes] = nearest
         labels = label_of[packed]
         blended = int(counts.sum() - counts[mains].sum())
@@ -77,9 +82,9 @@ def main_colours(
 
 
 def _clusters(
-    rgb: Floats, counts: NDArray[np.intp], is_solid: NDArray[np.bool_], slack: NDArray[np.intp]
+    rgb: Floats, counts: NDArray[np.intp], is_solid: Flags, slack: NDArray[np.intp]
 ) -> tuple[list[int], NDArray[np.int16]]:
-    """The main colours, commonest first, and which of them each colour counts as."""
+    """Return the indices of the main colours, commonest first, and which of them each colour counts as."""
     mains: list[int] = []
     nearest = np.zeros(len(rgb), dtype=np.int16)
     to_main, to_blend = np.full((2, len(rgb)), np.inf)
@@ -89,15 +94,17 @@ def _clusters(
         left, blended = counts[is_open].sum(), counts[~is_open].sum() - counts[mains].sum()
         if not is_solid[is_open].any() and left < min(blended / 20, counts.sum() / 200):
             break
-        if len(mains) == _MOST:
+        if len(mains) == _MOST_COLOURS:
             raise ValueError(
-                f"it has more than {_MOST} colours: draw it in a few flat ones, or save it in grey"
+                f"it has more than {_MOST_COLOURS} colours: draw it in a few flat ones, or save the band that "
+                "holds the values by itself, in grey"
             )
         new = int(np.argmax(is_open * (counts + is_solid * counts.max())))
         to_main = np.minimum(to_main, np.linalg.norm(rgb - rgb[new], axis=1))
         for at, other in [(len(mains), new), *enumerate(mains[:_MOST_PAIRED])]:
             distance, along = _from_line(rgb, rgb[new], rgb[other])
-            distance += (other != new) * 1e-6  # a main colour is itself, although it may lie between others
+            if other != new:
+                distance += 1e-6  # a main colour is itself, although it may lie between others
             closer = distance < to_blend
             nearest[closer] = np.where(along < 0.5, len(mains), at)[closer]
             to_blend[closer] = distance[closer]
@@ -107,7 +114,7 @@ def _clusters(
 
 
 def _flat(packed: NDArray[np.int32]) -> NDArray[np.int32]:
-    """The colours that fill a square of 3 × 3 pixels somewhere."""
+    """Return the colours that fill a square of 3 × 3 pixels somewhere."""
     rows, columns = (max(0, side - 2) for side in packed.shape[-2:])
     corner = packed[..., :rows, :columns]
     is_flat = np.ones(corner.shape, dtype=bool)
@@ -118,7 +125,7 @@ def _flat(packed: NDArray[np.int32]) -> NDArray[np.int32]:
 
 
 def _from_line(points: Floats, start: Floats, end: Floats) -> tuple[Floats, Floats]:
-    """The distance of each point from a stretch of line, and how far along it the nearest place lies."""
+    """Return each point's distance from a line segment, and how far along it the nearest place lies."""
     step = end - start
     along = np.clip((points - start) @ step / max(1.0, float(step @ step)), 0, 1)
     return np.linalg.norm(points - start - along[:, None] * step, axis=1), along

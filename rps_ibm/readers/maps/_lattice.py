@@ -12,13 +12,14 @@ import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.limits import MAX_SPECIES
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.graphs._nodes import find_nodes
 from rps_ibm.readers.maps._raster import find_raster
 from rps_ibm.readers.maps._sites import find_sites
 from rps_ibm.readers.sheets._cells import TRUTH, Numbers, counts_up, find, listed, readings
 from rps_ibm.readers.sheets._sheet import Row, Sheet
 from rps_ibm.readers.sheets._stacked import Several, from_one_table, split
-from rps_ibm.readers.sheets._table_options import ALL, MISSING, Options, option
+from rps_ibm.readers.sheets._table_options import ALL, MISSING, Options
 
 Nodes = Sequence[Hashable] | None
 
@@ -61,16 +62,17 @@ def _state(cell: str, options: Options, species: Sequence[str]) -> float:
     if value is not None and (math.isnan(value) or value in range(largest + 1)):
         return value
     if key in MISSING:
-        raise ValueError(f"has no value. If such sites are empty, use {option('symbols', {'NA': 0})}")
-    raise ValueError(f"holds {cell!r:.60}. {state_advice(species, cell[:60])}")
+        raise InputError("has no value. If such sites are empty, use ", Argument("symbols", {"NA": 0}))
+    raise InputError(f"holds {cell!r:.60}. ", state_advice(species, cell[:60]))
 
 
-def state_advice(species: Sequence[str], example: str) -> str:
+def state_advice(species: Sequence[str], example: str) -> Message:
     """Return what to do about ``example``, which is no state."""
     names = f", or their names ({listed(species)})" if species else ""
-    return (
+    return Message(
         f"Use 0 for empty and 1 to {len(species) or MAX_SPECIES} for species{names}; or give each of the "
-        f"file's codes its meaning, as in {option('symbols', {example: 'CODE'})}"
+        "file's codes its meaning, as in ",
+        Argument("symbols", {example: "CODE"}),
     )
 
 
@@ -85,10 +87,8 @@ def _check_no_axes(rows: list[Row], first: int) -> None:
     corner = rows[0].at(first)
     is_label = corner.casefold() not in MISSING - {""} and not readings(corner)
     if is_label and len(top) + len(side) > 4 and is_axis(top) and is_axis(side):
-        raise ValueError(
-            f"line {rows[0].line} and column {first + 1} may be coordinates. If so, give "
-            f"{option('labels', 'both')}; if they are sites, give {option('labels', 'none')}"
-        )
+        doubt = f"line {rows[0].line} and column {first + 1} may be coordinates. If so, give "
+        raise InputError(doubt, Argument("labels", "both"), "; if not, ", Argument("labels", "none"))
 
 
 @dataclass
@@ -104,6 +104,7 @@ class _GridReader:
         self.read_cell, self.is_site = cache(self.read_cell), cache(self._is_site)
 
     def find(self, nodes: Nodes) -> Floats:
+        """Return the values in the lattice's shape, or in the order of a graph's ``nodes``."""
         rows = [row for row in self.sheet.rows if row.filled]
         if nodes is not None and len(rows) > 1 and max(row.filled for row in rows) > 1:
             table = find_nodes(self.sheet, self.options, nodes)
@@ -141,12 +142,12 @@ class _GridReader:
         return self._from_grid([row for row in self.sheet.rows if row.filled])
 
     def _check_one_grid(self) -> None:
-        """Grids of one width would join without a fault, so their likeness has to tell them apart."""
+        """Raise if the sheet holds several like grids, which would otherwise join without a fault."""
         parts = split(self.sheet, self._is_code) if self.options.table is None else []
         if len(parts) < 2:
             return
         if len({len(part.rows) for part in parts}) == 1 or all(part.label for part in parts):
-            raise Several(parts, f", or join them, one below the other, with {option('table', ALL)}")
+            raise Several(parts, ", or join them, one below the other, with ", Argument("table", ALL))
         self.sheet.note(f"it is one grid, although its rows break off after line {parts[0].rows[-1].line}")
 
     def _column(self, rows: list[Row], column: int) -> Floats:
@@ -162,16 +163,18 @@ class _GridReader:
             return np.fromiter(map(self.read_cell, cells), dtype=float)
         except ValueError as error:
             column = columns.stop - 1 - len(list(cells))  # those after the faulty one are left
-            raise ValueError(f"{self.sheet.place(row, column)} {error}") from None
+            raise InputError(f"{self.sheet.place(row, column)} ", error) from None
 
     def _from_grid(self, rows: list[Row]) -> Floats:
+        """Return the values of a grid, without its headings, its row names and any blank margin."""
         labels = self.options.labels
         start = 0
         while start < len(rows) - 1 and self._is_heading(rows[start], rows[start + 1 : start + 50]):
             start += 1
         if labels in ("both", "columns"):
-            width = rows[-1].filled
-            start += not (start and rows[start - 1].filled >= width - 1) and len(rows) > start + 1
+            is_past_header = start > 0 and rows[start - 1].filled >= rows[-1].filled - 1
+            if not is_past_header and len(rows) > start + 1:
+                start += 1
         header, body = rows[start - 1] if start else None, rows[start:]
         first = min(next(column for column, cell in enumerate(row.cells) if cell) for row in body)
         stop = max(
@@ -180,7 +183,8 @@ class _GridReader:
         if header is None and labels is None:
             _check_no_axes(body, first)
         has_names = labels in ("both", "rows") if labels else self._has_row_names(header, body, first, stop)
-        first += has_names and stop - first > 1
+        if has_names and stop - first > 1:
+            first += 1
         if self.options.gap is not None:  # blank rows and columns are then sites too
             above = header.line if header else 0
             width = max(len(row.cells) for row in body)
@@ -202,7 +206,7 @@ class _GridReader:
         return self.column is not None and len(cells) > 2 and not is_even
 
     def _is_heading(self, row: Row, below: list[Row]) -> bool:
-        """A title or a header, as opposed to a first row with a mistake in it."""
+        """Return whether the row is a title or a header, and not a first row with a mistake in it."""
         cells = list(filter(None, row.cells))
         strange = [cell for cell in cells if not self.is_site(cell)]
         if counts_up(cells) and self.options.labels not in ("none", "rows"):
@@ -219,6 +223,7 @@ class _GridReader:
         return not recurs and (is_full or 2 * len(strange) >= len(cells))
 
     def _has_row_names(self, header: Row | None, body: list[Row], first: int, stop: int) -> bool:
+        """Return whether column ``first`` names or numbers the rows, and so holds no sites."""
         names = [row.at(first) for row in body]
         strange = [name for name in names if not self.is_site(name)]
         if len(set(names)) < len(names) or stop - first < 2:

@@ -10,11 +10,12 @@ import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import species_names
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm._plumbing.palettes import NOT_HABITAT, PALETTES, state_colours
 from rps_ibm.readers.maps._colours import Colour, main_colours
 from rps_ibm.readers.maps._picture import Picture
 from rps_ibm.readers.sheets._cells import listed
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 _CODE = re.compile("#[0-9a-f]{6}")
 _USUAL_SPECIES = 8  # where none are named
@@ -22,7 +23,7 @@ _WATER, _PAPER = ("blue", "cyan"), ("white", "black", "grey")
 
 
 class Legend:
-    """``meanings`` has a value for each colour that is settled, at first by the option ``symbols``."""
+    """A picture's main colours, and the ``meanings`` that are settled, at first by the option ``symbols``."""
 
     def __init__(self, picture: Picture, options: Options, species: Sequence[str] = ()) -> None:
         self._picture, self._species = picture, species or species_names(None, _USUAL_SPECIES)
@@ -54,20 +55,20 @@ class Legend:
                 self.meanings[colour] = symbols[keys[0]]
             unused = {key: value for key, value in unused.items() if key not in keys}
         if missed := [symbol for symbol in unused if _CODE.fullmatch(symbol) or symbol.isalpha()]:
-            picture.doubts.append(f"no colour is {' or '.join(missed)}: it has {_listed(self.colours)}")
+            picture.warn(f"no colour is {' or '.join(missed)}: it has {_listed(self.colours)}")
 
     def states(self) -> Floats:
-        """Our own colours mean what they do in our pictures. So do others that go by the same plain name."""
-        present = {colour.rgb for colour in self._open()}
+        """Return each pixel's state. Our palettes' colours, and others of the same name, keep their meaning."""
+        present = {colour.rgb for colour in self._unsettled()}
         palette = max(self._palettes, key=lambda palette: len(present.intersection(palette)))
         exact = {rgb: float(state) for state, rgb in enumerate(palette)} | {NOT_HABITAT: math.nan}
-        self.meanings |= {colour: exact[colour.rgb] for colour in self._open() if colour.rgb in exact}
+        self.meanings |= {colour: exact[colour.rgb] for colour in self._unsettled() if colour.rgb in exact}
         names = [Colour(rgb, 0).name for rgb in palette] if palette is self._palettes[0] else ["black"]
         alike = {
             colour: names.index(colour.name)
-            for colour in self._open()
+            for colour in self._unsettled()
             if colour.name in names
-            and [other.name for other in self._open()].count(colour.name) == 1
+            and [other.name for other in self._unsettled()].count(colour.name) == 1
             and names.index(colour.name) not in self.meanings.values()
         }
         self.meanings |= alike
@@ -83,26 +84,27 @@ class Legend:
         )
 
     def habitat(self) -> Floats:
+        """Return a positive number for each pixel that is habitat, and NaN for each that is hidden."""
         given = {value > 0 for value in self.meanings.values()}
         if len(given) == 1:  # the other colours are then the other kind
-            self.meanings |= dict.fromkeys(self._open(), float(not given.pop()))
+            self.meanings |= dict.fromkeys(self._unsettled(), float(not given.pop()))
         elif not given and (outside := self._outside()) is not None:
             self.meanings = {colour: float(colour not in outside) for colour in self.colours}
         values = self._values("may or may not be habitat", "1 for habitat or 0 for none", ["1", "0"])
         inside = [colour for colour in self.colours if self.meanings[colour] > 0]
         outside = [colour for colour in self.colours if colour not in inside]
-        self._picture.note(
-            f"the habitat is {_listed(inside) or 'nowhere'}" + f", and not {_listed(outside)}" * bool(outside)
-        )
+        others = f", and not {_listed(outside)}" if outside else ""
+        self._picture.note(f"the habitat is {_listed(inside) or 'nowhere'}{others}")
         return values
 
     def numbers(self) -> Floats:
+        """Return each pixel's value, which ``symbols`` must give for every colour."""
         return self._values(
             "are no numbers, as the shades of a grey picture are", "its value", ["1", "0.5", "0"]
         )
 
     def _outside(self) -> list[Colour] | None:
-        """The colours that are not habitat, where the picture shows it."""
+        """Return the colours that are not habitat, or None if the picture does not show it."""
         colours, labels = self.colours, self._labels
         names = sorted(colour.name for colour in colours)
         rim = np.concatenate([labels[..., [0, -1], :].ravel(), labels[..., [0, -1]].ravel()])
@@ -114,32 +116,34 @@ class Legend:
             return []
         if names == ["black", "white"]:
             if [colour.name for colour in around] == ["white"]:
-                self._picture.doubts.append(
-                    "white is taken for the habitat, although it surrounds the black. Say which is meant "
-                    f"with {option('symbols', {'black': '1'})} or --symbol white=1"
-                )
+                doubt = "white is taken for the habitat, although it surrounds the black. Settle it with "
+                black, white = Argument("symbols", {"black": 1}), Argument("symbols", {"white": 1})
+                self._picture.warn(doubt, black, " or ", white)
             return [colour for colour in colours if colour.name == "black"]
         outside = [c for c in colours if c.name in _WATER or (c.name in _PAPER and c in around)]
         land = [colour for colour in colours if colour not in outside]
         if not outside or not {colour.name for colour in land} - {*_PAPER}:
             return None
-        example = dict.fromkeys((colour.name for colour in outside), "0")
-        self._picture.doubts.append(
+        example = dict.fromkeys((colour.name for colour in outside), 0)
+        self._picture.warn(
             f"{' and '.join(example)} {'is' if len(example) == 1 else 'are'} taken for water or background, "
-            f"and the rest for habitat. Confirm or change that as in {option('symbols', example)}"
+            "and the rest for habitat. Confirm or change that as in ",
+            Argument("symbols", example),
         )
         return outside
 
-    def _open(self) -> list[Colour]:
+    def _unsettled(self) -> list[Colour]:
         return [colour for colour in self.colours if colour not in self.meanings]
 
     def _values(self, fault: str, choices: str, examples: Sequence[str]) -> Floats:
-        if unsettled := self._open():
+        """Return each pixel's meaning, or raise with these words if a colour has none."""
+        if unsettled := self._unsettled():
             names = [colour.name for colour in self.colours]
             keys = [colour.name if names.count(colour.name) == 1 else colour.code for colour in unsettled]
-            raise ValueError(
+            raise InputError(
                 f"the colour(s) {_listed(unsettled)} {fault}. Give each, by its name or code, {choices}, "
-                f"as in {option('symbols', dict(zip(keys[:3], examples, strict=False)))}"
+                "as in ",
+                Argument("symbols", dict(zip(keys[:3], examples, strict=False))),
             )
         return np.array([*map(self.meanings.get, self.colours), math.nan])[self._labels]
 

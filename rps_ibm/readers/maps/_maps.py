@@ -9,13 +9,13 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Flags, Floats
 from rps_ibm._plumbing.limits import MAX_SPECIES, require_memory
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.maps._lattice import Nodes, filling, numbers_in, state_advice, states_in
 from rps_ibm.readers.maps._legend import Legend
 from rps_ibm.readers.maps._picture import DECODERS, Picture, Pixels, read_array, read_picture
@@ -24,7 +24,7 @@ from rps_ibm.readers.maps._tiff import read_tiff
 from rps_ibm.readers.sheets._cells import find, given_names, readings
 from rps_ibm.readers.sheets._opening import opened, read_sheet
 from rps_ibm.readers.sheets._sheet import Sheet
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 _MOST_LISTED = 8
 _MEMORY_PER_NUMBER = 32
@@ -36,18 +36,23 @@ def read_lattice(
     *,
     species: Iterable[str] | None = None,
     nodes: Sequence[Hashable] | None = None,
-    **options: Any,
+    **options: object,
 ) -> NDArray[np.uint8]:
-    """Read an initial state for `simulate`: 0 for an empty site, 1 for the first species, and so on.
+    """Return an initial state for `simulate` from a file: 0 for empty, 1 for the first species, and so on.
 
-    The file is a grid (one row or one column for a 1D lattice), an ESRI or GRASS text raster, or lists every
-    site under the headings x, y, z as needed, and species. Cells hold those codes, the names in ``species``,
-    or the word "empty". It may also be a ``.npy`` array, or a PNG or TIFF picture with a pixel for each site:
-    of codes, or in the colours of our own pictures. For a graph, give its ``nodes`` and a table of them.
+    Args:
+        path: A grid (one row or one column for a 1D lattice), an ESRI or GRASS text raster, or a list of
+            sites under the headings x, y, z as needed, and species. Cells hold those codes, the species'
+            names, or the word "empty". Or else a ``.npy`` array, or a picture with a pixel for each site: of
+            codes, or in the colours of our own pictures.
+        species: The species' names, in the model's order.
+        nodes: A graph's nodes, if the file is a table of them.
+        **options: Those of `read_matrix`. ``table`` also picks a page or a band, and ``table="all"`` joins
+            them, or grids that stand one below the other. ``symbols`` also maps colours, as in
+            ``{"green": "moss", "#203040": 0, "white": "NA"}``.
 
-    Sites that have no data or are transparent give a masked array, and are not habitat. The ``options`` are
-    those of `read_matrix`. ``table="all"`` joins grids that stand one below the other, and ``symbols`` also
-    maps colours, as in ``{"green": "moss", "#203040": 0, "white": "NA"}``.
+    Returns:
+        The states. If sites have no data or are transparent, the array is masked there: they are not habitat.
     """
     names = given_names(species)
     if isinstance(symbols := options.get("symbols"), Mapping):
@@ -58,13 +63,20 @@ def read_lattice(
     return np.ma.MaskedArray(cells, cells == _NO_DATA, fill_value=0) if cells.max() == _NO_DATA else cells
 
 
-def read_mask(path: str | os.PathLike[str], **options: Any) -> NDArray[np.bool_]:
-    """Read a `Lattice`'s ``mask``, which is true at habitable sites, from a file as for `read_lattice`.
+def read_mask(path: str | os.PathLike[str], **options: object) -> NDArray[np.bool_]:
+    """Return a `Lattice`'s ``mask`` from a file.
 
     Sites that hold 0, have no data, or are black or transparent are not habitat. A picture in colours is
-    read as a map, with a warning: blue is water, and a white, grey or black surround is background.
-    ``symbols`` settles it, as in ``{"green": 1}``; if all the colours or codes that it names are of one kind,
-    the rest are of the other. For a map of heights, use ``read_field(path) > level``.
+    read as a map, with a warning: blue is water, and a white, grey or black surround is background. For a
+    map of heights, use ``read_field(path) > level``.
+
+    Args:
+        path: A file in any form that `read_lattice` takes.
+        **options: Those of `read_lattice`. ``symbols`` says what is habitat, as in ``{"green": 1}``. If all
+            the colours or codes that it names are of one kind, the rest are of the other.
+
+    Returns:
+        An array that is true at the habitable sites.
     """
     settings = Options.checked(options)
     with _opened(path, settings) as source:
@@ -73,7 +85,8 @@ def read_mask(path: str | os.PathLike[str], **options: Any) -> NDArray[np.bool_]
         else:
             habitat = _habitat(source, settings)
         if not habitat.any():
-            raise ValueError(f"it has no habitable site: {'; '.join(source.notes) or 'it is 0 everywhere'}")
+            first, *others = source.notes or ["every site is 0"]
+            raise InputError("it has no habitable site: ", first, *(Message("; ", note) for note in others))
     return _oriented(habitat, source, settings)
 
 
@@ -82,12 +95,19 @@ def read_field(
     *,
     column: str = "value",
     nodes: Sequence[Hashable] | None = None,
-    **options: Any,
+    **options: object,
 ) -> Floats:
-    """Read one of a space's ``fields``, with NaN for no data, from a file as for `read_lattice`.
+    """Return one of a space's ``fields`` from a file.
 
-    A TIFF gives its numbers, and any other grey picture its brightness from 0 to 1. Colours need their
-    values in ``symbols``. ``column`` picks among several in a list of sites or ``nodes``.
+    Args:
+        path: A file in any form that `read_lattice` takes. A TIFF gives its numbers, with any scale and
+            offset, and any other grey picture its brightness from 0 to 1.
+        column: The heading of the values, if a list of sites or nodes has several columns.
+        nodes: A graph's nodes, if the file is a table of them.
+        **options: Those of `read_lattice`. Colours need their values in ``symbols``.
+
+    Returns:
+        A number for each site or node, with NaN for no data.
     """
     settings = Options.checked(options)
     with _opened(path, settings) as source:
@@ -135,6 +155,7 @@ def _check_sidecars(file: Path, source: Sheet | Picture) -> None:
 
 
 def _parse(data: bytes, settings: Options) -> Sheet | Picture:
+    """Return the file's pixels or cells, going by how it starts and not by its name."""
     if data.startswith(b"\x93NUMPY"):
         return read_array(data)
     if re.match(rb"II[*+]\x00|MM\x00[*+]", data):
@@ -146,19 +167,24 @@ def _parse(data: bytes, settings: Options) -> Sheet | Picture:
 
 
 def _code(meaning: object, species: Sequence[str]) -> object:
+    """Return the state that a symbol's ``meaning`` names, or the meaning itself if it is no name."""
     if readings(word := str(meaning).strip()):
         return meaning
-    position = find(word, species)
-    return position + 1 if position is not None else 0 if word.casefold() == "empty" else meaning
+    if (position := find(word, species)) is not None:
+        return position + 1
+    return 0 if word.casefold() == "empty" else meaning
 
 
 def _oriented(values: Pixels, source: Sheet | Picture, settings: Options) -> Pixels:
-    if values.ndim == 2 and 1 in values.shape and getattr(source, "form", "") != "NumPy":
+    """Return the values transposed if asked, and one row or column as a line unless it is an array's."""
+    is_array = isinstance(source, Picture) and source.form == "NumPy"
+    if values.ndim == 2 and 1 in values.shape and not is_array:
         values = values.ravel()
     return np.ascontiguousarray(values.T if settings.transpose else values)
 
 
 def _filled(values: Floats, picture: Picture, settings: Options) -> Floats:
+    """Return the values with the picture's hidden pixels marked as having no data."""
     values[picture.hidden] = filling(settings)
     if settings.gap is None and picture.hidden.any():
         picture.note(f"{picture.hidden.sum():,} site(s) are transparent or have no data: no habitat")
@@ -178,6 +204,7 @@ def _numbers(picture: Picture, settings: Options, scale: float = 1) -> Floats:
 
 
 def _states(source: Sheet | Picture, settings: Options, species: Sequence[str], nodes: Nodes) -> Cells:
+    """Return each site's state, or `_NO_DATA`."""
     largest = len(species) or MAX_SPECIES
     if isinstance(source, Sheet):
         values = states_in(source, settings, species, nodes)
@@ -193,8 +220,8 @@ def _states(source: Sheet | Picture, settings: Options, species: Sequence[str], 
     is_wrong = (values < 0) | (values > largest) | (values > np.floor(values))
     if is_wrong.any():
         wrong = np.unique(values[is_wrong])
-        raise ValueError(f"it holds {_listed(wrong)}. {state_advice(species, _listed(wrong[:1]))}")
-    return np.fmin(values, _NO_DATA, out=values).astype(np.uint8)
+        raise InputError(f"it holds {_listed(wrong)}. ", state_advice(species, _listed(wrong[:1])))
+    return np.fmin(values, _NO_DATA, out=values).astype(np.uint8)  # fmin replaces NaN
 
 
 def _field(source: Sheet | Picture, settings: Options, column: str, nodes: Nodes) -> Floats:
@@ -211,7 +238,7 @@ def _field(source: Sheet | Picture, settings: Options, column: str, nodes: Nodes
 
 
 def _is_drawn(picture: Picture, settings: Options) -> bool:
-    """Whether a mask's meaning is in its colours. A grey picture that is all but black holds codes."""
+    """Return whether a mask's meaning is in its colours. A grey picture that is all but black holds codes."""
     if picture.numbers is None or not picture.white:
         return picture.colours is not None
     if settings.symbols:
@@ -220,7 +247,8 @@ def _is_drawn(picture: Picture, settings: Options) -> bool:
 
 
 def _habitat(source: Sheet | Picture, settings: Options) -> Flags:
-    """From numbers. Codes are left as they are, so that those which ``symbols`` names can be told apart."""
+    """Return where a map of numbers has habitat."""
+    # Codes are read as they are, so that those which the symbols name can be told from the rest.
     codes = {symbol: meaning for symbol, meaning in settings.symbols.items() if readings(symbol)}
     plain = replace(settings, symbols={k: value for k, value in settings.symbols.items() if k not in codes})
     plain.gap = settings.gap
@@ -239,10 +267,12 @@ def _habitat(source: Sheet | Picture, settings: Options) -> Flags:
         source.note("every site that has a value is habitat")
         return ~np.isnan(values)
     else:
-        raise ValueError(
+        raise InputError(
             f"it holds {_listed(rest)}, and a mask is 1 where there is habitat and 0 elsewhere. Name the "
-            f"habitat's codes, as in {option('symbols', {_listed(rest[-1:]): 1})}, or a level that it lies "
-            "above, as in --mask-above 0 (read_field in Python)"
+            "habitat's codes, as in ",
+            Argument("symbols", {_listed(rest[-1:]): 1}),
+            ", or a level that it lies above, as in ",
+            Argument("mask_above", 0, in_python="read_field(path) > 0"),
         )
     inside = [value for value in present if given[value]]
     if inside not in ([], [1]):

@@ -17,9 +17,10 @@ from PIL import BmpImagePlugin, GifImagePlugin, ImageFile, ImageOps, JpegImagePl
 
 from rps_ibm._plumbing.arrays import Flags
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.palettes import FIGURE_KEY, FRAME_KEY, FrameRecord
 from rps_ibm.readers.sheets._sheet import Remarks
-from rps_ibm.readers.sheets._table_options import ALL, Options, option
+from rps_ibm.readers.sheets._table_options import ALL, Options
 
 Pixels = NDArray[Any]  # of whichever type the file stores
 
@@ -36,7 +37,7 @@ DECODERS: dict[bytes, type[ImageFile.ImageFile]] = {
 
 @dataclass
 class Picture(Remarks):
-    """It has ``numbers``, or ``colours`` along a last axis, or both if it has a palette.
+    """A file's pixels: ``numbers``, or ``colours`` along a last axis, or both if it has a palette.
 
     ``hidden`` is true where it is transparent or has no data. ``white`` is the number for white if the
     numbers are brightnesses.
@@ -88,10 +89,8 @@ def decoding(form: str) -> Iterator[None]:
 def chosen_layers(count: int, noun: str, pixels: int, options: Options, remarks: Remarks) -> range:
     """Return which of ``count`` pages or bands the option ``table`` picks, if the memory can hold them."""
     if count > 1 and options.table is None:
-        raise ValueError(
-            f"it holds {count} {noun}s. Pick one, as in {option('table', 1)}, or stack them as the layers "
-            f"of a 3D lattice with {option('table', ALL)}"
-        )
+        stack = Message("stack them as the layers of a 3D lattice with ", Argument("table", ALL))
+        raise InputError(f"it holds {count} {noun}s. Pick one, as in ", Argument("table", 1), ", or ", stack)
     chosen = range(options.table - 1, options.table) if isinstance(options.table, int) else range(count)
     if chosen.stop > count:
         raise ValueError(f"it has no {noun} {options.table}: it holds {count}")
@@ -158,13 +157,16 @@ def read_array(data: bytes) -> Picture:
 
 
 def _sites_of_frame(picture: Picture, record: FrameRecord) -> Picture:
+    """Return the pixel at the centre of each site in a frame of our movies."""
     if tuple(record.size) != picture.hidden.shape:  # it was cut or resized since
         return picture
     if not record.shape:
-        raise ValueError(
+        raise InputError(
             "it is a frame that shows no single individuals on a 2D lattice. Go on from the saved run, as "
-            "in --initial run.nc"
+            "in ",
+            Argument("initial", "run.nc", in_python="initial=run"),
         )
-    sites = "hexagons, which need --neighbourhood hexagonal" if record.is_hexagonal else "sites"
-    picture.note(f"a frame of a movie shows {record.shape[0]} × {record.shape[1]} {sites}")
+    sites = Message("hexagons, which need ", Argument("neighbourhood", "hexagonal"))
+    shown = f"a frame of a movie shows {record.shape[0]} × {record.shape[1]} "
+    picture.note(shown, sites if record.is_hexagonal else "sites")
     return picture.at(record.centres())

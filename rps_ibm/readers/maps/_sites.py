@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.sheets._cells import counts_up, fold, listed, readings, words
 from rps_ibm.readers.sheets._frame import STATE_HEADINGS, Frame, value_column
 from rps_ibm.readers.sheets._lists import find_header, find_list
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 # The headings of coordinates, from the slowest axis to the fastest.
 _PLANES = [("z", "y", "x"), ("y", "x"), ("pycor", "pxcor"), ("row", "column"), ("row", "col"), ("i", "j")]
@@ -27,12 +28,12 @@ _SPELLINGS |= {axis: axis for axes in _GEOGRAPHIC for axis in axes}
 _TRIMMINGS = {"decimal", "deg", "degrees", "dd", "m", "km", "utm"}
 
 # The rows, the column of their values, and each site's place among the rows, or -1 if it is not listed.
-Sites = tuple[list[Row], int, NDArray[np.intp]]
+SiteList = tuple[list[Row], int, NDArray[np.intp]]
 
 
 def find_sites(
-    sheet: Sheet, options: Options, is_state: Callable[[str], bool], wanted: str | None
-) -> Sites | None:
+    sheet: Sheet, options: Options, is_site: Callable[[str], bool], wanted: str | None
+) -> SiteList | None:
     """Return the sites if the sheet lists them. ``wanted`` heads the values, if they are not the species."""
     known = _PLANES + _LINES if options.long_columns else _PLANES + _GEOGRAPHIC + _LINES
 
@@ -42,7 +43,7 @@ def find_sites(
         return next((axes for axes in found if len(headings) > len(axes) or axes in _GEOGRAPHIC), ())
 
     def is_header(cells: list[str]) -> bool:
-        return bool(axes_in(cells)) and not all(is_state(cell) for cell in cells if cell)
+        return bool(axes_in(cells)) and not all(is_site(cell) for cell in cells if cell)
 
     rows = [row for row in sheet.rows if row.filled]
     if find_header(rows, is_header) is None:
@@ -53,7 +54,7 @@ def find_sites(
     frame.select_rows(must_apply=False)
     # Row names and remarks are no rivals to a column of values.
     headed = [column for column in frame.value_columns if frame.header[column] and column not in columns]
-    remarks = [c for c in headed if not any(map(is_state, frame.column(c))) and frame.header[c] != wanted]
+    remarks = [c for c in headed if not any(map(is_site, frame.column(c))) and frame.header[c] != wanted]
     frame.value_columns = [c for c in headed if wanted is None or c not in remarks] or headed
     return _sites(frame, columns, value_column(frame, columns, wanted), wanted, axes in _GEOGRAPHIC)
 
@@ -66,25 +67,26 @@ def _axis(heading: str) -> str:
     return re.sub(trimmings, "", fold(heading))
 
 
-def _unmarked(sheet: Sheet, options: Options, rows: list[Row], wanted: str | None) -> Sites | None:
+def _unmarked(sheet: Sheet, options: Options, rows: list[Row], wanted: str | None) -> SiteList | None:
     """Return sites under other headings, or none. These could be a narrow grid, so the user has to say."""
     start = next((at for at, row in enumerate(rows) if sum(map(bool, map(readings, row.cells))) > 1), None)
     width = len(rows[-1].cells)
     if start is None or not 3 <= width <= 8 or options.labels is not None:
         return None
     heading, body = rows[start - 1].cells if start else [], rows[start:]
-    first = int(width > 3 and counts_up([row.at(0) for row in body]))  # after R's row numbers
+    first = 1 if width > 3 and counts_up([row.at(0) for row in body]) else 0  # after R's row numbers
     pairs = [(row.at(first), row.at(first + 1)) for row in body]
     has_states = len(heading) > 2 and set(map(fold, heading)) & set(STATE_HEADINGS)
-    question = (
-        f"from line {body[0].line} it may be a grid, or list sites by their coordinates. For a list of "
-        f"x, y and a value, give {option('long_columns', f'{first + 2},{first + 1},{first + 3}')}, or "
-        f"its own columns as ROW,COLUMN,VALUE; for a grid, give "
-        f"{option('labels', 'columns' if start else 'none')}"
+    question = Message(
+        f"from line {body[0].line} it may be a grid, or list sites by their coordinates. For a list, name its "
+        "columns of y, x and the value, as in ",
+        Argument("long_columns", f"{first + 2},{first + 1},{first + 3}"),
+        "; for a grid, give ",
+        Argument("labels", "columns" if start else "none"),
     )
     if has_states or _lie_on_a_grid(pairs, width):
         if len(options.long_columns) != 3:
-            raise ValueError(question)
+            raise InputError(question)
     else:
         names = list(filter(None, heading or body[0].cells))
         has_room = len(names) > 2 if heading and not counts_up(names) else len(names) in (3, 4)
@@ -92,7 +94,7 @@ def _unmarked(sheet: Sheet, options: Options, rows: list[Row], wanted: str | Non
         if wanted is None or not is_varied or not has_room:
             return None
         if len(options.long_columns) != 3:  # it is long and narrow, as a list of scattered points is
-            sheet.doubts.append(f"{question}. It is read as a grid")
+            sheet.warn(question, ". It is read as a grid")
             return None
     frame = find_list(sheet, options, lambda cells: cells == heading and len(cells) >= width - 1)
     frame.select_rows(must_apply=False)
@@ -109,7 +111,7 @@ def _lie_on_a_grid(pairs: list[tuple[str, str]], width: int) -> bool:
     return fewest * most == count or (count > width and not xs & ys) or count > max(16, 2 * most)
 
 
-def _sites(frame: Frame, axes: list[int], state: int, wanted: str | None, is_geographic: bool) -> Sites:
+def _sites(frame: Frame, axes: list[int], state: int, wanted: str | None, is_geographic: bool) -> SiteList:
     """Return the sites. Indices must list them all; a 2D map's coordinates may leave gaps, and run north."""
     if len(frame.rows) > 1 and not any(map(readings, frame.rows[0].cells)):
         frame.drop_rows(frame.rows[:1])  # units
@@ -127,8 +129,8 @@ def _sites(frame: Frame, axes: list[int], state: int, wanted: str | None, is_geo
     if distinct < len(frame.rows):
         others = [c for c in frame.value_columns if c not in (*axes, state) and frame.header[c]]
         choices = [{frame.header[c]: frame.rows[0].at(c)} for c in others if len(set(frame.column(c))) > 1]
-        advice = f", or choose rows as in {option('where', choices[0])}" if choices else ""
-        raise ValueError(f"{span}. List each site once{advice}")
+        advice = Message(", or choose rows as in ", Argument("where", choices[0])) if choices else ""
+        raise InputError(f"{span}. List each site once", advice)
     gaps = math.prod(shape) - distinct
     if gaps and not (is_map and len(axes) == 2 and _mostly_touch(*positions)):
         rest = "the empty ones as 0" if wanted is None else "those with no data as NA"
@@ -145,14 +147,12 @@ def _sites(frame: Frame, axes: list[int], state: int, wanted: str | None, is_geo
         steps = np.ptp(coordinates, axis=1) / np.subtract(shape, 1)
         spacing = f"its sites are {' by '.join(f'{step:.4g}' for step in steps)} apart"
         if steps.max() > 1.9 * steps.min():
-            sheet.doubts.append(f"{spacing}: if rows or columns are left out, list their sites too")
+            sheet.warn(f"{spacing}: if rows or columns are left out, list their sites too")
         else:
             sheet.note(spacing)
     if gaps and wanted is None and frame.options.gap is None:
-        sheet.doubts.append(
-            f"{gaps:,} site(s) are not listed, and so are not habitat. If they are empty, give "
-            f"{option('symbols', {'NA': 0})}"
-        )
+        doubt = f"{gaps:,} site(s) are not listed, and so are not habitat. If they are empty, give "
+        sheet.warn(doubt, Argument("symbols", {"NA": 0}))
     elif gaps:
         sheet.note(f"{gaps:,} site(s) are not listed, and have no data")
     frame.account([state])

@@ -16,10 +16,11 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, 
 
 from rps_ibm._plumbing.arrays import Flags
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.readers.maps._picture import Picture, Pixels, chosen_layers, decoding
 from rps_ibm.readers.sheets._cells import readings
 from rps_ibm.readers.sheets._sheet import Remarks
-from rps_ibm.readers.sheets._table_options import Options, option
+from rps_ibm.readers.sheets._table_options import Options
 
 Layer = tuple[TiffPage, slice]  # a page, and some of its bands
 
@@ -44,7 +45,7 @@ def read_tiff(data: bytes, options: Options) -> Picture:
     size = max(page.imagelength * page.imagewidth for page in images)
     chosen = [layers[index] for index in chosen_layers(len(layers), noun, size, options, remarks)]
     if len({(page.shaped, page.photometric) for page, _ in chosen}) > 1:
-        raise ValueError(f"its pages differ in size or kind. Pick one, as in {option('table', 1)}")
+        raise InputError("its pages differ in size or kind. Pick one, as in ", Argument("table", 1))
     first = chosen[0][0]
     require_memory(4 * first.nbytes, "it", "save only the band that is needed")
     remarks.leave_out("overview page", [page.index + 1 for page in pages if page.is_reduced])
@@ -99,7 +100,7 @@ def _upright(picture: Picture, page: TiffPage) -> Picture:
         columns = np.flip(columns) if orientation in (2, 3, 7, 8) else columns
         return picture.at(np.s_[:, rows.T, columns.T] if orientation > 4 else np.s_[:, rows, columns])
     if orientation != 1 or "ModelTransformationTag" in page.tags:
-        picture.doubts.append("its tags say that it is turned or mirrored, but its rows are taken as stored")
+        picture.warn("its tags say that it is turned or mirrored, but its rows are taken as stored")
     return picture
 
 
@@ -108,7 +109,8 @@ def _has_alpha(page: TiffPage) -> bool:
 
 
 def _layers_of(page: TiffPage) -> list[Layer]:
-    count = page.samplesperpixel * page.imagedepth - _has_alpha(page)
+    """Return the page whole if it is in colour, and else each of its bands but the alpha band."""
+    count = page.samplesperpixel * page.imagedepth - (1 if _has_alpha(page) else 0)
     is_coloured = count == _COLOUR_BANDS.get(page.photometric) and page.dtype in (np.uint8, np.uint16)
     return [(page, slice(count))] if is_coloured else [(page, slice(band, band + 1)) for band in range(count)]
 
@@ -156,9 +158,10 @@ def _interpret(picture: Picture, values: Pixels, layers: list[Layer], options: O
     elif (is_negative or largest == 1) and {"black", "white"} & set(options.symbols):
         picture.numbers, picture.white = largest - values if is_negative else values, largest
     elif is_negative and not options.symbols:
-        picture.doubts.append(
+        picture.warn(
             "its numbers are taken as stored, although it shows 0 as white. To go by how it looks, name a "
-            f"colour, as in {option('symbols', {'white': 1})}"
+            "colour, as in ",
+            Argument("symbols", {"white": 1}),
         )
     scalings = [_scale_and_offset(page, bands.start) for page, bands in layers]
     if set(scalings) != {(1, 0)}:
@@ -167,10 +170,15 @@ def _interpret(picture: Picture, values: Pixels, layers: list[Layer], options: O
         for scale, offset in scalings:
             picture.note(f"its stored numbers have the scale {scale:g} and the offset {offset:g}")
         if any(map(readings, options.symbols)):
-            picture.doubts.append("a symbol is matched with the scaled values, not with the stored numbers")
+            picture.warn(
+                "the codes in ",
+                Argument("symbols"),
+                " are matched with the scaled values, not the stored ones",
+            )
 
 
 def _scale_and_offset(page: TiffPage, band: int) -> tuple[float, float]:
+    """Return what GDAL multiplies a band's stored numbers by, and what it then adds."""
     items = ElementTree.fromstring(page.tags.valueof("GDAL_METADATA", "<none/>"))
     found = {item.get("role"): item.text or "" for item in items if item.get("sample") == str(band)}
     return float(found.get("scale", 1)), float(found.get("offset", 0))
