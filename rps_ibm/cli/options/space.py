@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import finite_array, whole_number
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import chosen, flag, is_typed
 from rps_ibm.cli.options.types import NO_MASK
 from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of
 
+_Value = TypeVar("_Value", bound=np.generic)
+
+_MASK, _SIZE, _INITIAL, _COARSEN = map(Argument, ("mask", "size", "initial", "coarsen"))
 _LAYOUT = ("boundary", "neighbourhood", "radius", "long_range")
 _OWN = {
     "size": (*_LAYOUT, "mask", "mask_above", "coarsen", "field"),
@@ -68,45 +75,57 @@ def _own_options(options: dict[str, Any], kind: str) -> dict[str, Any]:
     return {name: value for name, value in given.items() if name in _OWN[kind]}
 
 
-def _table(options: dict[str, Any], path: Path) -> dict[str, Any]:
-    if path.suffix.lower() == ".npy":  # no table, so only its own options hold for it
-        return replace(options["table"], common={}).of(path)
-    layers = {"table": "all"} if len(options["size"] or ()) == 3 else {}
-    return layers | options["table"].of(path)
+def _read(
+    reader: Callable[..., NDArray[_Value]], path: Path, options: dict[str, Any], **more: object
+) -> NDArray[_Value]:
+    """Return what ``reader`` makes of a map, with the options that hold for that file."""
+    if path.suffix.lower() != ".npy":
+        layers = {"table": "all"} if len(options["size"] or ()) == 3 else {}
+        return reader(path, **more, **(layers | options["table"].of(path)))
+    try:
+        return reader(path, **more, **replace(options["table"], common={}).of(path))
+    except InputError as error:
+        if "symbols" not in error.arguments:
+            raise
+        own = Argument("read_as", f"{path.name}=OPTIONS")
+        raise InputError(error, ". An array is no table, and takes such options only in ", own) from None
 
 
-def _start(initial: Any, species: tuple[str, ...], options: dict[str, Any], **more: Any) -> Any:
+def _start(initial: Any, species: tuple[str, ...], options: dict[str, Any], **more: object) -> Any:
+    """Return the initial state, which is read from its file if it names one."""
     if not isinstance(initial, Path):
         return finite_array("initial", initial) if isinstance(initial, list) else initial
     from rps_ibm.readers.maps._maps import read_lattice
 
-    return _coarsened(read_lattice(initial, species=species, **more, **_table(options, initial)), options)
+    return _coarsened(_read(read_lattice, initial, options, species=species, **more), options)
 
 
-def _fields(given: dict[str, Any], options: dict[str, Any], **more: Any) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
+def _fields(given: dict[str, Any], options: dict[str, Any], **more: object) -> dict[str, Floats]:
+    """Return the fields that are given as files, by name."""
+    fields: dict[str, Floats] = {}
     for name, path in given.get("field", ()):
         from rps_ibm.readers.maps._maps import read_field
 
         if name in fields:
-            raise ValueError(f"--field names {name} twice")
-        fields[name] = _coarsened(read_field(path, column=name, **more, **_table(options, path)), options)
+            raise InputError(Argument("field"), f" names {name} twice")
+        fields[name] = _coarsened(_read(read_field, path, options, column=name, **more), options)
     return fields
 
 
-def _habitat(path: Path, level: float | None, options: dict[str, Any]) -> Any:
+def _habitat(path: Path, level: float | None, options: dict[str, Any]) -> Flags:
+    """Return the file's mask, or with a ``level`` the sites whose values lie above it."""
     from rps_ibm.readers.maps._maps import read_field, read_mask
 
     if level is None:
-        return read_mask(path, **_table(options, path))
-    habitat = read_field(path, column="mask", **_table(options, path)) > level
+        return _read(read_mask, path, options)
+    habitat = _read(read_field, path, options, column="mask") > level
     if not habitat.any():
         raise ValueError(f"{path} has no habitable site: it is nowhere above {level:g}")
     return habitat
 
 
-def _coarsened(values: Any, options: dict[str, Any]) -> Any:
-    """The middle of each block."""
+def _coarsened(values: NDArray[_Value], options: dict[str, Any]) -> NDArray[_Value]:
+    """Return the middle site of each block, whose side is the option ``coarsen``."""
     step = whole_number("coarsen", 1 if options["coarsen"] is None else options["coarsen"], 1)
     return values[tuple(slice(min(step, side) // 2, None, step) for side in values.shape)]
 
@@ -139,39 +158,35 @@ def _lattice(
     for name in given.keys() & {*_LAYOUT}:
         settings[name] = _word(given[name]) if isinstance(given[name], str) else given[name]
     fields = _fields(given, options)
-    maps = {f"--field {name}": values for name, values in fields.items()}
+    maps: dict[Argument, Floats | Flags] = {}
     if given.get("mask") == NO_MASK:
         settings["mask"] = None
     elif "mask" in given:
-        habitat = _habitat(given["mask"], given.get("mask_above"), options)
-        maps = {"--mask": _coarsened(habitat, options)} | maps
+        maps[_MASK] = _coarsened(_habitat(given["mask"], given.get("mask_above"), options), options)
     elif "mask_above" in given:
-        raise ValueError("--mask-above belongs to --mask FILE")
+        raise InputError(Argument("mask_above"), " belongs to ", Argument("mask", "FILE"))
+    maps |= {Argument("field", key=name): values for name, values in fields.items()}
     if "coarsen" in given and not maps and not isinstance(options["initial"], Path):
-        raise ValueError("--coarsen is for the files of --mask, --field and --initial")
+        files = Message(_MASK, ", ", Argument("field"), " and ", _INITIAL)
+        raise InputError(_COARSEN, " is for the files of ", files)
 
-    shapes = {"--size": options["size"], "--mask": maps["--mask"].shape if "--mask" in maps else None}
-    shapes |= {"the earlier run": is_settled and earlier and earlier.shape}
-    shapes |= {name: values.shape for name, values in maps.items()}
-    shapes |= {"--initial": _sides(start, options), "": earlier.shape if earlier else size}
-    origin, shape = next((origin, shape) for origin, shape in shapes.items() if shape)
-    for name, values in maps.items():
-        maps[name] = _layered(values, shape)
-        if maps[name].shape != shape:
-            raise ValueError(_mismatch(name, values.shape, origin, shape))
-    settings["fields"] = {**settings.get("fields", {}), **{name: maps[f"--field {name}"] for name in fields}}
-
-    # What has no data in any of the files is not habitat.
-    mask: Any = maps.get("--mask", settings.get("mask"))
-    gaps = {name: np.isnan(values) for name, values in maps.items() if name != "--mask"}
-    if np.ma.is_masked(start) and _layered(start, shape).shape == shape:
-        gaps["--initial"] = np.ma.getmaskarray(_layered(start, shape))
-    for name, is_gap in gaps.items():
-        if lost := np.count_nonzero(is_gap if mask is None else is_gap & mask):
-            if mask is not None or name != "--initial":
-                note(f"Note: {name} has no data at {lost:,} site(s), which are left out of the habitat.")
-            mask = ~is_gap if mask is None else mask & ~is_gap
-    settings["mask"] = mask
+    # The first of these that is known sets the lattice's shape.
+    shapes: list[tuple[Argument | str, tuple[int, ...]]] = [
+        (_SIZE, options["size"]),
+        (_MASK, maps[_MASK].shape if _MASK in maps else ()),
+        ("the earlier run", earlier.shape if is_settled and earlier else ()),
+        *((name, values.shape) for name, values in maps.items()),
+        (_INITIAL, _sides(start, options)),
+        ("", earlier.shape if earlier else size),
+    ]
+    origin, shape = next((origin, shape) for origin, shape in shapes if shape)
+    for option, values in maps.items():
+        if _layered(values, shape).shape != shape:
+            raise _mismatch(option, values.shape, origin, shape)
+    fields = {name: _layered(values, shape) for name, values in fields.items()}
+    settings["fields"] = {**settings.get("fields", {}), **fields}
+    mask = _layered(maps[_MASK], shape) if _MASK in maps else settings.get("mask")
+    settings["mask"] = _without_gaps(mask, fields, start, shape)
     lattice = Lattice(shape, **settings)
     if not is_settled and "boundary" not in given and _wraps(lattice):
         note(
@@ -180,35 +195,54 @@ def _lattice(
     return lattice
 
 
+def _without_gaps(
+    mask: Flags | None, fields: dict[str, Floats], start: Any, shape: tuple[int, ...]
+) -> Flags | None:
+    """Return the mask, less the sites that have no data in a field or in the initial state."""
+    gaps = {f"{flag('field')} {name}": np.isnan(values) for name, values in fields.items()}
+    if np.ma.is_masked(start) and _layered(start, shape).shape == shape:
+        gaps[flag("initial")] = np.ma.getmaskarray(_layered(start, shape))
+    for name, is_gap in gaps.items():
+        if lost := np.count_nonzero(is_gap if mask is None else is_gap & mask):
+            if mask is not None or name != flag("initial"):
+                note(f"Note: {name} has no data at {lost:,} site(s), which are left out of the habitat.")
+            mask = ~is_gap if mask is None else mask & ~is_gap
+    return mask
+
+
 def _word(text: str) -> str:
     word = text.lower().replace("-", "_").replace(" ", "_")
     return "hexagonal" if word == "hex" else word
 
 
-def _sides(start: Any, options: dict[str, Any]) -> tuple[int, ...]:
-    """Those of the lattice under a state, which may have an axis for the sites of its demes."""
+def _sides(start: object, options: dict[str, Any]) -> tuple[int, ...]:
+    """Return the shape of the lattice under a state, which may have an axis for the sites of its demes."""
     shape: tuple[int, ...] = start.shape if isinstance(start, np.ndarray) else ()
     return shape[:-1] if len(shape) > 2 and shape[-1] == options["demes"] else shape
 
 
 def _layered(values: Any, shape: tuple[int, ...]) -> Any:
-    """A table has two dimensions at most: a 3D lattice is its layers, one below the other."""
+    """Return the values in this shape, if a table holds them as a line or as layers one below the other."""
     is_stacked = len(shape) == 3 and values.ndim == 2 and values.shape[-1] == shape[-1]
     is_line = values.ndim == 1 and len(values) in shape
     return values.reshape(shape) if (is_stacked or is_line) and values.size == np.prod(shape) else values
 
 
-def _mismatch(name: str, found: tuple[int, ...], origin: str, shape: tuple[int, ...]) -> str:
+def _mismatch(
+    option: Argument, found: tuple[int, ...], origin: Argument | str, shape: tuple[int, ...]
+) -> InputError:
+    """Return the error for a map that lacks the shape which ``origin`` gave the lattice."""
     sizes = ["x".join(map(str, sides)) for sides in (found, shape)]
-    advice = ""
+    advice = Message()
     if found[::-1] == shape:
-        advice = ". A size is ROWSxCOLUMNS, and --transpose turns a file"
-    elif origin == "--size":
-        advice = ". Leave --size out, and for a smaller lattice give --coarsen N"
-    return f"{name} has {sizes[0]} sites, and {origin} has {sizes[1]}{advice}"
+        advice = Message(". A size is ROWSxCOLUMNS, and ", Argument("transpose"), " turns a file")
+    elif origin == _SIZE:
+        advice = Message(". Leave ", _SIZE, " out, and for a smaller lattice give ", Argument("coarsen", "N"))
+    return InputError(option, f" has {sizes[0]} sites, and ", origin, f" has {sizes[1]}", advice)
 
 
 def _wraps(lattice: Lattice) -> bool:
+    """Return whether a mask's habitat is joined across the lattice's periodic edges."""
     mask = lattice.mask
     axes = [axis for axis, side in enumerate(lattice.shape) if side > 1]
     if mask is None or lattice.boundary == "closed":
@@ -217,7 +251,7 @@ def _wraps(lattice: Lattice) -> bool:
 
 
 def _fitted(start: Any, space: Space) -> Any:
-    """A file's state in the shape of the space, where that is only a matter of form."""
+    """Return a file's state in the shape of the space, where that is only a matter of form."""
     base = base_of(space)
     if start.shape == space.shape:
         return start

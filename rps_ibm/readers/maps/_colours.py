@@ -96,8 +96,8 @@ def _clusters(
             break
         if len(mains) == _MOST_COLOURS:
             raise ValueError(
-                f"it has more than {_MOST_COLOURS} colours: draw it in a few flat ones, or save the band that "
-                "holds the values by itself, in grey"
+                f"it has more than {_MOST_COLOURS} colours: draw it in a few flat ones, or save one band "
+                "by itself, in grey"
             )
         new = int(np.argmax(is_open * (counts + is_solid * counts.max())))
         to_main = np.minimum(to_main, np.linalg.norm(rgb - rgb[new], axis=1))

@@ -58,7 +58,7 @@ class Legend:
             picture.warn(f"no colour is {' or '.join(missed)}: it has {_listed(self.colours)}")
 
     def states(self) -> Floats:
-        """Return each pixel's state. Our palettes' colours, and others of the same name, keep their meaning."""
+        """Return each pixel's state. Our own colours, and others of the same name, keep their meaning."""
         present = {colour.rgb for colour in self._unsettled()}
         palette = max(self._palettes, key=lambda palette: len(present.intersection(palette)))
         exact = {rgb: float(state) for state, rgb in enumerate(palette)} | {NOT_HABITAT: math.nan}

@@ -78,8 +78,8 @@ def _unmarked(sheet: Sheet, options: Options, rows: list[Row], wanted: str | Non
     pairs = [(row.at(first), row.at(first + 1)) for row in body]
     has_states = len(heading) > 2 and set(map(fold, heading)) & set(STATE_HEADINGS)
     question = Message(
-        f"from line {body[0].line} it may be a grid, or list sites by their coordinates. For a list, name its "
-        "columns of y, x and the value, as in ",
+        f"from line {body[0].line} it may be a grid, or list sites by their coordinates. For a list, name "
+        "its columns of y, x and the value, as in ",
         Argument("long_columns", f"{first + 2},{first + 1},{first + 3}"),
         "; for a grid, give ",
         Argument("labels", "columns" if start else "none"),
