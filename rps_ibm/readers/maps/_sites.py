@@ -77,10 +77,11 @@ def _unmarked(sheet: Sheet, options: Options, rows: list[Row], wanted: str | Non
     first = 1 if width > 3 and counts_up([row.at(0) for row in body]) else 0  # after R's row numbers
     pairs = [(row.at(first), row.at(first + 1)) for row in body]
     has_states = len(heading) > 2 and set(map(fold, heading)) & set(STATE_HEADINGS)
+    example = f"{first + 2},{first + 1},{first + 3}" if width - first == 3 else "Y,X,VALUE"
     question = Message(
         f"from line {body[0].line} it may be a grid, or list sites by their coordinates. For a list, name "
         "its columns of y, x and the value, as in ",
-        Argument("long_columns", f"{first + 2},{first + 1},{first + 3}"),
+        Argument("long_columns", example),
         "; for a grid, give ",
         Argument("labels", "columns" if start else "none"),
     )

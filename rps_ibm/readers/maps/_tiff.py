@@ -119,8 +119,8 @@ def _decoded(page: TiffPage) -> tuple[Pixels, Flags]:
     """Return the stored numbers as (row, column, band), and which of them stand for no data."""
     if page.dtype is None or page.dtype.kind == "c":
         raise ValueError("its numbers are not real")
-    if page.bitspersample == 24 and page.parent.byteorder == ">":  # tifffile and GDAL disagree on these
-        raise ValueError("its numbers are big-endian, with 24 bits")
+    if page.bitspersample == 24:  # tifffile may give 256 times the values that GDAL does
+        raise ValueError("its numbers have 24 bits, and not 16 or 32")
     code = float(page.tags.valueof("GDAL_NODATA", "nan").replace(",", "."))
     if "GDAL_NODATA" in page.tags:
         page.nodata = np.array(code).astype(page.dtype).item()  # fills the blocks that are not stored

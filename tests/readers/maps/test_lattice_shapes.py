@@ -51,7 +51,7 @@ def test_a_raster_has_as_many_values_as_its_header_says(saved):
 @pytest.mark.parametrize("header", ["", "east,north,kind\n"])
 def test_unmarked_coordinates_are_put_to_the_user(saved, header):
     path = saved(header + "0,0,1\n1,0,2\n2,0,3\n0,1,1\n1,1,0\n2,1,3")
-    with pytest.raises(ValueError, match=r"may be a grid, or list sites.*--long-columns.*--labels"):
+    with pytest.raises(ValueError, match=r"may be a grid, or list sites.*long_columns=.*labels="):
         read(path)
     assert read(path, long_columns="2,1,3").tolist() == GRID
     assert read(path, labels="columns" if header else "none").shape == (6, 3)

@@ -59,14 +59,14 @@ def test_plain_red_yellow_and_blue_are_the_species(saved, notes, mode, form):
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_grey_levels_are_codes(saved, dtype):
     assert rps.read_lattice(saved(encoded(CELLS.astype(dtype)))).tolist() == CELLS.tolist()
-    with pytest.raises(ValueError, match=r"holds 80, 160, 240.*--symbol 80=CODE"):
+    with pytest.raises(ValueError, match=r"holds 80, 160, 240.*'80': 'CODE'"):
         rps.read_lattice(saved(encoded(80 * CELLS.astype(dtype))), species=["A", "B", "C"])
 
 
 def test_colours_that_are_no_species_are_listed_and_can_be_mapped(saved):
     colours = np.array([(255, 255, 255), (255, 0, 0), (255, 128, 0), (0, 128, 0)], np.uint8)
     path, species = saved(encoded(colours[CELLS])), ["moss", "fern", "alga"]
-    with pytest.raises(ValueError, match=r"are no species.*--symbol \w+=fern") as raised:
+    with pytest.raises(ValueError, match=r"are no species.*'\w+': 'fern'") as raised:
         rps.read_lattice(path, species=species)
     assert all(each in str(raised.value) for each in ("#ff8000 (orange", "#008000 (green", "#ffffff (white"))
     cells = rps.read_lattice(path, species=species, symbols={"orange": "fern", "#008000": 3, "white": "NA"})
@@ -145,7 +145,7 @@ def test_a_mask_from_numbers(saved, content):
 
 def test_a_mask_of_other_numbers_needs_its_codes_or_a_level(saved):
     path = saved(ESRI + "41 11 42\n1 0 -9999")
-    with pytest.raises(ValueError, match=r"holds 0, 1, 11, 41, 42.*--symbol 42=1.*--mask-above"):
+    with pytest.raises(ValueError, match=r"holds 0, 1, 11, 41, 42.*'42': 1.*read_field"):
         rps.read_mask(path)
     assert rps.read_mask(path, symbols={41: 1, 42: 1}).tolist() == [[1, 0, 1], [0, 0, 0]]
     assert rps.read_mask(path, symbols={11: 0}).tolist() == [[1, 0, 1], [1, 1, 0]]
@@ -203,7 +203,7 @@ def test_a_field_in_colours_needs_their_values(saved):
 
 def test_one_of_several_pages_has_to_be_picked(saved):
     path = saved(tiff(np.stack([CELLS, 3 - CELLS]).astype(np.uint8)))
-    with pytest.raises(ValueError, match=r"holds 2 pictures.*--table 1"):
+    with pytest.raises(ValueError, match=r"holds 2 pictures.*table=1"):
         rps.read_lattice(path)
     assert rps.read_lattice(path, table=2).tolist() == (3 - CELLS).tolist()
     assert rps.read_lattice(path, table="all").shape == (2, 3, 4)
