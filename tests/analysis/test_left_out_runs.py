@@ -1,11 +1,14 @@
 """A mean that leaves runs out says how many."""
 
+import warnings
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import rps_ibm as rps
-from rps_ibm import analysis
-from rps_ibm.analysis.ensembles.doubts import RunsLeftOutWarning
+from rps_ibm import analysis, viz
+from rps_ibm.analysis.ensembles.doubts import OpenOutcomeWarning, RunsLeftOutWarning
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -19,6 +22,44 @@ def test_censored_runs_are_counted_in_any_array_made_from_their_times(made_up_sw
         analysis.ensemble_mean(runs, scaled.isel(p_ab=0, replicate=[1, 2, 3]))
     with pytest.warns(RunsLeftOutWarning, match="^3 of 8 runs .* 'scaled'"):
         analysis.sweep_table(runs.assign(scaled=scaled))
+
+
+def test_an_undecided_run_is_never_taken_to_have_lasted(made_up_sweep):
+    runs = made_up_sweep([1, 3, 50, 60], cap=10)
+    runs["stop_reason"][2] = "undecided"
+    for lasted in ("censored", runs["first_extinct"] == ""):
+        with pytest.warns(RunsLeftOutWarning, match="^1 of 4 runs"):
+            assert analysis.ensemble_mean(runs, lasted)["mean"] == pytest.approx(1 / 3)
+    with pytest.warns(OpenOutcomeWarning, match="^1 of 4 runs are undecided"):
+        analysis.ensemble_mean(runs, runs["censored"].rename(None))
+    assert analysis.sweep_table(runs, per="run")["censored"].isna().tolist() == [False, False, True, False]
+
+
+def test_a_duration_that_is_the_cap_is_only_a_lower_bound(made_up_sweep):
+    runs = made_up_sweep([[1, 3], [4, 12], [16, 48]], cap=20, size=[1, 2, 4])
+    law = analysis.fit_power_law(runs, of="duration")
+    assert law.exponent == pytest.approx(2) and law.points["status"][2] == "censored"
+    with pytest.warns(OpenOutcomeWarning, match="^1 of 6 runs hit the cap"):
+        analysis.ensemble_mean(runs, "duration")
+
+
+def test_an_agreement_is_of_the_decided_runs_that_are_selected():
+    warnings.filterwarnings("ignore", ".* ended with a species absent")
+    model = rps.Model.from_reactions(
+        ["k = 0.1", "A A -> A B : k", "B -> 0 : 0.3", "A A -> A 0 : 0.1", "A -> 0 : 0.02"]
+    )
+    options = {"replicates": 60, "initial": "full", "until": "first_extinction", "seed": 1, "workers": 1}
+    result = rps.compare(model, rps.WellMixed(10), 25, over={"k": [0.1, 0.6]}, **options)
+    part = result.isel(replicate=slice(40))
+    assert (part["theory_first_extinct"] == "").all()
+    agreeing = (part["stop_reason"] == "cap").sum("replicate")
+    judged = (part["stop_reason"] != "undecided").sum("replicate")
+    assert judged[0] != judged[1]
+    table = analysis.comparison_table(part)
+    assert table["first_extinct_agreement"].values == pytest.approx((agreeing / judged).values)
+    title = viz.plot_comparison(part).axes[3].get_title()
+    assert title == f"agreement: {agreeing.sum().item() / judged.sum().item():.1%} of runs"
+    plt.close("all")
 
 
 def test_densities_of_stopped_runs_are_counted_and_the_remedy_gives_the_exact_mean():

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
@@ -67,13 +68,45 @@ def test_the_exponent_is_that_of_the_rates_and_not_of_the_generations(runs):
     assert law.exponent_interval[0] > exact + 0.5 and law.unit == "generations"
 
 
+@pytest.mark.parametrize(
+    "reshape",
+    [
+        lambda runs: runs[["coexistence_time", "duration", "stop_reason"]],
+        lambda runs: runs.where(runs["replicate"] >= 0),
+        lambda runs: xr.concat(
+            [runs.isel(replicate=slice(9)), runs.isel(replicate=slice(9, None))], "replicate", data_vars="all"
+        ),
+    ],
+)
+def test_the_rates_own_time_survives_xarrays_reshaping(runs, reshape):
+    times = runs["coexistence_time"] * UNITS[:, None]
+    reshaped = reshape(runs)
+    mean = analysis.coexistence_statistics(reshaped, time_in="rates")["mean"]
+    assert_allclose(mean, times.mean("replicate"))
+    extinct = analysis.extinction_probability(reshaped, 3.01, time_in="rates")["probability"]
+    assert_allclose(extinct, (times <= 3.01).mean("replicate"))
+    exponent = np.polyfit(np.log(SWAPS), np.log(mean), 1)[0]
+    assert analysis.fit_power_law(reshaped, time_in="rates").exponent == pytest.approx(exponent)
+
+
+def test_a_selection_that_has_lost_its_unit_is_refused(runs):
+    with pytest.raises(ValueError, match="lost both 'time_unit' and 'swap'"):
+        analysis.coexistence_statistics(runs.drop_vars("time_unit").sel(swap=9, drop=True), time_in="rates")
+
+
+def test_a_mean_over_unlike_generations_warns_and_one_point_does_not(runs):
+    with pytest.warns(UnlikeGenerationsWarning):
+        analysis.ensemble_mean(runs, runs["duration"].mean("swap"))
+    analysis.ensemble_mean(runs, runs["extinction_time"].sel(swap=9))
+
+
 def test_censored_times_are_converted_too():
     capped = rps.sweep(DYING, rps.WellMixed(SITES), 2, replicates=4, **OPTIONS)
     law = analysis.fit_power_law(capped, censored="include", time_in="rates")
     assert_allclose(law.points["mean"], 2 * law.points["time_unit"])
     ax = viz.plot_coexistence_time(capped, statistic="median", time_in="rates")
     assert_allclose(ax.lines[0].get_ydata().astype(float), 2 / (1 + np.sort(SWAPS)))
-    with pytest.warns(UnlikeGenerationsWarning, match="undecided at the cap"):
+    with pytest.warns(UnlikeGenerationsWarning, match="no outcome yet at the cap"):
         viz.plot_survivors(capped, of="first_extinct")
     plt.close("all")
 

@@ -12,6 +12,7 @@ from rps_ibm._plumbing.checks import ROUNDING, one_of
 from rps_ibm.analysis.ensembles.doubts import UnlikeGenerationsWarning, warn
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
+from rps_ibm.results.parameter_names import coordinate_of
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.stop import GENERATIONS
 
@@ -37,7 +38,19 @@ class Clock:
         """Return the clock of a sweep, or of a selection from one."""
         one_of("unit of time (time_in)", time_in, ("generations", "rates"))
         time_unit = runs["time_unit"] if "time_unit" in runs else _unrecorded_time_unit(runs)
+        if time_unit is not None:  # `where` and `concat` repeat it for each replicate
+            time_unit = time_unit.max([dim for dim in ("replicate", "species") if dim in time_unit.dims])
         return cls(time_unit, time_in == "rates" and time_unit is not None)
+
+    def at_points_of(self, values: xr.DataArray) -> Clock:
+        """Return the clock of the points that ``values`` were selected from, or were averaged over."""
+        if self.time_unit is None:
+            return self
+        dims = [dim for dim in self.time_unit.dims if dim in values.coords]
+        is_selected = {dim: np.isin(self.time_unit[dim], values[dim]) for dim in dims}
+        if not all(flags.any() for flags in is_selected.values()):
+            return self
+        return Clock(self.time_unit.isel(is_selected), self.in_rates)
 
     @property
     def unit(self) -> str:
@@ -87,7 +100,7 @@ class Clock:
         if lengths := self._unlike_lengths():
             warn(
                 UnlikeGenerationsWarning,
-                f"some runs were undecided at the cap, which is in generations, {lengths}. Raise the cap "
+                f"some runs had no outcome yet at the cap, which is in generations, {lengths}. Raise the cap "
                 "before comparing the points' shares",
                 subject="the cap",
             )
@@ -135,14 +148,34 @@ def check_convertible(runs: xr.Dataset, of: str | xr.DataArray, clock: Clock) ->
 
 
 def _unrecorded_time_unit(runs: xr.Dataset) -> xr.DataArray | None:
-    """Return the ``time_unit`` of a sweep over mobility, which files of earlier releases lack."""
-    swept = swept_names(provenance.read(runs).get("over")) if "provenance" in runs.attrs else []
-    if "mobility" not in swept or not set(swept) <= set(runs.coords):
+    """Return the ``time_unit`` of a sweep that lacks it, or None if its rates are not normalised.
+
+    A selection of variables drops it, and earlier releases left it out of sweeps over mobility.
+    """
+    if "provenance" not in runs.attrs:
         return None
-    columns = xr.broadcast(*(runs[name] for name in swept))
+    record = provenance.read(runs)
+    swept = swept_names(record.get("over"))
+    if "mobility" not in swept and not _has_normalised_reactions(runs, record["model"]["type"]):
+        return None
+    coordinates = [coordinate_of(runs, name) for name in swept]
+    if missing := [name for name in coordinates if name not in runs.coords]:
+        raise ValueError(
+            f"this selection has lost both 'time_unit' and {missing[0]!r}, so the length of its generations "
+            "is not known: keep one of them"
+        )
+    columns = xr.broadcast(*(runs[name] for name in coordinates))
     points = pd.DataFrame({name: each.values.ravel() for name, each in zip(swept, columns, strict=True)})
     arguments = provenance.arguments(runs)
-    grid, lengths = Grid(arguments["model"], arguments["space"], points), np.empty(len(points))
+    grid = Grid(arguments["model"], arguments["space"], points if swept else None)
+    lengths = np.empty(grid.count)
     for indices, table in grid.tables():
         lengths[indices] = grid.time_unit(indices, table)
-    return columns[0].copy(data=lengths.reshape(columns[0].shape)).rename("time_unit")
+    layout = columns[0] if swept else xr.DataArray(0)
+    return layout.copy(data=lengths.reshape(layout.shape)).rename("time_unit")
+
+
+def _has_normalised_reactions(runs: xr.Dataset, model_type: str) -> bool:
+    if model_type != "Reactions":
+        return False
+    return "normalise" in provenance.arguments(runs)["model"].reactions.splitlines()

@@ -7,7 +7,7 @@ import xarray as xr
 
 from rps_ibm.analysis.ensembles.clock import Clock, in_unit
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
-from rps_ibm.analysis.ensembles.runs import per_run
+from rps_ibm.analysis.ensembles.runs import decided, per_run
 from rps_ibm.analysis.ensembles.statistics import share_of_runs
 from rps_ibm.analysis.ensembles.table import point_columns, point_table
 from rps_ibm.results.provenance import read
@@ -26,6 +26,7 @@ def comparison_table(result: xr.Dataset, *, time_in: str = "generations") -> pd.
     check_comparison(result)
     clock = Clock.of(result, time_in)
     columns = point_columns(result, None, 0.95, time_in)
+    result = with_own_agreements(result)
     for name in map(str, result.data_vars):
         if "species" not in result[name].dims and (name.startswith("theory_") or name in AGREEMENTS.values()):
             columns.append((name, in_unit(result, name, clock)))
@@ -33,6 +34,22 @@ def comparison_table(result: xr.Dataset, *, time_in: str = "generations") -> pd.
         share = share_of_runs(result, per_run(result, outcome) == result[f"theory_{outcome}"])
         columns += [(f"{name}_{end}", share[end].where(result[name].notnull())) for end in ("low", "high")]
     return point_table(result, columns, clock)
+
+
+def with_own_agreements(result: xr.Dataset) -> xr.Dataset:
+    """Return a comparison whose agreements are of the runs that it holds, which may be a selection."""
+    is_decided, agreements = decided(result), {}
+    for outcome, name in AGREEMENTS.items():
+        agrees = per_run(result, outcome) == result[f"theory_{outcome}"]
+        agreements[name] = agrees.where(is_decided).mean("replicate").where(result[name].notnull())
+    return result.assign(agreements)
+
+
+def overall_agreement(result: xr.Dataset, outcome: str) -> float:
+    """Return the share of all judged runs whose ``outcome`` is the theory's, or NaN if there are none."""
+    agrees = per_run(result, outcome) == result[f"theory_{outcome}"]
+    is_judged = decided(result) & result[AGREEMENTS[outcome]].notnull()
+    return float(agrees.where(is_judged).mean())
 
 
 def check_comparison(result: xr.Dataset) -> None:

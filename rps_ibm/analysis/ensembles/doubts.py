@@ -20,6 +20,10 @@ class RunsLeftOutWarning(UserWarning):
     """A statistic is of only some of the runs, which are no fair sample."""
 
 
+class OpenOutcomeWarning(UserWarning):
+    """A mean counts runs that ended before their outcome was known."""
+
+
 class FewBundlesWarning(UserWarning):
     """An interval rests on too few bundles to show how alike their runs are."""
 

@@ -23,6 +23,7 @@ from rps_ibm.analysis.ensembles.runs import (
     lifetimes,
     parameters_of,
     per_run,
+    stopped_for,
     upper_quantile,
 )
 from rps_ibm.results.parameter_names import coordinate_of
@@ -213,8 +214,12 @@ def _samples(runs: xr.Dataset, parameter: str, of: str, clock: Clock) -> tuple[F
 
     samples = rows(per_run(runs.assign({of: in_unit(runs, of, clock)}), of))
     done = rows(decided(runs) if of == "coexistence_time" else finished(runs))
-    capped = np.logical_and(np.isnan(samples), done) & (of == "coexistence_time")
-    samples = np.where(capped, rows(clock.read(lifetimes(runs))), samples) if capped.any() else samples
+    capped = np.zeros(samples.shape, dtype=bool)
+    if of == "coexistence_time":
+        capped = np.logical_and(np.isnan(samples), done)
+        samples = np.where(capped, rows(clock.read(lifetimes(runs))), samples)
+    elif of == "duration":
+        capped = rows(stopped_for(runs, "cap")).astype(bool)
     return runs[parameter].values[order], np.where(done, samples, np.nan), capped.sum(axis=1)
 
 

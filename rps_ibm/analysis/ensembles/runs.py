@@ -33,6 +33,13 @@ def per_run(runs: xr.Dataset, name: str) -> xr.DataArray:
     return values.transpose(..., "replicate")
 
 
+def stopped_for(runs: xr.Dataset, *reasons: str) -> xr.DataArray:
+    """Return which runs have one of these stop reasons: none, if the sweep has lost that variable."""
+    if "stop_reason" not in runs:
+        return xr.zeros_like(per_run(runs, "duration"), dtype=bool)
+    return per_run(runs, "stop_reason").isin(reasons)
+
+
 def finished(runs: xr.Dataset) -> xr.DataArray:
     """Which runs were carried out: an interrupted sweep has places for the others too."""
     if "stop_reason" not in runs:
@@ -50,9 +57,7 @@ def finished(runs: xr.Dataset) -> xr.DataArray:
 def decided(runs: xr.Dataset) -> xr.DataArray:
     """Return which runs were carried out, and ended with a verdict on every species."""
     done = finished(runs)
-    if "stop_reason" not in runs:
-        return done
-    in_doubt = per_run(runs, "stop_reason") == "undecided"
+    in_doubt = stopped_for(runs, "undecided")
     if in_doubt.any():
         warn(
             RunsLeftOutWarning,

@@ -11,13 +11,14 @@ from rps_ibm._plumbing.checks import ROUNDING, finite_array, one_of
 from rps_ibm.analysis.ensembles._bundles import Bundles
 from rps_ibm.analysis.ensembles._kaplan_meier import KaplanMeier
 from rps_ibm.analysis.ensembles.clock import Clock, check_convertible, in_unit, is_recorded, is_time
-from rps_ibm.analysis.ensembles.doubts import RunsLeftOutWarning, each_warning_once, warn
+from rps_ibm.analysis.ensembles.doubts import OpenOutcomeWarning, RunsLeftOutWarning, each_warning_once, warn
 from rps_ibm.analysis.ensembles.runs import (
     check_sweep,
     decided,
     finished,
     lifetimes,
     per_run,
+    stopped_for,
     upper_quantile,
     wilson,
 )
@@ -31,6 +32,9 @@ TIME_STATISTICS = (
 _PROBABILITIES = ("probability", "low", "high")
 FREQUENCIES = ("frequency", "low", "high", "undecided", "runs")
 _MEANS = ("mean", "standard_error", "low", "high", "runs", "effective_runs")
+
+# The variables of a sweep that an undecided run leaves open.
+_FATES = ("extinction_time", "coexistence_time", "first_extinct", "survivor", "alive", "censored")
 
 
 @each_warning_once()
@@ -154,11 +158,12 @@ def ensemble_mean(
     check_convertible(runs, of, clock)
     if isinstance(of, str):
         values = in_unit(runs, of, clock)
-    elif set(values.dims) - {"replicate"} and (is_time(runs, name) or is_recorded(runs, name)):
-        clock.check_measurement(name)
+    elif is_time(runs, name) or is_recorded(runs, name):
+        clock.at_points_of(values).check_measurement(name)
 
     values = values if "replicate" in values.dims else values.expand_dims("replicate")
-    values, done = values.transpose(..., "replicate"), finished(runs)
+    values = values.transpose(..., "replicate")
+    done = decided(runs) if name in _FATES else finished(runs)
     if not values.size:
         raise ValueError("this selection of the sweep holds no runs")
     done = done.all(set(done.dims) - set(values.dims))
@@ -169,6 +174,7 @@ def ensemble_mean(
         )
     counted = values if done.all() else values.where(done).transpose(*values.dims)
     _warn_of_missing_values(counted, done, of if isinstance(of, str) else None)
+    _warn_of_open_runs(runs, name)
     is_outcome = isinstance(of, str) and of == "coexistence_time"
     bundles = Bundles.of(runs, counted["replicate"].values, for_outcomes=is_outcome)
     means = _means(renamed_beside(counted, _MEANS), bundles, confidence, are_shares=values.dtype == bool)
@@ -202,6 +208,18 @@ def _warn_of_missing_values(values: xr.DataArray, done: xr.DataArray, name: str 
         "or use coexistence_statistics",
         subject=what,
     )
+
+
+def _warn_of_open_runs(runs: xr.Dataset, name: str) -> None:
+    """Warn of runs that the mean of ``name`` counts, though their value may not be their outcome."""
+    if name == "duration":
+        reason, doubt = "cap", "hit the cap, so the mean duration is less than the time to meet the stop rule"
+    elif name not in _FATES and not is_recorded(runs, name):
+        reason, doubt = "undecided", "are undecided, and this mean counts them as if no species were in doubt"
+    else:
+        return
+    if (is_open := stopped_for(runs, reason)).any():
+        warn(OpenOutcomeWarning, f"{int(is_open.sum()):,} of {is_open.size:,} runs {doubt}", subject=reason)
 
 
 def _beside(runs: xr.Dataset, returned: tuple[str, ...]) -> xr.Dataset:

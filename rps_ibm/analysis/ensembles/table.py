@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rps_ibm._plumbing.checks import one_of
 from rps_ibm.analysis.ensembles.clock import Clock, in_unit, is_time
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
-from rps_ibm.analysis.ensembles.runs import per_run
+from rps_ibm.analysis.ensembles.runs import per_run, stopped_for
 from rps_ibm.analysis.ensembles.statistics import (
     coexistence_statistics,
     ensemble_mean,
@@ -51,7 +51,11 @@ def sweep_table(
     names = [name for name in (*_OUTCOMES, *_measured(runs)) if name in runs]
     columns = [(name, in_unit(runs, name, clock)) for name in names]
     columns += _by_species("extinction_time_{}", clock.read(runs["extinction_time"]))
-    return _flat(times, columns, clock)
+    table = _flat(times, columns, clock)
+    in_doubt = stopped_for(runs, "undecided").transpose(*times.dims).values.ravel()
+    if in_doubt.any() and "censored" in table:  # a survival analysis would take them to have lasted
+        table["censored"] = table["censored"].astype("boolean").mask(in_doubt)
+    return table
 
 
 def point_columns(runs: xr.Dataset, by: ArrayLike | None, confidence: float, time_in: str) -> Columns:

@@ -99,7 +99,7 @@ def shown_times(runs: xr.Dataset, statistic: str, time_in: str) -> xr.Dataset:
     one_of("statistic", statistic, ("mean", "median"))
     found = coexistence_statistics(runs, time_in=time_in)
     if not found["runs"].any():
-        raise ValueError("no run of this sweep has finished, so there is nothing to draw")
+        raise ValueError("no run of this sweep has finished with a verdict, so there is nothing to draw")
     value, is_bound = found[statistic], found["mean_is_lower_bound"]
     if statistic == "median":
         is_bound = value.isnull() & (found["runs"] > 0)

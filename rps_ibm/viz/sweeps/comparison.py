@@ -17,7 +17,9 @@ from rps_ibm.analysis.ensembles.comparison_table import (
     AGREEMENTS,
     check_comparison,
     judged_outcome,
+    overall_agreement,
     theory_name,
+    with_own_agreements,
 )
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.viz.style import check_palette, label, species_colours
@@ -52,7 +54,7 @@ def plot_comparison(result: xr.Dataset, *, palette: str = "classic", time_in: st
 
     check_comparison(result)
     check_palette(palette)
-    result = drawable(result)
+    result = with_own_agreements(drawable(result))
     every_name = varying(result, None)
     result = result.isel(dict.fromkeys(every_name[3:], -1))
     names = every_name[:2]
@@ -187,7 +189,8 @@ def _agreement(ax: Axes, result: xr.Dataset, names: list[str], legend: bool = Tr
         ax.plot(shares[names[0]], shares, "o", color="0.2", ms=4, linestyle=joining(shares[names[0]]))
         set_axis(ax, "x", shares[names[0]])
         ax.set(ylabel=title, ylim=(-0.03, 1.03))
-    verdict = f"{shares.mean().item():.1%} of runs" if shares.count() else "no species can be lost"
+    overall = overall_agreement(result, judged_outcome(result))
+    verdict = "no species can be lost" if np.isnan(overall) else f"{overall:.1%} of runs"
     ax.set_title(f"agreement: {verdict}")
 
 
