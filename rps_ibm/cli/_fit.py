@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from rps_ibm.cli._messages import say
-from rps_ibm.cli.options.command import Command, collect
+from rps_ibm.cli.options.command import Command, collect, option_group
 from rps_ibm.cli.options.ensemble import time_in_option
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, WHOLE, Assignments
 
 
-@dataclass(frozen=True)
+@option_group
 class _FitOptions:
     """The options that are arguments of `fit_power_law`. One that is not given is None."""
 

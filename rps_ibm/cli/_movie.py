@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from rps_ibm.cli._messages import INTERRUPTED, say
-from rps_ibm.cli.options.command import Command, collect, given_options
+from rps_ibm.cli.options.command import Command, collect, given_options, option_group
 from rps_ibm.cli.options.engines import Job, engine_options, plan
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.setup_options import setup_options
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _USUAL_FRAMES = 400
 
 
-@dataclass(frozen=True)
+@option_group
 class _Look:
     """The options that say how the movie looks, which are arguments of `MovieWriter`."""
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
-from rps_ibm.cli.options.command import Command, collect, flag, section
+from rps_ibm.cli.options.command import Command, collect, flag, option_group, section
 from rps_ibm.cli.options.ensemble import time_in_option
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.shared import layer_option, palette_option
@@ -35,7 +34,7 @@ _MEASUREMENTS = (
 _MEASUREMENT_OPTIONS = ("since", "species", "local", "smoothing", "other")
 
 
-@dataclass(frozen=True)
+@option_group
 class _PlotOptions:
     """The options that only some kinds of result take. One that is not given is None or empty."""
 
@@ -60,8 +59,7 @@ class _PlotOptions:
         return {name: value for name, value in vars(self).items() if value not in (None, ())}
 
 
-@dataclass(frozen=True)
-class _ResultView:
+class _ResultView(NamedTuple):
     """How one kind of result is drawn and tabulated.
 
     Attributes:

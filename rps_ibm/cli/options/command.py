@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import TypeVar, dataclass_transform
 
 import click
 from click.core import ParameterSource
@@ -14,6 +15,8 @@ from rps_ibm.cli.options.types import FILE, INITIAL, MATRIX
 
 Callback = Callable[..., object]  # a command's function, which click calls with the values of its options
 Decorator = Callable[[Callback], Callback]
+
+_Options = TypeVar("_Options")
 
 RUNNING = "rps_ibm.running"  # the key, in any context's meta, of the running command's context
 
@@ -70,8 +73,14 @@ def stacked(*decorators: Decorator) -> Decorator:
     return decorate
 
 
+@dataclass_transform()
+def option_group(cls: type[_Options]) -> type[_Options]:
+    """Return a dataclass with an ``__init__`` alone, since more methods would slow start-up."""
+    return dataclasses.dataclass(cls, eq=False, repr=False)
+
+
 def collect(name: str, group: type) -> Decorator:
-    """Return a decorator that passes some options as one argument, ``name``, of the dataclass ``group``.
+    """Return a decorator that passes some options as one argument, ``name``, of an `option_group`.
 
     Each field takes the option of the same name. A field keeps its default if the command lacks that option.
     """

@@ -7,13 +7,12 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypedDict
 
 import click
 
 from rps_ibm.cli._messages import note
-from rps_ibm.cli.options.command import Decorator, chosen, collect, section, stacked
+from rps_ibm.cli.options.command import Decorator, chosen, collect, option_group, section, stacked
 from rps_ibm.cli.options.types import FILE, WHOLE
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ time_in_option = click.option(
 )
 
 
-@dataclass(frozen=True)
+@option_group
 class EnsembleOptions:
     """The options under "Many runs". One that is not given is None."""
 

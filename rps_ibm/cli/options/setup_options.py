@@ -7,12 +7,11 @@ them into the library's objects. It is a module apart, since it imports the libr
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
 from pathlib import Path
 
 import click
 
-from rps_ibm.cli.options.command import Callback, Decorator, collect, section, stacked
+from rps_ibm.cli.options.command import Callback, Decorator, collect, option_group, section, stacked
 from rps_ibm.cli.options.config import config_option
 from rps_ibm.cli.options.tables import OptionsByFile, table_options
 from rps_ibm.cli.options.types import (
@@ -42,7 +41,7 @@ from rps_ibm.readers.notation import parse_size
 RULE_SOURCES = ("p", "game", "circulant", "win", "contests", "reactions")
 
 
-@dataclass(frozen=True)
+@option_group
 class ModelOptions:
     """The options under "Model". One that is not given is None, False or empty."""
 
@@ -120,7 +119,7 @@ _model_section = section(
 )
 
 
-@dataclass(frozen=True)
+@option_group
 class SpaceOptions:
     """The options under "Space and start", but for the seed. One that is not given is None or empty."""
 
@@ -193,7 +192,7 @@ def _space_section(size: str) -> Decorator:
     )
 
 
-@dataclass(frozen=True)
+@option_group
 class SetupOptions:
     """All the options that say what is simulated. ``at`` and ``over`` are None in a command without them."""
 
