@@ -160,19 +160,11 @@ def _reporting(files: set[Path], table: OptionsByFile) -> Iterator[None]:
     except InputError as error:
         from rps_ibm.readers.sheets._decoding import UnreadableFile
 
-        if not isinstance(error, UnreadableFile):
+        concerns_options = table.common or _OPTIONS.keys() & set(error.arguments)
+        if len(files) < 2 or not isinstance(error, UnreadableFile) or not concerns_options:
             raise
-        # The opposite of --directed is not spelled --no-directed, as that of other flags is.
-        parts = [
-            "--undirected" if part == Argument("directed", False) else part for part in Message(error).parts
-        ]
-        if len(files) > 1 and (table.common or _OPTIONS.keys() & set(error.arguments)):
-            parts += [
-                ". An option holds for all the command's tables: for one alone, give ",
-                _READ_AS,
-                " 'FILE=OPTIONS'",
-            ]
-        raise UnreadableFile(*parts) from None
+        advice = ". An option holds for all the command's tables: for one alone, give "
+        raise UnreadableFile(error, advice, _READ_AS, " 'FILE=OPTIONS'") from None
     finally:
         log.removeHandler(notes)
         log.setLevel(level)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -99,13 +98,3 @@ class Options:
             elif not math.isnan(value):
                 self.gap = value
         return symbols
-
-
-def option(name: str, value: Any = True) -> str:
-    """An option as it is typed on the command line, and in Python."""
-    flag = "--symbol" if name == "symbols" else f"--{name.replace('_', '-')}"
-    if isinstance(value, dict):
-        flag = " ".join(f"{flag} {shlex.quote(f'{key}={item}')}" for key, item in value.items())
-    elif value is not True:
-        flag += " " + shlex.quote(str(value))
-    return f"{flag} (in Python, {name}={value!r})"
