@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
-Cells = NDArray[np.uint8]
+Cells = NDArray[np.uint8]  # the states of sites: 0 for empty, and then the species from 1
+
+_CACHE_LINE_BYTES = 64
 
 
-def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    """An array that starts on a cache line, so that no vector straddles two."""
+def aligned_zeros(count: int, dtype: DTypeLike) -> np.ndarray:
+    """Return ``count`` zeros that start on a cache line, so that no vector straddles two."""
     size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, dtype=np.uint8)
-    first = -raw.ctypes.data % 64
-    return raw[first : first + size].view(dtype)
+    padded = np.zeros(size + _CACHE_LINE_BYTES, dtype=np.uint8)
+    first = -padded.ctypes.data % _CACHE_LINE_BYTES  # the bytes from its address to the next line
+    return padded[first : first + size].view(dtype)
 
 
 def set_frozen(instance: object, attributes: Mapping[str, object]) -> None:

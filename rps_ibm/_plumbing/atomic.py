@@ -12,13 +12,18 @@ from pathlib import Path
 
 from rps_ibm._plumbing.owners import OWNER, has_ended, this_process
 
-_PARTIAL = re.compile(rf"\.partial-(?:({OWNER})-)?[0-9a-f]{{8}}(\.[^.]*)?")
+# A temporary file's name: ".partial-", its owner if that is named, a random word, and a suffix.
+_PARTIAL = re.compile(rf"\.partial-(?:(?P<owner>{OWNER})-)?[0-9a-f]{{8}}(\.[^.]*)?")
 _ABANDONED_SECONDS = 7 * 24 * 3600  # without a write, if its process cannot be looked up from here
+
+# Listing a crowded folder for each new file in it would take most of the time. So a folder is left alone
+# for this many times as long as its last clearing took, up to a limit.
+_PAUSE_PER_SECOND_OF_CLEARING, _LONGEST_PAUSE_SECONDS = 20, 60
 _next_clearing: dict[Path, float] = {}
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
-    """Raise an OSError now if `atomic_output` could not write ``path`` later."""
+    """Return ``path`` with ``~`` expanded, or raise an OSError now if `atomic_output` could not write it."""
     target = Path(path).expanduser()
     new_sibling(target).unlink()
     return target
@@ -36,14 +41,17 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.replace(target.resolve())
     except OSError as error:
         if error.errno and error.filename in (None, str(temporary)):
-            error.filename = str(target)
+            error.filename = str(target)  # the name that the user knows
         raise
     finally:
         temporary.unlink(missing_ok=True)
 
 
 def new_sibling(target: Path) -> Path:
-    """A hidden, empty file that is named after this process, so that it can be cleared after a kill."""
+    """Make a hidden, empty file beside ``target`` and return it, or raise if ``target`` cannot be written.
+
+    It is named after this process, so that a later one can clear it away if this one is killed.
+    """
     if target.is_dir():
         raise IsADirectoryError(f"cannot write {target}: it is a folder")
     if not target.parent.is_dir():
@@ -60,14 +68,25 @@ def new_sibling(target: Path) -> Path:
 
 
 def _clear_abandoned(folder: Path) -> None:
+    """Delete the temporary files that killed processes have left in ``folder``."""
     began = time.monotonic()
     if began < _next_clearing.get(folder, began):
         return
     with suppress(OSError):
-        for match in filter(None, (_PARTIAL.fullmatch(path.name) for path in folder.glob(".partial-*"))):
+        for path in folder.glob(".partial-*"):
             with suppress(OSError):  # another user's, or just gone
-                path, ended = folder / match[0], has_ended(match[1] or "")
-                if ended or (ended is None and time.time() - path.stat().st_mtime > _ABANDONED_SECONDS):
+                if _is_abandoned(path):
                     path.unlink()
-    # Listing a crowded folder for each new file in it would take most of the time.
-    _next_clearing[folder] = began + min(60, 20 * (time.monotonic() - began))
+    pause = _PAUSE_PER_SECOND_OF_CLEARING * (time.monotonic() - began)
+    _next_clearing[folder] = began + min(pause, _LONGEST_PAUSE_SECONDS)
+
+
+def _is_abandoned(path: Path) -> bool:
+    """Return whether ``path`` is a temporary file of ours that no process is still writing."""
+    name = _PARTIAL.fullmatch(path.name)
+    if name is None:
+        return False
+    ended = has_ended(name["owner"] or "")
+    if ended is None:
+        return time.time() - path.stat().st_mtime > _ABANDONED_SECONDS
+    return ended

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import os
 import re
 import socket
 import sys
@@ -19,7 +20,10 @@ if sys.platform != "win32":
 
 
 def has_locks(path: Path) -> bool:
-    """Tried on a new file beside it, since closing a file gives up all of a process's locks on it."""
+    """Return whether the file system of ``path`` can lock files.
+
+    That is tried on a new file beside it, since closing a file gives up all of a process's locks on it.
+    """
     if sys.platform == "win32":
         return True
     trial = new_sibling(path)
@@ -34,7 +38,10 @@ def has_locks(path: Path) -> bool:
 
 
 def is_being_written(file: IO[bytes]) -> bool:
-    """Whether a program holds the lock that HDF5 takes for writing. If not, none can until this is closed."""
+    """Return whether a program holds the lock that HDF5 takes for writing.
+
+    If none does, none can take it until ``file`` is closed.
+    """
     if sys.platform != "win32":
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -45,7 +52,10 @@ def is_being_written(file: IO[bytes]) -> bool:
 
 @contextmanager
 def lock_file(path: Path, what: str) -> Iterator[None]:
-    """Hold ``path`` by a file beside it. One whose process is known to have ended is taken over."""
+    """Reserve ``path`` for the block with a marker file beside it, or raise an OSError if another has.
+
+    A marker whose process is known to have ended is taken over. ``what`` names the file in the error.
+    """
     marker = path.resolve().with_name(f"{path.resolve().name}.lock")
     if marker.exists() and _is_stale(marker):
         # Under a lock of its own, or two processes could each remove the other's new marker.
@@ -55,21 +65,22 @@ def lock_file(path: Path, what: str) -> Iterator[None]:
     try:
         file = marker.open("x", encoding="utf-8")
     except FileExistsError:
-        owner = re.fullmatch(rf"{OWNER} (.+)", _content(marker))
+        content = re.fullmatch(rf"{OWNER} (?P<in_words>.+)", _content(marker))
+        holder = content["in_words"] if content else "another process"
         raise OSError(
-            f"{what} is held by {owner[1] if owner else 'another process'}. This file system has no locks, "
+            f"{what} is held by {holder}. This file system has no locks, "
             f"so if that process has ended, delete {marker}"
         ) from None
     try:
         with file:
-            number = this_process().partition("-")[2]
-            file.write(f"{this_process()} process {number} on {socket.gethostname()}")
+            file.write(f"{this_process()} process {os.getpid()} on {socket.gethostname()}")
         yield
     finally:
         marker.unlink(missing_ok=True)
 
 
 def _is_stale(marker: Path) -> bool:
+    """Return whether the process that wrote ``marker`` is known to have ended."""
     owner = re.match(OWNER, _content(marker))
     return bool(owner and has_ended(owner[0]))
 

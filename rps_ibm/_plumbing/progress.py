@@ -6,7 +6,14 @@ from tqdm import tqdm
 
 
 def progress_bar(total: float, unit: str, show: bool | None = None, done: float = 0) -> tqdm:
-    """With ``show=None`` it appears on a terminal alone, once the work has taken a second."""
+    """Return a progress bar, which clears its line when it is closed.
+
+    Args:
+        total: The amount of work.
+        unit: What is counted, such as "runs".
+        show: Whether to show it. With None it appears on a terminal alone, once the work has taken a second.
+        done: The amount that was done before.
+    """
     return tqdm(
         total=total,
         initial=done,

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @contextmanager
@@ -16,24 +16,24 @@ def uninterrupted() -> Iterator[None]:
 
     If the block fails, its error matters more, and is raised in place of the KeyboardInterrupt.
     """
-    held: list[int] = []
     if threading.current_thread() is not threading.main_thread():  # which alone hears of signals
         yield
         return
-    earlier = {
-        number: signal.signal(number, lambda number, frame: held.append(number))
-        for number in _STOPS
-        if signal.getsignal(number) not in (None, signal.SIG_IGN)
-    }
+    held: list[int] = []
+    earlier_handlers = {}
+    for number in _STOP_SIGNALS:
+        # None stands for a handler that was not set from Python, and so could not be put back.
+        if signal.getsignal(number) not in (None, signal.SIG_IGN):
+            earlier_handlers[number] = signal.signal(number, lambda received, frame: held.append(received))
     failed = True
     try:
         yield
         failed = False
     finally:
-        for number, handler in earlier.items():
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler)
         try:
-            for number in dict.fromkeys(held):
+            for number in dict.fromkeys(held):  # each once, in the order in which they came
                 signal.raise_signal(number)
         except KeyboardInterrupt:
             if not failed:

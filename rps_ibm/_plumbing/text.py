@@ -4,27 +4,31 @@ from __future__ import annotations
 
 import os
 import unicodedata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rps_ibm._plumbing.atomic import atomic_output
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# Unicode's categories of control and format characters, surrogates, and line and paragraph separators.
 _CONTROLS = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 
 def terminal_safe(text: object) -> str:
-    """``text`` with control characters spelled out."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _CONTROLS else c for c in str(text))
+    """Return ``text`` with its control characters spelled out as Python's escapes."""
+    return "".join(
+        ascii(character).strip("'") if unicodedata.category(character) in _CONTROLS else character
+        for character in str(text)
+    )
 
 
 def csv_safe(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy in which an apostrophe precedes any text that a spreadsheet would evaluate."""
-    safe = table.rename(index=_defused, columns=_defused)
+    """Return a copy in which an apostrophe precedes any text that a spreadsheet would evaluate."""
+    safe = table.rename(index=_quoted_if_formula, columns=_quoted_if_formula)
     for position, dtype in enumerate(safe.dtypes):
-        if dtype.kind not in "biuf":
-            safe.isetitem(position, safe.iloc[:, position].map(_defused))
+        if dtype.kind not in "biuf":  # numbers and booleans are safe
+            safe.isetitem(position, safe.iloc[:, position].map(_quoted_if_formula))
     return safe
 
 
@@ -34,7 +38,7 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         csv_safe(table).to_csv(temporary, index=False, encoding="utf-8")
 
 
-def _defused(value: Any) -> Any:
+def _quoted_if_formula(value: object) -> object:
     is_formula = isinstance(value, str) and (
         value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@"))
     )
