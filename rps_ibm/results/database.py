@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import PurePath
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 from urllib.parse import quote
 
 from rps_ibm._plumbing.atomic import check_writable
 from rps_ibm._plumbing.locks import has_locks, lock_file
+from rps_ibm._plumbing.messages import Argument, InputError, Part
+from rps_ibm.results._json_types import Json
+
+_MOST_VALUES_SHOWN = 6
 
 
-class OtherWork(ValueError):
+class OtherWork(InputError):
     """The file holds the work of a call with other arguments."""
 
 
 class Database:
-    """The work of one call. Holds the file's lock from opening to `close`, so that no other can use it."""
+    """The unfinished work of one call. The file is locked from opening to `close`, so no other can use it.
 
-    NOUN: ClassVar[str]  # for the file
-    WORK: ClassVar[str]  # for the call; it also names the table of its provenance
-    APPLICATION_ID: ClassVar[bytes]
-    VERSION: ClassVar[int]
-    TABLE: ClassVar[str]
+    The file has two tables: one with the provenance of the call that owns it, and one with the work.
+    A subclass says what they are in the constants below.
+    """
+
+    NOUN: ClassVar[str]  # what messages call the file
+    WORK: ClassVar[str]  # what messages call the call; it also names the table of its provenance
+    APPLICATION_ID: ClassVar[bytes]  # four bytes in the file's header, which tell its kind
+    VERSION: ClassVar[int]  # of the files that are written, and the latest that can be read
+    TABLE: ClassVar[str]  # the name and columns of the table of work, in SQL
+    # The entries of the provenance in which a call may differ from the owner, and still go on with its work.
     MAY_DIFFER: ClassVar[tuple[str, ...]] = ("package_version", "format_version")
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -41,48 +49,58 @@ class Database:
                 address += "?vfs=unix-none"  # nolock=1 would still ask for a lock, to roll back after a kill
             self._database = sqlite3.connect(address, timeout=1, isolation_level=None, uri=True)
             held.enter_context(closing(self._database))
+            # Take the lock, and keep it when this transaction ends.
             self._database.execute("BEGIN EXCLUSIVE")
             self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
             self._owner = self._stored_owner()
             self._database.execute("ROLLBACK")
-            self._held = held.pop_all()
+            self._held = held.pop_all()  # after an error above, the block would release them
 
     @property
     def seed(self) -> int | None:
+        """The seed of the call that owns the file, if one does."""
         return None if self._owner is None else self._owner.get("seed")
 
     def close(self) -> None:
+        """Close the file and release its lock."""
         self._held.close()
 
     def _check_owner(self, provenance: str) -> None:
-        if self._owner is not None:
-            wanted = json.loads(provenance) | {name: self._owner[name] for name in self.MAY_DIFFER}
-            same_kind = wanted["function"] == self._owner["function"]
-            names = {**self._owner, **wanted} if same_kind else ["function"]
-            differences = (_differences(self._owner.get(name), wanted.get(name), name) for name in names)
-            if found := "; ".join(itertools.chain(*differences)):
-                raise OtherWork(
-                    f"{self._name} holds another {self.WORK}: {found}. Use another path, or delete it"
-                )
+        """Raise `OtherWork`, with every difference, if the file belongs to a call with another provenance."""
+        if self._owner is None:
+            return
+        wanted = json.loads(provenance) | {name: self._owner[name] for name in self.MAY_DIFFER}
+        if differences := _listed_differences(self._owner, wanted):
+            raise OtherWork(
+                f"{self._name} holds another {self.WORK}: ", *differences, ". Use another path, or delete it"
+            )
 
     def _set_up(self, provenance: str) -> None:
         """Give a new file its tables and its owner, within a transaction."""
-        if not self._value("SELECT count(*) FROM sqlite_master"):
+        if self._is_empty():
             self._database.execute(f"PRAGMA application_id = {int.from_bytes(self.APPLICATION_ID)}")
             self._database.execute(f"PRAGMA user_version = {self.VERSION}")
             self._database.execute(f"CREATE TABLE {self.WORK} (provenance TEXT NOT NULL)")
             self._database.execute(f"CREATE TABLE {self.TABLE}")
             self._database.execute(f"INSERT INTO {self.WORK} VALUES (?)", (provenance,))
 
-    def _value(self, query: str, *parameters: Any) -> Any:
+    def _value(self, query: str, *parameters: object) -> Any:
+        """Return the one value that ``query`` selects."""
         return self._database.execute(query, parameters).fetchone()[0]
 
+    def _is_empty(self) -> bool:
+        return not self._value("SELECT count(*) FROM sqlite_master")
+
+    def _file_version(self) -> int:
+        return self._value("PRAGMA user_version")
+
     def _stored_owner(self) -> dict[str, Any] | None:
-        if not self._value("SELECT count(*) FROM sqlite_master"):
+        """Return the provenance of the call whose work the file holds, or None if the file is new."""
+        if self._is_empty():
             return None
         if self._value("PRAGMA application_id") != int.from_bytes(self.APPLICATION_ID):
             raise sqlite3.DatabaseError("it is another program's database, or another kind of ours")
-        if (version := self._value("PRAGMA user_version")) > self.VERSION:
+        if (version := self._file_version()) > self.VERSION:
             raise ValueError(
                 f"{self._name} has version {version}, and this release reads up to {self.VERSION}: "
                 "upgrade rps-ibm"
@@ -91,12 +109,14 @@ class Database:
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
+        """Write all of the block's changes, or none."""
         with self._explained(), self._database:
             self._database.execute("BEGIN")
             yield
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn the errors of SQLite and of damaged contents into ones that say what to do."""
         try:
             yield
         except sqlite3.OperationalError as error:
@@ -123,22 +143,47 @@ def _address(path: PurePath) -> str:
     return "file://" + quote(os.fsencode(name), safe="/:")
 
 
-def _differences(stored: Any, wanted: Any, name: str) -> Iterator[str]:
+class _Difference(NamedTuple):
+    """One way in which two values of an argument differ."""
+
+    path: str  # within the argument, such as ".mu" or "[1]"; empty for the argument as a whole
+    how: str
+
+
+def _listed_differences(stored: Mapping[str, Json], wanted: Mapping[str, Json]) -> list[Part]:
+    """Return the parts of a message that lists how two provenances differ, or none if they do not."""
+    # The arguments of different functions are not worth comparing.
+    names = {**stored, **wanted} if stored["function"] == wanted["function"] else ["function"]
+    parts: list[Part] = []
+    for name in names:
+        for path, how in _differences(stored.get(name), wanted.get(name), ""):
+            if parts:
+                parts.append("; ")
+            parts += [name + path if path else Argument(name), f" {how}"]
+    return parts
+
+
+def _differences(stored: Json, wanted: Json, path: str) -> Iterator[_Difference]:
+    """Yield the innermost places at which two values differ. Of a list, the first is enough."""
     if isinstance(stored, dict) and isinstance(wanted, dict) and list(stored) == list(wanted):
         if stored.get("type") == "array" and stored != wanted:
-            yield f"{name} differ"
+            yield _Difference(path, "differ")  # its packed bytes would tell a reader nothing
             return
         for key in stored:
-            yield from _differences(stored[key], wanted[key], f"{name}.{key}")
+            yield from _differences(stored[key], wanted[key], f"{path}.{key}")
     elif isinstance(stored, list) and isinstance(wanted, list) and len(stored) == len(wanted):
-        changed = next((at for at in range(len(stored)) if stored[at] != wanted[at]), None)
-        if changed is not None:
-            yield from _differences(stored[changed], wanted[changed], f"{name}[{changed}]")
-    elif json.dumps(stored) != json.dumps(wanted):  # the order of axes matters
-        yield f"{name} is {_brief(stored)} there and {_brief(wanted)} here"
+        for position, (there, here) in enumerate(zip(stored, wanted, strict=True)):
+            if there != here:
+                yield from _differences(there, here, f"{path}[{position}]")
+                return
+    elif json.dumps(stored) != json.dumps(wanted):  # as text, since the order of a grid's axes matters
+        yield _Difference(path, f"is {_brief(stored)} there and {_brief(wanted)} here")
 
 
-def _brief(value: Any) -> str:
+def _brief(value: Json) -> str:
+    """Return a value in a few words: an object's type, a mapping's keys, or a long list's length."""
     if isinstance(value, dict):
         return str(value.get("type", list(value)))
-    return f"{len(value)} values" if isinstance(value, list) and len(value) > 6 else f"{value!r:.80}"
+    if isinstance(value, list) and len(value) > _MOST_VALUES_SHOWN:
+        return f"{len(value)} values"
+    return f"{value!r:.80}"
