@@ -2,89 +2,118 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, Message
 
-ADVICE = "raise record_every, keep or measure less, or use fewer runs"
+HOW_TO_KEEP_LESS = Message("raise ", Argument("record_every"), ", keep or measure less, or use fewer runs")
 
 
-class Labelled(NamedTuple):
-    """A DataArray with the labels of its axes alone, which is far quicker to make and to send."""
+class LabelledArray(NamedTuple):
+    """An array with named axes and their labels: like a DataArray, but far quicker to make and to send.
 
-    dims: tuple[str, ...]
-    values: NDArray[Any]
-    labels: Mapping[str, NDArray[Any]]  # by dimension, for those that have any
+    Stores hold the names of these fields.
+    """
+
+    dims: tuple[Hashable, ...]
+    values: np.ndarray
+    labels: Mapping[Hashable, np.ndarray]  # by dimension, for those that have any
 
     @classmethod
-    def of(cls, dims: Any, values: Any, labels: Mapping[str, Any]) -> Labelled:
-        plain = {dim: np.asarray(labels[dim]) for dim in dims if dim in labels}
-        plain = {dim: each.astype(str) if each.dtype == object else each for dim, each in plain.items()}
-        return cls(tuple(dims), np.array(values), plain)
+    def of(
+        cls, dims: Sequence[Hashable], values: ArrayLike, labels: Mapping[Hashable, ArrayLike]
+    ) -> LabelledArray:
+        """Return a copy of ``values``, with those of the ``labels`` that belong to its ``dims``."""
+        own_labels = {}
+        for dim in dims:
+            if dim in labels:
+                along = np.asarray(labels[dim])
+                own_labels[dim] = along.astype(str) if along.dtype == object else along
+        return cls(tuple(dims), np.array(values), own_labels)
 
-    def without_last(self) -> Labelled:
+    def without_last_row(self) -> LabelledArray:
+        """Return the array with one entry less along its first axis."""
         first = self.dims[0]
-        return Labelled(self.dims, self.values[:-1], {**self.labels, first: self.labels[first][:-1]})
+        return LabelledArray(self.dims, self.values[:-1], {**self.labels, first: self.labels[first][:-1]})
 
 
-def labelled(name: str, value: Any) -> Labelled:
-    """What a measurement gave."""
+def measured_array(name: str, value: object) -> LabelledArray:
+    """Return what the measurement ``name`` gave for one run, as floats. A number has no dimensions."""
     if isinstance(value, pd.Series):
         value = xr.DataArray(value.rename_axis(value.index.name or f"{name}_0"))
-    try:
-        values = np.asarray(value)
-        if value is None or values.dtype.kind == "c":
-            raise TypeError
-        values = values.astype(np.float64)
-    except (TypeError, ValueError):
+    values = _as_floats(value)
+    if values is None:
         raise ValueError(
             f"the measurement {name!r} must give one number a run, or one array of them, not {value!r:.80}"
-        ) from None
-    if not isinstance(value, xr.DataArray):
-        return Labelled(tuple(f"{name}_{axis}" for axis in range(values.ndim)), values, {})
-    if repeated := [dim for dim, index in value.indexes.items() if not index.is_unique]:
-        raise ValueError(f"the measurement {name!r} repeats a label along {repeated[0]!r}")
-    return Labelled.of(value.dims, values, value.indexes)
-
-
-def stacked(name: str, arrays: Mapping[int, Labelled], runs: int) -> Labelled:
-    """One array with a first axis for the runs. Labels are aligned, and what a run lacks is NaN."""
-    first = next(iter(arrays.values()))
-    if odd := [
-        each for each in arrays.values() if (each.dims, set(each.labels)) != (first.dims, set(first.labels))
-    ]:
-        raise ValueError(
-            f"the measurement {name!r} has the axes {first.dims} in one run and {odd[0].dims} in another"
         )
-    labels = {dim: _all_labels([each.labels[dim] for each in arrays.values()]) for dim in first.labels}
-    longest = np.max([each.values.shape for each in arrays.values()], axis=0)
-    shape = tuple(
-        len(labels[dim]) if dim in labels else int(longest[at]) for at, dim in enumerate(first.dims)
-    )
-    require_memory(
-        runs * np.prod(shape, dtype=float) * first.values.itemsize, f"{name!r} of all runs", ADVICE
-    )
-    values = np.full((runs, *shape), np.nan if first.values.dtype.kind == "f" else 0, first.values.dtype)
-    for run, each in arrays.items():
-        if all(np.array_equal(own, labels[dim][: len(own)]) for dim, own in each.labels.items()):
-            values[run][tuple(map(slice, each.values.shape))] = each.values
-        else:
-            places = (
-                labels[dim].get_indexer(each.labels[dim]) if dim in labels else np.arange(length)
-                for dim, length in zip(each.dims, each.values.shape, strict=True)
+    if not isinstance(value, xr.DataArray):
+        return LabelledArray(tuple(f"{name}_{axis}" for axis in range(values.ndim)), values, {})
+    indexes = value.indexes
+    for dim, index in indexes.items():
+        if not index.is_unique:
+            raise ValueError(f"the measurement {name!r} repeats a label along {dim!r}")
+    return LabelledArray.of(value.dims, values, indexes)
+
+
+def _as_floats(value: object) -> np.ndarray | None:
+    """Return ``value`` as floats, or None if it is not real numbers."""
+    try:
+        values = np.asarray(value)
+        # NumPy would turn None into NaN, and drop an imaginary part.
+        return None if value is None or values.dtype.kind == "c" else values.astype(np.float64)
+    except (TypeError, ValueError):
+        return None
+
+
+def stacked(name: str, by_run: Mapping[int, LabelledArray], runs: int) -> LabelledArray:
+    """Return the runs' arrays as one, whose values have a first axis for the runs, which ``dims`` leaves out.
+
+    An axis with labels is aligned on them, and any other by position. What a run lacks is NaN, or 0 among
+    whole numbers.
+    """
+    arrays = list(by_run.values())
+    first = arrays[0]
+    for array in arrays:
+        if array.dims != first.dims or array.labels.keys() != first.labels.keys():
+            raise ValueError(
+                f"the measurement {name!r} has the axes {first.dims} in one run and {array.dims} in another"
             )
-            values[run][np.ix_(*places)] = each.values
-    return Labelled(first.dims, values, {dim: index.to_numpy() for dim, index in labels.items()})
+    labels = {dim: _union([array.labels[dim] for array in arrays]) for dim in first.labels}
+    longest = np.max([array.values.shape for array in arrays], axis=0)
+    shape = [len(labels[dim]) if dim in labels else int(longest[axis]) for axis, dim in enumerate(first.dims)]
+    dtype = first.values.dtype
+    size = runs * np.prod(shape, dtype=float) * dtype.itemsize
+    require_memory(size, f"{name!r} of all runs", HOW_TO_KEEP_LESS)
+
+    values = np.full((runs, *shape), np.nan if dtype.kind == "f" else 0, dtype)
+    for run, array in by_run.items():
+        values[run][_place_among(labels, array)] = array.values
+    return LabelledArray(first.dims, values, {dim: index.to_numpy() for dim, index in labels.items()})
 
 
-def _all_labels(labels: list[NDArray[Any]]) -> pd.Index:
+def _union(labels: list[np.ndarray]) -> pd.Index:
+    """Return all the labels of an axis: in their own order if every run has the first few, else sorted."""
     longest = max(labels, key=len)
     if all(np.array_equal(each, longest[: len(each)]) for each in labels):
         return pd.Index(longest)
     return pd.Index(np.unique(np.concatenate(labels)))
+
+
+def _place_among(
+    all_labels: Mapping[Hashable, pd.Index], array: LabelledArray
+) -> tuple[slice | np.ndarray, ...]:
+    """Return the index of one run's values in an array that has the labels of all runs."""
+    if all(np.array_equal(own, all_labels[dim][: len(own)]) for dim, own in array.labels.items()):
+        return tuple(slice(length) for length in array.values.shape)
+    positions = [
+        all_labels[dim].get_indexer(array.labels[dim]) if dim in all_labels else np.arange(length)
+        for dim, length in zip(array.dims, array.values.shape, strict=True)
+    ]
+    return np.ix_(*positions)

@@ -4,64 +4,63 @@ from __future__ import annotations
 
 import asyncio
 import importlib.util
+import math
 import os
 import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._version import __version__
-from rps_ibm.sweeps._execute import Slice
-from rps_ibm.sweeps._jobs import Job
+from rps_ibm.sweeps._jobs import SweepJob, WorkDone
+from rps_ibm.sweeps.dask_types import DaskClient, DaskFuture
 
-_RECOUNT_SECONDS = 1.0
+_RECOUNT_SECONDS = 1.0  # between two questions to the scheduler about its workers
 _FEWEST_SPARE_JOBS = 8
 # Before each new try of a slice that Dask gave up on. A wave of lost workers passes; a deadly job does not.
 _PAUSE_SECONDS = (3.0, 12.0)
 
 
 class Cluster:
-    """``store`` is where the sweep keeps its runs, which a failure's message tells the user."""
+    """`Workers` behind a Dask client. A failure is an OSError, which says how to resume from ``store``."""
 
     slice_seconds = 5.0  # long enough that sending a job is a small part of it
 
-    def __init__(self, client: Any, store: str | os.PathLike[str] | None) -> None:
+    def __init__(self, client: DaskClient, store: str | os.PathLike[str] | None) -> None:
         if not (hasattr(client, "get_executor") and hasattr(client, "nthreads")):
-            raise ValueError(f"executor must be a dask.distributed Client, not {client!r:.80}")
+            raise InputError(Argument("executor"), f" must be a dask.distributed Client, not {client!r:.80}")
         if client.status != "running":
             raise ValueError(f"the Dask client is {client.status}: pass one that is connected")
-        self._client, self._address = client, client.scheduler.address
-        self._count, self._counted = 0, -float("inf")
-        self._how_to_resume = (
-            "With store=, a sweep keeps its finished runs and can resume."
-            if store is None
-            else f"Finished runs are in {store}: the same sweep resumes from there."
-        )
+        self._client, self._store = client, store
+        self._address = client.scheduler.address
+        self._threads = 0  # of all workers, when they were last counted
+        self._counted_at = -math.inf
 
     @property
     def count(self) -> int:
-        """Follows workers as they come and go."""
-        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
-            with self._connection():
-                count = sum(self._client.nthreads().values())
-            if self._count and not count:
+        """The threads of the workers that are there now, or 1 if none is, so that work waits for one."""
+        if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
+            with self._needing_scheduler():
+                threads = sum(self._client.nthreads().values())
+            if self._threads and not threads:
                 warnings.warn(
                     f"every worker has left {self._address}: the sweep waits for one to join", stacklevel=2
                 )
-            self._count, self._counted = count, time.monotonic()
-        return max(1, self._count)
+            self._threads, self._counted_at = threads, time.monotonic()
+        return max(1, self._threads)
 
     @property
     def spare_jobs(self) -> int:
-        """An adaptive cluster asks for a thread for each job that it sees, so this lets it double."""
-        return max(_FEWEST_SPARE_JOBS, self._count)
+        """As many as there are threads: an adaptive cluster wants one for each job, and so can double."""
+        return max(_FEWEST_SPARE_JOBS, self._threads)
 
-    def submit(self, job: Job, seconds: float) -> Future[Slice]:
+    def submit(self, job: SweepJob, seconds: float) -> Future[WorkDone]:
+        """Have the cluster work on ``job`` for a slice of so many seconds."""
         import cloudpickle
 
         # As bytes, so that a slice that has to be repeated starts from the same state.
@@ -72,13 +71,14 @@ class Cluster:
         return asyncio.run_coroutine_threadsafe(self._outcome(task, parcel), self._client.loop.asyncio_loop)
 
     def close(self) -> None:
-        """The client is the caller's, and a slice that is cancelled withdraws its own task."""
+        """Do nothing: the client is the caller's, and a slice that is cancelled withdraws its own task."""
 
-    def _send(self, parcel: bytes) -> Any:
-        with self._connection():
+    def _send(self, parcel: bytes) -> DaskFuture:
+        with self._needing_scheduler():
             return self._client.submit(pickle.loads, parcel, key=f"rps_ibm-{uuid.uuid4().hex}")
 
-    async def _outcome(self, task: Any, parcel: bytes) -> Slice:
+    async def _outcome(self, task: DaskFuture, parcel: bytes) -> WorkDone:
+        """Return the result of ``task``, and send its ``parcel`` again if Dask gives up on it."""
         from distributed import KilledWorker
 
         pauses, deaths = list(_PAUSE_SECONDS), 0
@@ -90,7 +90,7 @@ class Cluster:
             except ImportError as error:
                 raise await self._not_installed(error) from None
             except CancelledError:
-                raise self._lost() from None
+                raise self._scheduler_lost() from None
             finally:
                 task.release()
             if not pauses:
@@ -102,6 +102,7 @@ class Cluster:
             task = self._send(parcel)
 
     async def _not_installed(self, error: ImportError) -> OSError:
+        """Return the error that names a worker which lacks the package that ``error`` is about."""
         package = (error.name or "rps_ibm").partition(".")[0]
         found = await self._client.run(importlib.util.find_spec, package, on_error="ignore")
         lacking = [address for address, spec in found.items() if spec is None]
@@ -110,38 +111,43 @@ class Cluster:
         return self._failure(f"{who} cannot import {name} ({error}): install it on every worker")
 
     @contextmanager
-    def _connection(self) -> Iterator[None]:
+    def _needing_scheduler(self) -> Iterator[None]:
+        """Raise one plain error if the scheduler is lost before or during the block."""
         if self._client.status != "running":
-            raise self._lost()
+            raise self._scheduler_lost()
         try:
             yield
         except Exception as error:  # a client that is closing raises errors of many kinds
             if isinstance(error, OSError) or self._client.status != "running":
-                raise self._lost() from None
+                raise self._scheduler_lost() from None
             raise
 
-    def _lost(self) -> OSError:
+    def _scheduler_lost(self) -> OSError:
         return self._failure(f"the Dask scheduler at {self._address} was lost or restarted")
 
     def _failure(self, cause: str) -> OSError:
-        return OSError(f"{cause}. {self._how_to_resume}")
+        if self._store is not None:
+            return OSError(f"{cause}. Finished runs are in {self._store}: the same sweep resumes from there.")
+        store = Argument("store", in_python="store=")
+        return OSError(Message(f"{cause}. With ", store, ", a sweep keeps its finished runs and can resume."))
 
 
 @dataclass(frozen=True)
 class _Parcel:
-    """Unpickling it does the work, so that the task that Dask handles names nothing of ours.
+    """A slice of work that is done by unpickling it, so that Dask's task is just ``pickle.loads``.
 
     The scheduler then needs no rps-ibm, and a worker that lacks it reports an error rather than dying.
     """
 
-    job: bytes
+    pickled_job: bytes
     seconds: float
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _work, (__version__, self.job, self.seconds)
+    def __reduce__(self) -> tuple[Callable[[str, bytes, float], WorkDone], tuple[str, bytes, float]]:
+        return _work, (__version__, self.pickled_job, self.seconds)
 
 
-def _work(version: str, job: bytes, seconds: float) -> Slice:
+def _work(version: str, pickled_job: bytes, seconds: float) -> WorkDone:
+    """Do a slice on a worker, if that has the client's ``version`` of this package."""
     if version != __version__:
         raise ValueError(f"a worker has rps-ibm {__version__} and the client has {version}: install the same")
-    return pickle.loads(job).work(seconds)
+    return pickle.loads(pickled_job).work(seconds)

@@ -11,135 +11,169 @@ import functools
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Flags, Integers
 from rps_ibm.ibm.recorder import Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.rules.system import BAD_RATE, System, bad_rate, system_of
 from rps_ibm.ibm.simulation import Call, Simulation
-from rps_ibm.ibm.single import kernel as _single
+from rps_ibm.ibm.single import kernel
 from rps_ibm.ibm.single.run import Point
 from rps_ibm.ibm.single.series import Series, run_series
 from rps_ibm.ibm.stream.bundle import Stream
-from rps_ibm.model import Points, Transitions
+from rps_ibm.running.grid import GridBatch
 from rps_ibm.running.placement import Origin, origin_of
-from rps_ibm.space import Space
-from rps_ibm.sweeps._task import Records, Task
+from rps_ibm.sweeps._task import RunRecords, Task
 
-Integers = NDArray[np.int64]
-
-_RUNS_PER_CALL = 2**14
+_RUNS_PER_CALL = 2**14  # the most that the single-run kernel is offered at once
+_NO_RUN_BEGUN = -1  # on the clock of the state that `run_series` works on
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Parameter points on one space."""
+class SweepBatch:
+    """All that a job needs to run at some points on one space. Jobs number those points from 0."""
 
     task: Task
-    space: Space
-    indices: Integers  # in the sweep's grid
-    seeds: Integers
-    points: Points
-    table: Transitions
+    points: GridBatch
+    seeds: Integers  # by point
 
     @functools.cached_property
     def system(self) -> System:
-        return system_of(self.table, self.space, self.task.rule)
+        """The rules, the space and the stop rule, as the kernels take them."""
+        return system_of(self.points.table, self.points.space, self.task.stop_rule)
 
     @functools.cached_property
     def origin(self) -> Origin:
-        return origin_of(self.task.start, len(self.task.model.species), self.space)
+        """What the starts of all replicates have in common."""
+        return origin_of(self.task.start, len(self.task.model.species), self.points.space)
 
     def simulation(self, point: int, replicate: int) -> Simulation:
-        task, stream = self.task, Stream(int(self.seeds[point]), replicate, self.task.bundled)
-        model = self.points.model(point) if task.measure else task.model
-        call = Call(model, self.space, task.generations, task.start, task.until, stream)
-        return Simulation(call, Point(self.table, self.system, point), task.intervals or Intervals(0, 0))
+        """Return one run, not yet begun, as `simulate` would make it."""
+        task = self.task
+        stream = Stream(int(self.seeds[point]), replicate, task.bundled)
+        # The rates come from the table. Only a measurement sees the model, in its run's provenance.
+        model = self.points.parameters.model(point) if task.measure else task.model
+        call = Call(model, self.points.space, task.generations, task.start, task.until, stream)
+        return Simulation(
+            call, Point(self.points.table, self.system, point), task.intervals or Intervals(0, 0)
+        )
 
 
-class Job(ABC):
-    """The runs (``points[n]``, ``replicates[n]``) of a batch. Only the first can be half done."""
+class WorkDone(NamedTuple):
+    """What a slice of work gives."""
 
-    def __init__(self, batch: Batch, points: Integers, replicates: Integers) -> None:
+    finished: RunRecords
+    job: SweepJob  # with the runs that are left
+
+
+class SweepJob(ABC):
+    """Runs that are still to do: run n is replicate ``replicates[n]`` at the batch's point ``points[n]``.
+
+    They are worked through from the front, and a run leaves the job once its record is handed back.
+    """
+
+    def __init__(self, batch: SweepBatch, points: Integers, replicates: Integers) -> None:
         self._batch, self._points, self._replicates = batch, points, replicates
-        self._half_done: Any = None
+        self._half_done: object = None  # the state of the runs at the front, once they have begun
 
     @property
     def runs(self) -> int:
+        """The number of runs that are left."""
         return len(self._points)
 
-    def work(self, seconds: float) -> tuple[Records, Self]:
+    def work(self, seconds: float) -> WorkDone:
+        """Advance the runs for about so long, and return those that finished, with the job itself."""
         deadline = time.monotonic() + seconds
         finished = [self._advance()]
         while self.runs and time.monotonic() < deadline:
             finished.append(self._advance())
-        return np.concatenate(finished), self
+        return WorkDone(np.concatenate(finished), self)
 
     def split(self, at_any_cost: bool = False) -> Self | None:
-        """Give away the later half of the runs, if any can be done apart from the rest."""
-        if not 0 < (middle := self._middle()) < self.runs:
+        """Move the later half of the runs to a new job and return it, or None if they cannot be parted.
+
+        With ``at_any_cost``, a job may also be split in a way that adds to the total work.
+        """
+        middle = self._where_to_split()
+        if not 0 < middle < self.runs:
             return None
         other = copy.copy(self)
         other._half_done = None
-        other._select(slice(middle, None))
-        self._select(slice(middle))
+        other._keep_only(slice(middle, None))
+        self._keep_only(slice(middle))
         return other
 
-    def _middle(self) -> int:
+    def _where_to_split(self) -> int:
+        """Return the first run that `split` should give away. It must not have begun."""
         return (self.runs + 1) // 2
 
-    def _select(self, runs: Any) -> None:
+    def _keep_only(self, runs: slice | Flags) -> None:
         self._points, self._replicates = self._points[runs], self._replicates[runs]
 
-    def _nothing(self) -> Records:
+    def _no_records(self) -> RunRecords:
         return np.empty(0, self._batch.task.record_type)
 
+    def _record_of(self, run: int, simulation: Simulation) -> RunRecords:
+        """Return the record of one of the job's runs, from its finished ``simulation``."""
+        index_in_grid = self._batch.points.indices[self._points[run]]
+        return self._batch.task.record_of(index_in_grid, int(self._replicates[run]), simulation)
+
     @abstractmethod
-    def _advance(self) -> Records:
-        """Work for some milliseconds, and give the runs that finished."""
+    def _advance(self) -> RunRecords:
+        """Work for some milliseconds, and return the records of the runs that finished."""
 
 
-class SeriesJob(Job):
-    """For the single-run kernel. Runs of the same point should be adjacent, to share its table."""
+class SeriesJob(SweepJob):
+    """Runs that are not observed, which the single-run kernel does one after another without Python.
 
-    _scratch: _single.Scratch | None = None
+    Runs of the same point should be adjacent, to share its look-up table.
+    """
+
+    _half_done: kernel.State | None
+    _scratch: kernel.Scratch | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_scratch": None}  # which neither travels nor goes to a copy
+        """Leave out the scratch arrays, which need not travel, and which a copy must not share."""
+        return vars(self) | {"_scratch": None}
 
-    def _advance(self) -> Records:
+    def _advance(self) -> RunRecords:
         batch, task, origin = self._batch, self._batch.task, self._batch.origin
         if self._half_done is None:
-            unbegun = np.array([-1], np.int64)
-            self._half_done = _single.State(
-                np.empty_like(origin.cells), origin.extinction_time.copy(), unbegun
-            )
+            clock = np.array([_NO_RUN_BEGUN], np.int64)
+            self._half_done = kernel.State(np.empty_like(origin.cells), origin.extinction_time.copy(), clock)
+        if self._scratch is None:
+            self._scratch = kernel.new_scratch(batch.system, task.bundled)
+
         points, replicates = self._points[:_RUNS_PER_CALL], self._replicates[:_RUNS_PER_CALL]
-        count = len(points)
+        series = Series(points, replicates, batch.seeds, task.bundled, origin, task.last_generation)
         fates = Fates(
-            np.empty((count, len(task.model.species))), np.empty(count, np.int64), np.empty(count, np.int8)
+            extinction_time=np.empty((len(points), len(task.model.species))),
+            duration=np.empty(len(points), np.int64),
+            reason=np.empty(len(points), np.int8),
         )
-        series = Series(points, replicates, batch.seeds, task.bundled, origin, task.last)
-        scratch = self._scratch = self._scratch or _single.new_scratch(batch.system, task.bundled)
-        count = run_series(batch.system, series, fates, self._half_done, scratch, _single.no_records())
+        count = run_series(batch.system, series, fates, self._half_done, self._scratch, kernel.no_records())
         if count == BAD_RATE:
-            raise bad_rate(batch.table, scratch.work)
-        self._select(slice(count, None))
-        return task.records(batch.indices[points[:count]], replicates[:count], fates, slice(count))
+            raise bad_rate(batch.points.table, self._scratch.work)
+        self._keep_only(slice(count, None))
+        return task.records(batch.points.indices[points[:count]], replicates[:count], fates, slice(count))
 
 
-class RecordedJob(Job):
-    """For single runs of which more than the fate is kept or measured."""
+class RecordedJob(SweepJob):
+    """Runs of which something is kept or measured, each as a `Simulation` in the single-run kernel."""
 
-    def _advance(self) -> Records:
-        batch, point, replicate = self._batch, int(self._points[0]), int(self._replicates[0])
-        simulation = self._half_done = self._half_done or batch.simulation(point, replicate)
+    _half_done: Simulation | None
+
+    def _advance(self) -> RunRecords:
+        if self._half_done is None:
+            self._half_done = self._batch.simulation(int(self._points[0]), int(self._replicates[0]))
+        simulation = self._half_done
         simulation.advance()
         if not simulation.is_over:
-            return self._nothing()
+            return self._no_records()
+        record = self._record_of(0, simulation)
         self._half_done = None
-        self._select(slice(1, None))
-        return batch.task.record_of(batch.indices[point], replicate, simulation)
+        self._keep_only(slice(1, None))
+        return record

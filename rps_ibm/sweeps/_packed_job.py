@@ -1,154 +1,203 @@
-"""The job that drives the many-run kernel, and hands its last few runs to the single-run kernel."""
+"""The job that drives the many-run kernel, and hands its last few runs to the single-run kernel.
+
+The runs that share a stream of random numbers (one replicate at many points, or a bundle) are stepped
+together as a *pack*. A job does one stream's pack after another.
+"""
 
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Flags, Integers
 from rps_ibm.ibm.packed.masks import TILE, Logic
 from rps_ibm.ibm.packed.run import PackedRun, Plan
 from rps_ibm.ibm.simulation import Simulation
-from rps_ibm.ibm.single import kernel as _single
+from rps_ibm.ibm.single.kernel import generations_per_call
 from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.running.stop import RUNNING
-from rps_ibm.sweeps._jobs import Batch, Integers, Job
-from rps_ibm.sweeps._task import Records
+from rps_ibm.sweeps._jobs import SweepBatch, SweepJob
+from rps_ibm.sweeps._task import RunRecords
 
 _STEPS_BEFORE_HAND_OVER = 2**18  # runs that end sooner are not worth unpacking
+_NEARLY_FULL = 0.8  # of the room for records: a pack that still fills this much would soon overflow again
 
 
 @dataclass(frozen=True)
 class Packing:
-    """What the many-run kernel needs to know of a batch."""
+    """How a batch is run in the many-run kernel."""
 
     logic: Logic
     hand_over_at: int  # this many runs or fewer are quicker one by one
-    tile_cost: float  # of a step, in steps of the single-run kernel
-    room: int  # bytes for what is recorded; past that, the runs go on one by one
+    tile_cost: float  # of one step of one tile, in steps of the single-run kernel
+    room: int  # bytes for what a pack records; past that, its runs go on one by one
 
 
 @dataclass
-class _Begun:
+class _PackUnderWay:
+    """The pack of the stream at the front of a job."""
+
     pack: PackedRun
-    runs: Integers  # in the pack: those of the job's first runs
-    is_handed_over: bool = False
-    alone: Simulation | None = None  # one of them, out of the pack
-    place: int = 0  # its place among them
+    rows: Integers  # the job's run n is row ``rows[n]`` of the pack; the job's later runs have not begun
+    is_handed_over: bool = False  # whether the runs that are left go on one by one
+    unpacked: Simulation | None = None  # the run that is now in the single-run kernel, if any
+    unpacked_run: int = 0  # which of the job's runs that is
+
+    def is_running(self) -> Flags:
+        """Return which of the runs have not met their stop rule."""
+        return self.pack.fates.reason[self.rows] == RUNNING
+
+    def movable_runs(self) -> Integers:
+        """Return the runs that another job could take: those that are still running within the pack."""
+        is_movable = self.is_running()
+        if self.unpacked is not None:
+            is_movable[self.unpacked_run] = False
+        return np.flatnonzero(is_movable)
+
+    def give_away(self, is_given: Flags) -> _PackUnderWay:
+        """Move these runs to a pack of their own, and return it."""
+        given_rows = self.rows[is_given]
+        other = _PackUnderWay(self.pack.part(given_rows), given_rows, self.is_handed_over)
+        self.rows = self.rows[~is_given]
+        self.unpacked_run -= int(is_given[: self.unpacked_run].sum())
+        self.pack.keep_only(np.intersect1d(self.pack.running, self.rows))
+        return other
 
 
-class PackedJob(Job):
-    """For the many-run kernel. Runs are in order of replicate, and those of a stream are done together."""
+class PackedJob(SweepJob):
+    """Runs for the many-run kernel. They must be in order of replicate, so that a stream's are adjacent."""
 
-    def __init__(self, batch: Batch, points: Integers, replicates: Integers, packing: Packing) -> None:
+    _half_done: _PackUnderWay | None
+
+    def __init__(self, batch: SweepBatch, points: Integers, replicates: Integers, packing: Packing) -> None:
         super().__init__(batch, points, replicates)
         self._packing = packing
 
     def split(self, at_any_cost: bool = False) -> Self | None:
-        """A stream is parted only ``at_any_cost``, since each part must decode it."""
-        if (other := super().split()) or not at_any_cost:
-            return other
-        begun: _Begun | None = self._half_done
-        free = np.arange(self.runs)
-        if begun:
-            free = free[
-                (begun.pack.fates.reason[begun.runs] == RUNNING) & ((free != begun.place) | (not begun.alone))
-            ]
-        if begun and begun.is_handed_over:
-            count = min(len(free), self.runs // 2)
-        else:
-            count = -(-len(free) // TILE) // 2 * TILE
-        if not count:
-            return None
-        given = np.zeros(self.runs, dtype=bool)
-        given[free[np.arange(count) * len(free) // count]] = True  # long and short runs alike
-        other = copy.copy(self)
-        other._select(given)
-        self._select(~given)
-        if begun:
-            other._half_done = _Begun(
-                begun.pack.part(begun.runs[given]), begun.runs[given], begun.is_handed_over
-            )
-            begun.runs, begun.place = begun.runs[~given], begun.place - int(given[: begun.place].sum())
-            begun.pack.keep_only(np.intersect1d(begun.pack.running, begun.runs))
+        """Move the later streams to a new job and return it, or None if there is just one stream.
+
+        With ``at_any_cost`` a last stream is parted too, although each part must then decode all of it.
+        """
+        other = super().split()
+        if other is None and at_any_cost:
+            return self._split_stream()
         return other
 
-    def _middle(self) -> int:
+    def _where_to_split(self) -> int:
         middle = self._end_of_stream((self.runs - 1) // 2)
         # A first stream that is partly done can leave the middle in the last one.
         return middle if middle < self.runs else self._end_of_stream(0)
 
     def _end_of_stream(self, run: int) -> int:
-        size = BUNDLE if self._batch.task.bundled else 1
-        return int(self._replicates.searchsorted((self._replicates[run] // size + 1) * size))
+        """Return the first run after those that share their stream with ``run``."""
+        replicates_per_stream = BUNDLE if self._batch.task.bundled else 1
+        next_stream = self._replicates[run] // replicates_per_stream + 1
+        return int(self._replicates.searchsorted(next_stream * replicates_per_stream))
 
-    def _advance(self) -> Records:
-        batch, task = self._batch, self._batch.task
+    def _split_stream(self) -> Self | None:
+        """Move about half the runs of the job's only stream to a new job, unless they are too few."""
+        under_way = self._half_done
+        movable = np.arange(self.runs) if under_way is None else under_way.movable_runs()
+        if under_way is not None and under_way.is_handed_over:
+            count = min(len(movable), self.runs // 2)
+        else:  # whole tiles, since a part of one takes as long as a full one
+            tiles = math.ceil(len(movable) / TILE)
+            count = tiles // 2 * TILE
+        if not count:
+            return None
+        # Evenly spaced runs, so that each job has long and short ones alike.
+        is_given = np.zeros(self.runs, dtype=bool)
+        is_given[movable[np.arange(count) * len(movable) // count]] = True
+        other = copy.copy(self)
+        other._keep_only(is_given)
+        self._keep_only(~is_given)
+        if under_way is not None:
+            other._half_done = under_way.give_away(is_given)
+        return other
+
+    def _advance(self) -> RunRecords:
+        """Do the most pressing thing: go on with an unpacked run, report runs, unpack one, or step all."""
         if self._half_done is None:
-            count, plan = (
-                self._end_of_stream(0),
-                Plan(batch.system, self._packing.logic, batch.origin, task.intervals),
-            )
-            pack = PackedRun(plan, int(batch.seeds[0]), self._points[:count], self._replicates[:count])
-            self._half_done = _Begun(pack, np.arange(count))
-        begun = self._half_done
-        if begun.alone:
-            return self._advance_alone(begun, begun.alone)
-        pack = begun.pack
-        is_going = pack.fates.reason[begun.runs] == RUNNING
-        is_over = ~is_going | (pack.generation == task.last)
-        is_settled = is_over & ~pack.may_be_undecided(begun.runs)  # the single-run kernel looks into a doubt
-        if is_settled.any() and not task.intervals:
-            pack.fates.duration[begun.runs[is_going]] = pack.generation
-            points, replicates = (
-                self._points[: len(is_over)][is_settled],
-                self._replicates[: len(is_over)][is_settled],
-            )
-            records = task.records(batch.indices[points], replicates, pack.fates, begun.runs[is_settled])
-            self._drop(begun, is_settled)
-            return records
-        if is_over.any() or self._hands_over(begun):
-            begun.place = int(is_over.argmax())
-            begun.alone = batch.simulation(int(self._points[begun.place]), int(self._replicates[begun.place]))
-            begun.alone.go_on_from(pack.history(int(begun.runs[begun.place])))
+            self._half_done = self._pack_first_stream()
+        under_way, task = self._half_done, self._batch.task
+        if under_way.unpacked is not None:
+            return self._advance_unpacked(under_way, under_way.unpacked)
+
+        is_over = ~under_way.is_running() | (under_way.pack.generation == task.last_generation)
+        if not task.is_observed:
+            is_settled = is_over & ~under_way.pack.may_be_undecided(under_way.rows)
+            if is_settled.any():
+                return self._report(under_way, is_settled)
+        if is_over.any():  # only a `Simulation` can be observed, or tell whether its run is undecided
+            self._unpack(under_way, int(is_over.argmax()))
+        elif self._decide_on_hand_over(under_way):
+            self._unpack(under_way, 0)
         else:
-            stride = _single.generations_per_call(batch.space.sites, 1 + pack.tiles * self._packing.tile_cost)
-            if len(begun.runs) <= self._packing.hand_over_at:
-                stride = min(stride, 1 + _STEPS_BEFORE_HAND_OVER // batch.space.sites)
-            pack.advance(min(task.last, pack.generation + stride), self._packing.hand_over_at)
-        return self._nothing()
+            self._advance_pack(under_way)
+        return self._no_records()
 
-    def _hands_over(self, begun: _Begun) -> bool:
-        pack, room = begun.pack, self._packing.room
-        if not begun.is_handed_over and pack.recorded_bytes > room:
-            pack.forget_all_but(begun.runs)
-            begun.is_handed_over = pack.recorded_bytes > 0.8 * room
-        elapsed = (pack.generation - self._batch.task.start.generation) * self._batch.space.sites
-        begun.is_handed_over |= (
-            len(begun.runs) <= self._packing.hand_over_at and elapsed >= _STEPS_BEFORE_HAND_OVER
-        )
-        return begun.is_handed_over
+    def _pack_first_stream(self) -> _PackUnderWay:
+        batch, count = self._batch, self._end_of_stream(0)
+        plan = Plan(batch.system, self._packing.logic, batch.origin, batch.task.intervals)
+        pack = PackedRun(plan, int(batch.seeds[0]), self._points[:count], self._replicates[:count])
+        return _PackUnderWay(pack, np.arange(count))
 
-    def _advance_alone(self, begun: _Begun, simulation: Simulation) -> Records:
+    def _advance_pack(self, under_way: _PackUnderWay) -> None:
+        pack, packing, sites = under_way.pack, self._packing, self._batch.points.space.sites
+        step_cost = 1 + pack.tiles * packing.tile_cost  # to decode the stream, and to step each tile
+        generations = generations_per_call(sites, step_cost)
+        if len(under_way.rows) <= packing.hand_over_at:  # pause when they are due to be handed over
+            generations = min(generations, 1 + _STEPS_BEFORE_HAND_OVER // sites)
+        last = min(self._batch.task.last_generation, pack.generation + generations)
+        pack.advance(last, packing.hand_over_at)
+
+    def _report(self, under_way: _PackUnderWay, is_settled: Flags) -> RunRecords:
+        """Remove runs of which the pack's fates say all that is wanted, and return their records."""
+        pack, runs = under_way.pack, np.flatnonzero(is_settled)
+        # The pack notes a duration only when a run meets its stop rule, and not at the last generation.
+        pack.fates.duration[under_way.rows[under_way.is_running()]] = pack.generation
+        indices = self._batch.points.indices[self._points[runs]]
+        records = self._batch.task.records(indices, self._replicates[runs], pack.fates, under_way.rows[runs])
+        self._remove(under_way, is_settled)
+        return records
+
+    def _decide_on_hand_over(self, under_way: _PackUnderWay) -> bool:
+        """Return whether the runs go on one by one from now on, since they record too much or are few."""
+        pack, packing = under_way.pack, self._packing
+        if not under_way.is_handed_over and pack.recorded_bytes > packing.room:
+            pack.forget_all_but(under_way.rows)
+            under_way.is_handed_over = pack.recorded_bytes > _NEARLY_FULL * packing.room
+        steps = (pack.generation - self._batch.task.start.generation) * self._batch.points.space.sites
+        if len(under_way.rows) <= packing.hand_over_at and steps >= _STEPS_BEFORE_HAND_OVER:
+            under_way.is_handed_over = True
+        return under_way.is_handed_over
+
+    def _unpack(self, under_way: _PackUnderWay, run: int) -> None:
+        """Hand one run, with what it has recorded so far, to the single-run kernel."""
+        simulation = self._batch.simulation(int(self._points[run]), int(self._replicates[run]))
+        simulation.go_on_from(under_way.pack.history(int(under_way.rows[run])))
+        under_way.unpacked, under_way.unpacked_run = simulation, run
+
+    def _advance_unpacked(self, under_way: _PackUnderWay, simulation: Simulation) -> RunRecords:
         simulation.advance()
         if not simulation.is_over:
-            return self._nothing()
-        batch, place, begun.alone = self._batch, begun.place, None
-        record = batch.task.record_of(
-            batch.indices[self._points[place]], int(self._replicates[place]), simulation
-        )
-        self._drop(begun, np.arange(len(begun.runs)) == place)
+            return self._no_records()
+        under_way.unpacked = None
+        record = self._record_of(under_way.unpacked_run, simulation)
+        self._remove(under_way, np.arange(len(under_way.rows)) == under_way.unpacked_run)
         return record
 
-    def _drop(self, begun: _Begun, reported: NDArray[np.bool_]) -> None:
-        # The rest move up to the later streams' runs, which are many and stay where they are.
-        count, gone = len(reported), int(reported.sum())
-        for runs in (self._points, self._replicates):
-            runs[gone:count] = runs[:count][~reported]
-        self._select(slice(gone, None))
-        begun.runs = begun.runs[~reported]
-        if not len(begun.runs):
+    def _remove(self, under_way: _PackUnderWay, is_reported: Flags) -> None:
+        """Take these of the first stream's runs out of the job."""
+        # The stream's other runs move back to close the gaps, so that the many later ones need no copying.
+        in_stream, reported = len(is_reported), int(is_reported.sum())
+        for column in (self._points, self._replicates):
+            column[reported:in_stream] = column[:in_stream][~is_reported]
+        self._keep_only(slice(reported, None))
+        under_way.rows = under_way.rows[~is_reported]
+        if not len(under_way.rows):
             self._half_done = None

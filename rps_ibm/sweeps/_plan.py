@@ -1,149 +1,169 @@
-"""Divide the runs that are still to do into jobs, each for the kernel that is quicker for it."""
+"""Divide the runs that are still to do into jobs, each for the kernel that `_costs` finds quicker for it."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rps_ibm.ibm.packed.circuit import operations
+from rps_ibm._plumbing.arrays import Flags, Integers
 from rps_ibm.ibm.packed.masks import TILE, Logic, can_pack, exchange_share, logic_of
-from rps_ibm.model import Transitions
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.space import Space
-from rps_ibm.sweeps._jobs import Batch, Integers, Job, RecordedJob, SeriesJob
+from rps_ibm.sweeps import _costs
+from rps_ibm.sweeps._jobs import RecordedJob, SeriesJob, SweepBatch, SweepJob
 from rps_ibm.sweeps._packed_job import PackedJob, Packing
 from rps_ibm.sweeps._task import Task
 
-WORKING_SET = 2**27  # bytes for a job's bit planes, for its masks, and for what it records
-_RUNS_PER_JOB = 2**16
-_SITES_WORTH_PACKING = 2**13  # over all runs of a stream; with fewer, Python's share of it is too large
-_TILE_BYTES = TILE // 8
+WORKING_SET = 2**27  # the bytes that a packed job may use for each of its states, its masks and its records
+_RUNS_PER_JOB = 2**16  # keeps a job's list of runs small enough to send
 
-# Costs are in steps of the single-run kernel, as measured on x86. They decide speed, never results.
-_LIST_COST = {False: 2.2, True: 1.0}  # by whether the runs are bundled
-_ALONE_COST = {False: 1.0, True: 1.4}
-_OPERATION_COST = 0.025
-_CACHE_BYTES = 2**22
+# Packing pays only if the runs of a stream have this many sites in all, or Python takes most of the time,
+_SITES_WORTH_PACKING = 2**13
+# and only if a tile starts with this many times the runs at which it breaks even, since they dwindle.
+_MARGIN_OVER_BREAK_EVEN = 1.5
+# More tiles than this can be halved at little cost, since listing the steps is a small part of their work.
 _FEW_TILES = 8
+# Points with the same rate of exchange are packed apart from the others if there are this many.
+_POINTS_WORTH_OWN_GROUP = 2 * TILE
 
 
-def plan(task: Task, grid: Grid, seeds: Integers, done: NDArray[np.bool_]) -> Iterator[Job]:
-    """Jobs are made as they are asked for, so that few are in memory. ``done`` is (point, replicate)."""
+def plan(task: Task, grid: Grid, seeds: Integers, done: Flags) -> Iterator[SweepJob]:
+    """Yield jobs that hold every unfinished run once. Each is made when asked for, so few are in memory.
+
+    Args:
+        task: What the runs have in common.
+        grid: The parameter points.
+        seeds: The seed of each point.
+        done: (point, replicate): the runs to leave out.
+    """
     unfinished = np.flatnonzero(~done.all(axis=1))
     space_numbers = grid.space_numbers(unfinished)
     for number in np.unique(space_numbers)[::-1]:  # the largest first, so that small jobs fill the end
         planner = _Planner(task, grid, grid.spaces[number], seeds, done)
-        indices = unfinished[space_numbers == number]
-        alone = np.ones(len(indices), dtype=bool)
-        for group in planner.groups(indices):
-            for batch, packing in planner.packings(group):
-                alone[indices.searchsorted(batch.indices)] = False
-                yield from planner.packed_jobs(batch, packing)
-        for part in _pieces(indices[alone], grid.chunk_size):
-            yield from planner.single_jobs(part)
+        yield from planner.jobs(unfinished[space_numbers == number])
 
 
 @dataclass(frozen=True)
 class _Planner:
-    """For the points on one space."""
+    """Makes the jobs of the points on one space. Points are named by their ``indices`` in the grid."""
 
     task: Task
     grid: Grid
     space: Space
     seeds: Integers
-    done: NDArray[np.bool_]
+    done: Flags
 
-    def groups(self, indices: Integers) -> Iterator[Integers]:
-        """Points that share their streams, and whose bit planes fit in the working set."""
-        final_states = TILE * self.space.sites * bool(self.task.intervals)
-        most = WORKING_SET // (self._plane_bytes + final_states) * TILE // self._replicates_together
-        first = self._batch(indices[:1])
-        if not most or not can_pack(first.table, first.system):
+    def jobs(self, indices: Integers) -> Iterator[SweepJob]:
+        """Yield packed jobs for those of these sorted points where that pays, and then jobs for the rest."""
+        is_packed = np.zeros(len(indices), dtype=bool)
+        for group in self._packable_groups(indices):
+            for batch, packing in self._packings(group):
+                is_packed[indices.searchsorted(batch.points.indices)] = True
+                yield from self._packed_jobs(batch, packing)
+        for piece in _pieces(indices[~is_packed], self.grid.largest_batch):
+            yield from self._single_run_jobs(self._batch(piece))
+
+    def _packable_groups(self, indices: Integers) -> Iterator[Integers]:
+        """Yield groups of points that share their streams, and whose states fit in the working set."""
+        most_points = self._most_points_in_pack()
+        sample = self._batch(indices[:1])
+        if not most_points or not can_pack(sample.points.table, sample.system):
             return
         if self.seeds.min() != self.seeds.max():
-            yield from indices[:, None] if self.task.bundled else ()
+            # Independent points share no stream, but the replicates of a bundle still do.
+            if self.task.bundled:
+                yield from _pieces(indices, 1)
             return
-        groups = [indices]
-        if not self.task.bundled:  # points that make the same exchanges make them at no cost
-            parts = _pieces(indices, self.grid.chunk_size)
-            share = np.concatenate([exchange_share(self._table(part)) for part in parts])
-            order = np.argsort(share, kind="stable")
-            alike = np.split(indices[order], np.flatnonzero(np.diff(share[order])) + 1)
-            few = [group for group in alike if len(group) < _FEW_TILES * TILE // 4]
-            groups = [group for group in alike if len(group) >= _FEW_TILES * TILE // 4]
-            groups += [np.concatenate(few)] if few else []
+        groups = [indices] if self.task.bundled else self._grouped_by_exchange(indices)
         for group in groups:
-            yield from _pieces(group, min(most, self.grid.chunk_size))
+            yield from _pieces(group, min(most_points, self.grid.largest_batch))
 
-    def packings(self, indices: Integers) -> Iterator[tuple[Batch, Packing]]:
-        """Those of a group's points that it pays to pack."""
-        bundled, runs = self.task.bundled, len(indices) * self._replicates_together
-        if runs <= _LIST_COST[False] or runs * self.space.sites < _SITES_WORTH_PACKING:
-            return
+    def _most_points_in_pack(self) -> int:
+        tile_bytes = _costs.state_bytes(self.space.sites, len(self.task.model.species))
+        if self.task.is_observed:
+            tile_bytes += TILE * self.space.sites  # each run's final state, at a byte a site
+        tiles = WORKING_SET // tile_bytes
+        return tiles * TILE // self._replicates_per_stream
+
+    def _grouped_by_exchange(self, indices: Integers) -> list[Integers]:
+        """Return the points grouped by their share of exchanges: one that a whole pack makes is free."""
+        pieces = _pieces(indices, self.grid.largest_batch)
+        shares = np.concatenate([exchange_share(self.grid.batch(piece).table) for piece in pieces])
+        order = np.argsort(shares, kind="stable")
+        alike = np.split(indices[order], np.flatnonzero(np.diff(shares[order])) + 1)
+        groups = [group for group in alike if len(group) >= _POINTS_WORTH_OWN_GROUP]
+        if small := [group for group in alike if len(group) < _POINTS_WORTH_OWN_GROUP]:
+            groups.append(np.concatenate(small))
+        return groups
+
+    def _packings(self, indices: Integers) -> Iterator[tuple[SweepBatch, Packing]]:
+        """Yield a group as one batch if packing it pays, or else those of its parts for which it does."""
+        runs = len(indices) * self._replicates_per_stream
+        if runs <= _costs.LISTING_COST or runs * self.space.sites < _SITES_WORTH_PACKING:
+            return  # too few to pay, whatever a tile costs
         batch = self._batch(indices)
-        if not can_pack(batch.table, batch.system):
+        if not can_pack(batch.points.table, batch.system):
             return
-        logic, tiles = logic_of(batch.table, batch.system, bundled), -(-runs // TILE)
-        tile_cost = self._tile_cost(batch.table, logic)
-        hand_over_at = int((_LIST_COST[bundled] + tile_cost) / _ALONE_COST[bundled])
-        if min(runs, TILE) <= 1.5 * hand_over_at:
+        logic = logic_of(batch.points.table, batch.system, self.task.bundled)
+        tile_cost = self._tile_cost(batch, logic)
+        break_even = _costs.break_even_runs(tile_cost, self.task.bundled)
+        if min(runs, TILE) <= _MARGIN_OVER_BREAK_EVEN * break_even:
             return
-        # Masks grow as points times classes, and many tiles can be halved at little cost.
-        by_class = tiles * logic.leading[0].size * len(logic.classes.edges) * _TILE_BYTES
-        fits = tiles * logic.mask_rows * _TILE_BYTES <= WORKING_SET and logic.fits_in_codes
-        if fits and (tiles <= _FEW_TILES or by_class <= _CACHE_BYTES):
-            yield batch, Packing(logic, hand_over_at, tile_cost, WORKING_SET)
+
+        tiles = math.ceil(runs / TILE)
+        masks_fit = tiles * _costs.mask_bytes(logic) <= WORKING_SET and logic.fits_in_codes
+        is_quicker_halved = tiles > _FEW_TILES and tiles * _costs.class_mask_bytes(logic) > _costs.CACHE_BYTES
+        if masks_fit and not is_quicker_halved:
+            yield batch, Packing(logic, break_even, tile_cost, WORKING_SET)
         elif tiles > 1:
-            for half in np.array_split(indices, 2):  # fewer points have fewer classes too
-                yield from self.packings(half)
+            # Masks grow as the points times their distinct rates, so a half may need as little as a quarter.
+            for half in np.array_split(indices, 2):
+                yield from self._packings(half)
 
-    def packed_jobs(self, batch: Batch, packing: Packing) -> Iterator[Job]:
-        together = self._replicates_together
-        step = max(1, _RUNS_PER_JOB // len(batch.indices) // together) * together
-        for first in range(0, self.done.shape[1], step):
-            replicates, points = np.nonzero(~self.done[batch.indices, first : first + step].T)
+    def _packed_jobs(self, batch: SweepBatch, packing: Packing) -> Iterator[SweepJob]:
+        """Yield a batch's unfinished runs in order of replicate, as jobs of whole streams."""
+        indices = batch.points.indices
+        streams_per_job = max(1, _RUNS_PER_JOB // (len(indices) * self._replicates_per_stream))
+        replicates_per_job = streams_per_job * self._replicates_per_stream
+        for first in range(0, self._replicates, replicates_per_job):
+            is_to_do = ~self.done[indices, first : first + replicates_per_job]
+            replicates, points = np.nonzero(is_to_do.T)
             if len(points):
-                yield PackedJob(batch, np.ascontiguousarray(points), replicates + first, packing)
+                yield PackedJob(batch, np.ascontiguousarray(points), first + replicates, packing)
 
-    def single_jobs(self, indices: Integers) -> Iterator[Job]:
-        batch, kind = self._batch(indices), RecordedJob if self.task.intervals else SeriesJob
-        replicates = self.done.shape[1]
-        for first in range(0, len(indices) * replicates, _RUNS_PER_JOB):
-            runs = np.arange(first, min(first + _RUNS_PER_JOB, len(indices) * replicates))
-            points, numbers = np.divmod(runs, replicates)
-            if (to_do := ~self.done[indices[points], numbers]).any():
-                yield kind(batch, points[to_do], numbers[to_do])
-
-    @property
-    def _replicates_together(self) -> int:
-        return min(BUNDLE, self.done.shape[1]) if self.task.bundled else 1
-
-    @property
-    def _planes(self) -> int:
-        return len(self.task.model.species).bit_length()
+    def _single_run_jobs(self, batch: SweepBatch) -> Iterator[SweepJob]:
+        """Yield a batch's unfinished runs in order of point, as jobs for the single-run kernel."""
+        indices = batch.points.indices
+        job_class = RecordedJob if self.task.is_observed else SeriesJob
+        total = len(indices) * self._replicates
+        for first in range(0, total, _RUNS_PER_JOB):
+            runs = np.arange(first, min(first + _RUNS_PER_JOB, total))
+            points, replicates = np.divmod(runs, self._replicates)
+            is_to_do = ~self.done[indices[points], replicates]
+            if is_to_do.any():
+                yield job_class(batch, points[is_to_do], replicates[is_to_do])
 
     @property
-    def _plane_bytes(self) -> int:
-        """Of one tile."""
-        return self.space.sites * self._planes * _TILE_BYTES
+    def _replicates(self) -> int:
+        return self.done.shape[1]
 
-    def _table(self, indices: Integers) -> Transitions:
-        return self.grid.points(indices).transitions(self.space)
+    @property
+    def _replicates_per_stream(self) -> int:
+        return min(BUNDLE, self._replicates) if self.task.bundled else 1
 
-    def _batch(self, indices: Integers) -> Batch:
-        points = self.grid.points(indices)
-        table = points.transitions(self.space)
-        return Batch(self.task, self.space, indices, self.seeds[indices], points, table)
+    def _batch(self, indices: Integers) -> SweepBatch:
+        return SweepBatch(self.task, self.grid.batch(indices), self.seeds[indices])
 
-    def _tile_cost(self, table: Transitions, logic: Logic) -> float:
-        listed = 1 + self.space._has_demes if self.task.bundled else 1 - exchange_share(table).min()
-        cache_misses = 2 * self._planes * (self._plane_bytes > _CACHE_BYTES)
-        return listed * (_OPERATION_COST * operations(logic.circuit) + cache_misses)
+    def _tile_cost(self, batch: SweepBatch, logic: Logic) -> float:
+        return _costs.tile_cost(batch.points, logic, self.task.bundled)
 
 
 def _pieces(indices: Integers, largest: int) -> list[Integers]:
-    return np.array_split(indices, -(-len(indices) // largest)) if len(indices) else []
+    """Return ``indices`` cut into the fewest pieces of about equal length, none longer than ``largest``."""
+    if not len(indices):
+        return []
+    return np.array_split(indices, math.ceil(len(indices) / largest))

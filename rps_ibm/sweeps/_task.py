@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Integers
 from rps_ibm.ibm.recorder import Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.simulation import Simulation
 from rps_ibm.initial import Start
 from rps_ibm.model import Model
 from rps_ibm.running.stop import final_reason, stop_rule
-from rps_ibm.sweeps._arrays import Labelled, labelled
+from rps_ibm.sweeps._arrays import LabelledArray, measured_array
 
-Measures = Mapping[str, Callable[[xr.Dataset], Any]]
-Records = NDArray[np.void]
+Measures = Mapping[str, Callable[[xr.Dataset], object]]
+RunRecords = NDArray[np.void]  # a structured array of `Task.record_type`, with a row for each finished run
 
 
 @dataclass(frozen=True)
 class Task:
+    """The checked arguments of `sweep` that are the same for all of its runs."""
+
     model: Model
     start: Start
     generations: int
@@ -35,64 +37,85 @@ class Task:
     snapshot_every: int | None
 
     @property
-    def last(self) -> int:
+    def last_generation(self) -> int:
+        """The generation at which a run ends if nothing stops it sooner."""
         return self.start.generation + self.generations
 
     @property
-    def rule(self) -> int:
+    def stop_rule(self) -> int:
+        """``until``, as the kernels number it."""
         return stop_rule(self.until)
 
     @property
+    def is_observed(self) -> bool:
+        """Whether anything is kept or measured of a run, beyond when and how it ended."""
+        return bool(self.measure or self.keep)
+
+    @property
     def intervals(self) -> Intervals | None:
-        """None if nothing but a run's fate is wanted."""
-        densities = self.record_every if self.measure or "density" in self.keep else None
-        return Intervals(densities or 0, self.snapshot_every or 0) if self.measure or self.keep else None
+        """The generations between densities and between snapshots (0 for never), if runs are observed."""
+        if not self.is_observed:
+            return None
+        between_densities = self.record_every if self.measure or "density" in self.keep else None
+        return Intervals(between_densities or 0, self.snapshot_every or 0)
 
     @property
     def stored_type(self) -> np.dtype[np.void]:
-        """Stores hold these records byte for byte: a change needs a new store version."""
+        """The numbers in a run's record. Stores hold them byte for byte: a change needs a new version."""
         return np.dtype(
             [
-                ("point", "<i8"),
+                ("point", "<i8"),  # its index in the grid
                 ("replicate", "<i8"),
                 ("duration", "<i8"),
-                ("reason", "i1"),
+                ("reason", "i1"),  # a position in STOP_REASONS
                 ("extinction_time", "<f8", (len(self.model.species),)),
-                ("measured", "<f8", (len(self.measure),)),
+                ("measured", "<f8", (len(self.measure),)),  # NaN where a measurement gave several numbers
             ]
         )
 
     @property
     def record_type(self) -> np.dtype[np.void]:
-        """A run's ``arrays`` are a dictionary of `Labelled`."""
-        return np.dtype(self.stored_type.descr + [("arrays", "O")] * (self.intervals is not None))
+        """A run's whole record. An observed run also has ``arrays``: each `LabelledArray` by its name."""
+        if self.is_observed:
+            return np.dtype([*self.stored_type.descr, ("arrays", "O")])
+        return self.stored_type
 
-    def records(self, points: Any, replicates: Any, fates: Fates, rows: Any) -> Records:
-        """The records of ``points``, whose fates are in these rows."""
+    def records(
+        self, points: Integers, replicates: Integers, fates: Fates, rows: Integers | slice
+    ) -> RunRecords:
+        """Return the records of the runs whose fates are in these ``rows``, with nothing observed."""
         records = np.zeros(len(points), dtype=self.record_type)
-        records["point"], records["replicate"] = points, replicates
-        records["duration"], records["extinction_time"] = fates.duration[rows], fates.extinction_time[rows]
-        records["reason"] = final_reason(fates.reason[rows], self.rule)
+        records["point"] = points
+        records["replicate"] = replicates
+        records["duration"] = fates.duration[rows]
+        records["extinction_time"] = fates.extinction_time[rows]
+        records["reason"] = final_reason(fates.reason[rows], self.stop_rule)
         return records
 
-    def record_of(self, point: int, replicate: int, simulation: Simulation) -> Records:
-        """The record of a run that is over, with what is kept and measured of it."""
-        record = self.records([point], replicate, simulation.fate(), 0)
-        if self.intervals is None:
+    def record_of(self, point: int, replicate: int, simulation: Simulation) -> RunRecords:
+        """Return the one record of a run that is over, with what is kept and measured of it."""
+        record = self.records(np.array([point]), np.array([replicate]), simulation.fate(), slice(1))
+        if not self.is_observed:
             return record
-        kept = simulation.arrays()
-        arrays = {name: Labelled.of(*kept[name]) for name in self.keep}
-        if "density" in arrays and not self._ends_on_a_record(int(record["duration"][0])):
-            arrays["density"] = arrays["density"].without_last()
-        run = simulation.result() if self.measure else None
-        for place, (name, measure) in enumerate(self.measure.items()):
-            value = labelled(name, measure(run))  # type: ignore[arg-type]
-            record["measured"][0, place] = value.values.item() if value.values.size == 1 else np.nan
-            arrays |= {name: value} if value.dims else {}
+        recorded = simulation.arrays()
+        arrays = {name: LabelledArray.of(*recorded[name]) for name in self.keep}
+        if "density" in arrays and not self._is_on_time_axis(int(record["duration"][0])):
+            arrays["density"] = arrays["density"].without_last_row()
+        if self.measure:
+            run = simulation.result()
+            for column, (name, measure) in enumerate(self.measure.items()):
+                array = measured_array(name, measure(run))
+                record["measured"][0, column] = array.values.item() if array.values.size == 1 else np.nan
+                if array.dims:
+                    arrays[name] = array
         record["arrays"][0] = arrays
         return record
 
-    def _ends_on_a_record(self, generation: int) -> bool:
-        """The runs of a sweep share one axis of time, which has no place for each one's last generation."""
-        every = self.record_every
-        return generation in (self.start.generation, self.last) or bool(every and generation % every == 0)
+    def _is_on_time_axis(self, generation: int) -> bool:
+        """Return whether the axis of time that all runs share has this generation.
+
+        A run also records its density when it stops, but the axis has no place for every run's last moment.
+        """
+        if generation in (self.start.generation, self.last_generation):
+            return True
+        return self.record_every is not None and generation % self.record_every == 0

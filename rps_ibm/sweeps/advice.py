@@ -6,21 +6,27 @@ from rps_ibm.ibm.packed.masks import TILE, can_pack
 from rps_ibm.ibm.single.run import point_of
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.stop import stop_rule
+from rps_ibm.sweeps._costs import state_bytes
 from rps_ibm.sweeps._plan import WORKING_SET
 
-# A stream costs about as much as three single runs, and so does each further tile of a bundle.
+# A bundle's stream costs about as much as three single runs, and so does each further tile.
 _FEWEST_REPLICATES = 16
-_MOST_POINTS = TILE // 4  # more than these fill much of a tile with one replicate
-_SITES_IN_CACHE = 2**16  # beyond which a tile costs about four times as much
+# Beyond this many sites a tile leaves the cache, and costs about four times as much.
+_SITES_IN_CACHE = 2**16
+_FEWEST_REPLICATES_OUT_OF_CACHE = 4 * _FEWEST_REPLICATES
+# More points than this fill much of a tile with one replicate, and so need no bundles.
+_MOST_POINTS = TILE // 4
 
 
 def gains_from_bundles(grid: Grid, replicates: int, until: str | None, independent: bool) -> bool:
-    space = max(grid.spaces, key=lambda each: each.sites)
-    tile_bytes = space.sites * len(grid.model.species).bit_length() * TILE // 8
-    point = point_of(*grid.at(0), stop_rule(until))
+    """Return whether a sweep with these arguments would be several times quicker with ``bundled=True``."""
+    sites = max(space.sites for space in grid.spaces)
+    first_point = point_of(*grid.at(0), stop_rule(until))
+    fewest_replicates = _FEWEST_REPLICATES if sites <= _SITES_IN_CACHE else _FEWEST_REPLICATES_OUT_OF_CACHE
+    points_fill_tiles = not independent and grid.count > _MOST_POINTS * len(grid.spaces)
     return (
-        replicates >= _FEWEST_REPLICATES * (1 if space.sites <= _SITES_IN_CACHE else 4)
-        and (independent or grid.count <= _MOST_POINTS * len(grid.spaces))
-        and tile_bytes <= WORKING_SET
-        and can_pack(point.table, point.system)
+        replicates >= fewest_replicates
+        and not points_fill_tiles
+        and state_bytes(sites, len(grid.model.species)) <= WORKING_SET
+        and can_pack(first_point.table, first_point.system)
     )

@@ -6,13 +6,14 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rps_ibm._plumbing.arrays import Integers
 from rps_ibm._plumbing.checks import one_of, whole_number
 from rps_ibm._plumbing.limits import check_every, require_memory
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.ibm.simulate import check_generations, warn_of_dead_space
 from rps_ibm.initial import Initial, resolve_start
@@ -23,11 +24,11 @@ from rps_ibm.running.seeds import choose_seed
 from rps_ibm.running.stop import Interrupted, stop_rule, warn_if_undecided
 from rps_ibm.space import Space, check_space
 from rps_ibm.sweeps._cluster import Cluster
+from rps_ibm.sweeps._collector import NAMES_IN_USE, RunCollector
 from rps_ibm.sweeps._execute import Threads, Workers, execute
-from rps_ibm.sweeps._jobs import Integers
 from rps_ibm.sweeps._plan import plan
-from rps_ibm.sweeps._results import NAMES_IN_USE, Results
-from rps_ibm.sweeps._task import Measures, Records, Task
+from rps_ibm.sweeps._task import Measures, RunRecords, Task
+from rps_ibm.sweeps.dask_types import DaskClient
 from rps_ibm.sweeps.store import Store
 
 
@@ -45,7 +46,7 @@ def sweep(
     bundled: bool = False,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
-    executor: Any = None,
+    executor: DaskClient | None = None,
     keep: str | Sequence[str] | None = None,
     measure: Measures | None = None,
     record_every: int | None = 1,
@@ -54,130 +55,185 @@ def sweep(
 ) -> xr.Dataset:
     """Run ``replicates`` runs at every parameter point. Each equals `simulate` with its seed and replicate.
 
-    - ``over``: a mapping of names to values for a full grid, or a list of mappings (or a DataFrame) for a
-      list of points. Names are ``p_ab`` or ``p[A,B]`` (which set the reverse to one minus the value),
-      ``win[A,B]`` (that entry alone), ``mu``, ``mu[A]``, ``sigma``, ``epsilon``, ``zeta``, ``mobility``
-      (M = 2 epsilon / N) and ``size`` (every side of a lattice, or the sites if well mixed). A model from
-      reactions has its own parameters, and ``size``.
-    - ``until``: ``"monoculture"`` to learn survivors too. ``generations`` is the cap.
-    - ``independent``: give each point a seed of its own. Otherwise points share each replicate's random
-      numbers, which is far quicker; a statistic across points must then resample whole replicates.
-    - ``bundled``: each 256 replicates share their picks of pairs, which makes many replicates far quicker.
-      Every run is exact, but those of a bundle are slightly correlated; `analysis` allows for that.
-    - ``workers``: threads; one for each core by default. ``executor``: a Dask client to use instead.
-    - ``store``: a file in which finished runs are kept as they come. The same call resumes from it, and
-      one with more replicates adds to it. With no ``seed``, the store's is used.
-    - ``keep``: ``"density"`` (at every ``record_every`` generations; NaN once a run has stopped),
-      ``"final"``, or both, of every run.
-    - ``measure``: functions, by name, that each make a number or an array of a run's Dataset, which is
-      recorded with ``record_every`` and ``snapshot_every``. Arrays are aligned, and padded with NaN.
+    Args:
+        model: The rules, with the value of every parameter that is not swept.
+        space: A `Lattice`, `WellMixed`, `Graph` or `Demes`.
+        generations: The longest that a run may last.
+        over: A mapping of names to values for a full grid, a list of mappings (or a DataFrame) for a list
+            of points, or None for the model's own point. Names are ``p_ab`` or ``p[A,B]`` (which set the
+            reverse to one minus the value), ``win[A,B]`` (that entry alone), ``mu``, ``mu[A]``, ``sigma``,
+            ``epsilon``, ``zeta``, ``mobility`` (M = 2 epsilon / N) and ``size`` (every side of a lattice,
+            or the sites if well mixed). A model from reactions has its own parameters, and ``size``.
+        replicates: The number of runs at each point.
+        initial: The start, in any form that `simulate` takes.
+        until: When a run stops: at its ``"first_extinction"``, at ``"monoculture"`` (which also tells the
+            survivor), once it is ``"frozen"``, or with None only after all the generations.
+        seed: The seed of all the runs. By default it is the store's, or that of a run given as
+            ``initial``, or else a fresh one, which the result records.
+        independent: Give each point a seed of its own. Otherwise points share each replicate's random
+            numbers, which is far quicker; a statistic across points must then resample whole replicates.
+        bundled: Let each 256 replicates share their picks of pairs, which makes many replicates far
+            quicker. Every run is exact, but those of a bundle are slightly correlated; `analysis` allows
+            for that.
+        workers: The number of threads; one for each core by default.
+        store: A file in which finished runs are kept as they come. The same call resumes from it, and one
+            with more replicates adds to it.
+        executor: A ``dask.distributed.Client``, to run on its cluster in place of ``workers``.
+        keep: What to return of every run: ``"density"`` (NaN once the run has stopped), its ``"final"``
+            state, or both.
+        measure: Functions, by name, that each make a number or an array of a run's Dataset. Arrays are
+            aligned, and padded with NaN.
+        record_every: The generations between the densities that are kept or measured, or None for just
+            the first and the last.
+        snapshot_every: The generations between the snapshots that ``measure`` sees, or None for none.
+        progress: Whether to show a progress bar. By default, a sweep of over a second shows one on a
+            terminal.
 
-    Returns ``extinction_time(*over, replicate, species)``, ``duration``, ``stop_reason``, ``seed(*over)``,
-    the measurements, and the variables of `classify`. Normalised rates, or a swept mobility, add
-    ``time_unit(*over)``: the length of a generation in the rates' own time. Ctrl-C raises `Interrupted`, in
-    whose result the unfinished runs have the stop reason ``"interrupted"`` and a duration of 0.
+    Returns:
+        A Dataset with ``extinction_time(*over, replicate, species)``, ``duration``, ``stop_reason``,
+        ``seed(*over)``, what was kept and measured, and the variables of `classify`. Normalised rates, or a
+        swept mobility, add ``time_unit(*over)``: the length of a generation in the rates' own time.
+
+    Raises:
+        ValueError: If an argument or a point is not valid, the result would not fit in memory, or the store
+            holds another sweep.
+        OSError: If the store is in use or cannot be written, or the cluster fails.
+        Interrupted: At Ctrl-C. In its ``result``, the unfinished runs have the stop reason
+            ``"interrupted"`` and a duration of 0.
     """
     check_model(model)
     check_space(space)
     grid = Grid(model, space, over)
-    stop_rule(until)
-    for each in grid.spaces:
-        start = resolve_start(initial, model.species, each)
-        generations = check_generations(generations, start, each.sites)
-    observed = _checked_observations(grid, measure, keep, record_every, snapshot_every)
-    task = Task(model, start, generations, until, bool(bundled), *observed)
+    stop_rule(until)  # refuses an unknown one
+    for swept_space in grid.spaces:  # the start has to suit every size
+        start = resolve_start(initial, model.species, swept_space)
+        generations = check_generations(generations, start, swept_space.sites)
+    keep = _checked_keep(keep, grid)
+    measure = _checked_measure(measure, keep, grid)
+    record_every, snapshot_every = _checked_intervals(record_every, snapshot_every, keep, measure)
+    task = Task(model, start, generations, until, bool(bundled), measure, keep, record_every, snapshot_every)
     replicates = whole_number("replicates", replicates, 1)
-    results = Results(task, grid, replicates)
-    fills = uses_near = False
-    for indices, table in grid.tables():
-        fills |= table.fills_empty_sites
-        uses_near |= bool(table.near)
-        results.note_time_unit(indices, grid.time_unit(indices, table))
-    warn_of_dead_space(fills or not generations, start)
-    seed = task.start.seed if seed is None else choose_seed(seed)
+    collector = RunCollector(task, grid, replicates)
+
+    fills_empty_sites = uses_near = False
+    for batch in grid.batches():  # which refuses a bad point before any run begins
+        fills_empty_sites |= batch.table.fills_empty_sites
+        uses_near |= bool(batch.table.near)
+        collector.set_time_unit(batch.indices, grid.time_unit(batch.indices, batch.table))
+    warn_of_dead_space(fills_empty_sites or not generations, start)
+    seed = start.seed if seed is None else choose_seed(seed)
 
     with ExitStack() as stack:
-        pool = stack.enter_context(closing(_workers(workers, executor, grid, store)))
-        saved = None if store is None else stack.enter_context(closing(Store(store)))
-        seed = choose_seed(saved.seed if saved and seed is None else seed)
-        seeds = _seeds(seed, grid.count, independent)
-        arguments = _arguments(task, grid, replicates, seed, independent)
-        if saved:
-            saved.claim(describe("sweep", **arguments))
+        pool = stack.enter_context(closing(_start_workers(workers, executor, grid, store)))
+        open_store = None if store is None else stack.enter_context(closing(Store(store)))
+        if seed is None and open_store is not None:
+            seed = open_store.seed
+        seed = choose_seed(seed)
+        seeds = _seeds_of_points(seed, grid.count, independent)
+        arguments = _recorded_arguments(task, grid, replicates, seed, independent)
+        if open_store is not None:
+            open_store.claim(describe("sweep", **arguments))
             if uses_near:
-                saved.warn_of_old_verdicts()
-            for records in saved.read(task):
-                results.add(records)
-        bar = stack.enter_context(progress_bar(results.done.size, "runs", progress, results.done.sum()))
+                open_store.warn_of_old_verdicts()
+            for records in open_store.read(task):
+                collector.add(records)
+        bar = stack.enter_context(progress_bar(collector.done.size, "runs", progress, collector.done.sum()))
 
-        def receive(finished: list[Records]) -> None:
-            if saved:
-                saved.add(finished)
-            bar.update(sum(map(results.add, finished)))
+        def receive(finished: list[RunRecords]) -> None:
+            if open_store is not None:
+                open_store.add(finished)
+            bar.update(sum(collector.add(records) for records in finished))
 
         try:
-            execute(plan(task, grid, seeds, results.done), pool, receive)
+            execute(plan(task, grid, seeds, collector.done), pool, receive)
         except KeyboardInterrupt:
-            stack.close()
-            raise Interrupted(results.dataset(seeds, attributes("sweep", **arguments))) from None
-    runs = results.dataset(seeds, attributes("sweep", **arguments))
-    if (
-        task.intervals
-        and ((runs["stop_reason"] == "stalemate") & (runs["duration"] == start.generation)).any()
-    ):
-        warnings.warn(
-            f'some runs can never meet until="{until}", so they stopped at once, and what was kept or '
-            "measured is their start. Pass until=None to run them for all the generations",
-            stacklevel=2,
-        )
+            stack.close()  # the store is safe before the Dataset is made, which may take long
+            raise Interrupted(collector.dataset(seeds, attributes("sweep", **arguments))) from None
+
+    runs = collector.dataset(seeds, attributes("sweep", **arguments))
+    if task.is_observed:
+        _warn_if_stopped_at_once(runs, task)
     warn_if_undecided(runs)
     return runs
 
 
-def _checked_observations(
-    grid: Grid, measure: Any, keep: Any, record_every: int | None, snapshot_every: int | None
-) -> tuple[Measures, tuple[str, ...], int | None, int | None]:
-    names = [keep] if isinstance(keep, str) or not isinstance(keep, Iterable | None) else keep or ()
-    kept = tuple(sorted({one_of("variable to keep", name, ("density", "final")) for name in names}))
-    if "final" in kept and len(grid.spaces) > 1:
+def _checked_keep(keep: object, grid: Grid) -> tuple[str, ...]:
+    """Return the names of the variables to keep, sorted and each once."""
+    if isinstance(keep, str) or not isinstance(keep, Iterable | None):
+        keep = [keep]
+    names = {one_of("variable to keep", name, ("density", "final")) for name in keep or ()}
+    if "final" in names and len(grid.spaces) > 1:
         raise ValueError("final states cannot be kept while size varies: sweep each size by itself")
+    return tuple(sorted(names))
+
+
+def _checked_measure(measure: Measures | None, keep: tuple[str, ...], grid: Grid) -> Measures:
+    """Return a copy of ``measure``, whose names are all free to be variables of the result."""
     if not measure:
-        if snapshot_every is not None:
-            raise ValueError("a sweep keeps no snapshots: snapshot_every is for the functions in measure")
-        return {}, kept, check_every("record_every", record_every) if "density" in kept else 1, None
+        return {}
     if not isinstance(measure, Mapping) or not all(map(callable, measure.values())):
-        raise ValueError('measure must map names to functions of a run: pass measure={"name": function}')
+        raise InputError(
+            Argument("measure"), ' must map names to functions of a run: pass measure={"name": function}'
+        )
     for name in measure:
-        if not str(name).isidentifier() or name in NAMES_IN_USE or name in grid.coords or name in kept:
+        if not str(name).isidentifier() or name in NAMES_IN_USE or name in grid.coords or name in keep:
             raise ValueError(f"{name!r} cannot name a measurement: it is in use, or is not a plain word")
-    return (
-        dict(measure),
-        kept,
-        check_every("record_every", record_every),
-        check_every("snapshot_every", snapshot_every),
-    )
+    return dict(measure)
 
 
-def _workers(count: int | None, executor: Any, grid: Grid, store: str | os.PathLike[str] | None) -> Workers:
+def _checked_intervals(
+    record_every: int | None, snapshot_every: int | None, keep: tuple[str, ...], measure: Measures
+) -> tuple[int | None, int | None]:
+    """Return ``record_every`` and ``snapshot_every``."""
+    if snapshot_every is not None and not measure:
+        raise InputError(
+            "a sweep keeps no snapshots: ",
+            Argument("snapshot_every"),
+            " is for the functions in ",
+            Argument("measure"),
+        )
+    if not measure and "density" not in keep:
+        return 1, None  # the defaults, so that an interval without effect makes no other sweep for a store
+    return check_every("record_every", record_every), check_every("snapshot_every", snapshot_every)
+
+
+def _start_workers(
+    count: int | None, executor: DaskClient | None, grid: Grid, store: str | os.PathLike[str] | None
+) -> Workers:
+    """Return the cluster behind ``executor``, or else so many threads."""
     if executor is not None:
         if count is not None:
-            raise ValueError("give workers or executor, not both: a cluster uses all the workers that it has")
+            raise InputError(
+                "give ",
+                Argument("workers"),
+                " or ",
+                Argument("executor"),
+                ", not both: a cluster uses all the workers that it has",
+            )
         return Cluster(executor, store)
     threads = Threads(count)
     sites = max(space.sites for space in grid.spaces)
+    size = 2 * sites * threads.count  # each holds a start and a state, at a byte a site
     what = f"{threads.count} workers with {sites:,} sites each"
-    require_memory(2 * sites * threads.count, what, "use fewer workers or a smaller size")
+    require_memory(size, what, "use fewer workers or a smaller size")
     return threads
 
 
-def _seeds(seed: int, points: int, independent: bool) -> Integers:
+def _seeds_of_points(seed: int, points: int, independent: bool) -> Integers:
+    """Return the seed of each point: ``seed`` itself, or else 63 bits of its own that are drawn from it."""
     if not independent:
         return np.full(points, seed, dtype=np.int64)
     return (np.random.SeedSequence(seed).generate_state(points, np.uint64) >> np.uint64(1)).astype(np.int64)
 
 
-def _arguments(task: Task, grid: Grid, replicates: int, seed: int, independent: bool) -> dict[str, Any]:
-    functions = {name: getattr(f, "__qualname__", type(f).__name__) for name, f in task.measure.items()}
+def _recorded_arguments(
+    task: Task, grid: Grid, replicates: int, seed: int, independent: bool
+) -> dict[str, object]:
+    """Return the arguments that decide the result, for its provenance and its store."""
+    function_names = {
+        name: getattr(function, "__qualname__", type(function).__name__)
+        for name, function in task.measure.items()
+    }
     arguments = {
         "model": grid.model,
         "space": grid.space,
@@ -188,11 +244,26 @@ def _arguments(task: Task, grid: Grid, replicates: int, seed: int, independent: 
         "until": task.until,
         "seed": seed,
         "independent": bool(independent),
-        "measure": functions or None,
+        "measure": function_names or None,
         "record_every": task.record_every,
         "snapshot_every": task.snapshot_every,
     }
     # Absent by default, so that a store from before these existed is still this sweep's.
-    return arguments | {
-        name: value for name, value in (("bundled", task.bundled), ("keep", task.keep)) if value
-    }
+    if task.bundled:
+        arguments["bundled"] = task.bundled
+    if task.keep:
+        arguments["keep"] = task.keep
+    return arguments
+
+
+def _warn_if_stopped_at_once(runs: xr.Dataset, task: Task) -> None:
+    """Warn the caller of `sweep` if any run was in a stalemate from its start."""
+    if ((runs["stop_reason"] == "stalemate") & (runs["duration"] == task.start.generation)).any():
+        message = Message(
+            "some runs can never meet ",
+            Argument("until", task.until),
+            ", so they stopped at once, and what was kept or measured is their start. Pass ",
+            Argument("until", None),
+            " to run them for all the generations",
+        )
+        warnings.warn(message, stacklevel=3)

@@ -168,7 +168,7 @@ def test_bad_input_is_named(options, message):
 
 def test_ctrl_c_a_store_and_more_replicates_give_the_unbroken_sweep(tmp_path, monkeypatch):
     sweep = functools.partial(swept, over={"p_ab": P[:2]}, bundled=True, **KEEP, **FILM)
-    store, work = tmp_path / "s.store", _jobs.Job.work
+    store, work = tmp_path / "s.store", _jobs.SweepJob.work
 
     def until_three_are_left(job, seconds):
         if job.runs <= 3:
@@ -176,7 +176,7 @@ def test_ctrl_c_a_store_and_more_replicates_give_the_unbroken_sweep(tmp_path, mo
         return work(job, 0)
 
     with monkeypatch.context() as patch, pytest.raises(rps.Interrupted) as stopped:
-        patch.setattr(_jobs.Job, "work", until_three_are_left)
+        patch.setattr(_jobs.SweepJob, "work", until_three_are_left)
         sweep(replicates=4, store=store)
     part = stopped.value.result
     done = part["stop_reason"] != "interrupted"

@@ -116,11 +116,11 @@ def test_ctrl_c_hands_over_what_is_done(tmp_path, monkeypatch):
     def three_runs_then_ctrl_c(job, seconds):
         if job.runs < 12:
             raise KeyboardInterrupt
-        return job._advance(), job
+        return _jobs.WorkDone(job._advance(), job)
 
     with monkeypatch.context() as patch:
         patch.setattr(_jobs, "_RUNS_PER_CALL", 3)
-        patch.setattr(_jobs.Job, "work", three_runs_then_ctrl_c)
+        patch.setattr(_jobs.SweepJob, "work", three_runs_then_ctrl_c)
         with pytest.raises(rps.Interrupted) as stopped:
             short_sweep(tmp_path / "s.store", workers=1)
     assert (stopped.value.result.stop_reason != "interrupted").sum() == stored_runs(tmp_path / "s.store") == 3

@@ -1,0 +1,71 @@
+"""What the two kernels cost in time and memory. These estimates decide speed, and never a result.
+
+The unit of time is one step of one run, not bundled, in the single-run kernel. One step of n runs that share
+a stream then costs
+
+- in the single-run kernel, n times the cost of a step of one run;
+- in the many-run kernel, the cost of decoding and listing the step, plus a `tile_cost` for each tile of 256
+  runs, full or not.
+
+The constants were measured on x86.
+"""
+
+from __future__ import annotations
+
+from rps_ibm.ibm.packed.circuit import operations
+from rps_ibm.ibm.packed.masks import TILE, Logic, exchange_share
+from rps_ibm.running.grid import GridBatch
+
+# One step of one run in the single-run kernel. A run of a bundle also applies its own shuffles.
+_SINGLE_STEP_COST = 1.0
+_SINGLE_STEP_COST_IN_BUNDLE = 1.4
+# Decoding one step and listing it for the many-run kernel, which is done once for all tiles.
+LISTING_COST = 2.2
+_LISTING_COST_IN_BUNDLE = 1.0
+# One logical instruction on a tile.
+_INSTRUCTION_COST = 0.025
+# Fetching one bit plane of one site from main memory, for a tile that does not fit in the cache.
+_CACHE_MISS_COST = 1
+
+CACHE_BYTES = 2**22  # what is taken to stay in a core's cache
+_TILE_ROW_BYTES = TILE // 8  # one bit for each run of a tile
+
+
+def tile_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:
+    """Return the mean cost of one step of one tile."""
+    if bundled:  # every step is listed, and in demes twice: with a partner in the deme, and with a migrant
+        listed_per_step = 2 if points.space._has_demes else 1
+    else:  # an exchange that every run makes is not listed
+        listed_per_step = 1 - exchange_share(points.table).min()
+    cost = _INSTRUCTION_COST * operations(logic.circuit)
+    species = points.table.states - 1
+    if state_bytes(points.space.sites, species) > CACHE_BYTES:
+        cost += 2 * _bit_planes(species) * _CACHE_MISS_COST  # a step reads two sites
+    return listed_per_step * cost
+
+
+def break_even_runs(cost_of_tile: float, bundled: bool) -> int:
+    """Return the most runs that are no slower one by one than together in a tile."""
+    if bundled:
+        return int((_LISTING_COST_IN_BUNDLE + cost_of_tile) / _SINGLE_STEP_COST_IN_BUNDLE)
+    return int((LISTING_COST + cost_of_tile) / _SINGLE_STEP_COST)
+
+
+def state_bytes(sites: int, species: int) -> int:
+    """Return the size of the states of one tile's runs."""
+    return sites * _bit_planes(species) * _TILE_ROW_BYTES
+
+
+def mask_bytes(logic: Logic) -> int:
+    """Return the size of all the masks that hold the rates of one tile's runs."""
+    return logic.mask_rows * _TILE_ROW_BYTES
+
+
+def class_mask_bytes(logic: Logic) -> int:
+    """Return the size of those masks of one tile that grow in number with the points' distinct rates."""
+    return logic.leading[0].size * len(logic.classes.edges) * _TILE_ROW_BYTES
+
+
+def _bit_planes(species: int) -> int:
+    """Return the number of binary digits in a site's state, which runs from 0 (empty) to ``species``."""
+    return species.bit_length()

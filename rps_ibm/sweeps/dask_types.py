@@ -1,0 +1,55 @@
+"""What a sweep uses of ``dask.distributed``, as types that need no Dask installed."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable, Generator, Mapping
+from typing import Literal, Protocol
+
+from rps_ibm.sweeps._jobs import WorkDone
+
+
+class DaskFuture(Protocol):
+    """A ``distributed.Future`` for a slice of work."""
+
+    def __await__(self) -> Generator[object, None, WorkDone]: ...
+
+    def release(self) -> None:
+        """Let the cluster forget the task, or withdraw it if it is not done."""
+
+
+class _DaskScheduler(Protocol):
+    @property
+    def address(self) -> str: ...
+
+
+class _DaskLoop(Protocol):
+    @property
+    def asyncio_loop(self) -> asyncio.AbstractEventLoop: ...
+
+
+class DaskClient(Protocol):
+    """A ``distributed.Client``."""
+
+    @property
+    def status(self) -> str:
+        """The state of the connection, which is ``"running"`` while it can be used."""
+
+    @property
+    def scheduler(self) -> _DaskScheduler:
+        """The connection to the scheduler."""
+
+    @property
+    def loop(self) -> _DaskLoop:
+        """The event loop, in a thread of the client's own, on which its futures can be awaited."""
+
+    def nthreads(self) -> Mapping[str, int]:
+        """Return the number of threads of each worker, by its address."""
+
+    def submit(self, function: Callable[[bytes], object], argument: bytes, /, *, key: str) -> DaskFuture:
+        """Have any one worker call ``function``."""
+
+    def run(
+        self, function: Callable[[str], object], argument: str, /, *, on_error: Literal["ignore"]
+    ) -> Awaitable[Mapping[str, object]]:
+        """Have every worker call ``function``. On the client's loop, their answers have to be awaited."""
