@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import asyncio
 from collections.abc import Awaitable, Callable, Generator, Mapping
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from rps_ibm.sweeps._jobs import WorkDone
 
@@ -18,30 +17,20 @@ class DaskFuture(Protocol):
         """Let the cluster forget the task, or withdraw it if it is not done."""
 
 
-class _DaskScheduler(Protocol):
-    @property
-    def address(self) -> str: ...
-
-
-class _DaskLoop(Protocol):
-    @property
-    def asyncio_loop(self) -> asyncio.AbstractEventLoop: ...
-
-
 class DaskClient(Protocol):
-    """A ``distributed.Client``."""
+    """A ``distributed.Client``. Dask's own types for ``scheduler`` and ``loop`` lack what is used of them."""
 
     @property
     def status(self) -> str:
         """The state of the connection, which is ``"running"`` while it can be used."""
 
     @property
-    def scheduler(self) -> _DaskScheduler:
-        """The connection to the scheduler."""
+    def scheduler(self) -> Any:
+        """The connection to the scheduler, with its ``address``."""
 
     @property
-    def loop(self) -> _DaskLoop:
-        """The event loop, in a thread of the client's own, on which its futures can be awaited."""
+    def loop(self) -> Any:
+        """The client's event loop, on whose ``asyncio_loop`` its futures can be awaited."""
 
     def nthreads(self) -> Mapping[str, int]:
         """Return the number of threads of each worker, by its address."""

@@ -68,8 +68,8 @@ def sweep(
         initial: The start, in any form that `simulate` takes.
         until: When a run stops: at its ``"first_extinction"``, at ``"monoculture"`` (which also tells the
             survivor), once it is ``"frozen"``, or with None only after all the generations.
-        seed: The seed of all the runs. By default it is the store's, or that of a run given as
-            ``initial``, or else a fresh one, which the result records.
+        seed: The seed of all the runs. By default it is that of a run given as ``initial``, or else
+            the store's, or else a fresh one, which the result records.
         independent: Give each point a seed of its own. Otherwise points share each replicate's random
             numbers, which is far quicker; a statistic across points must then resample whole replicates.
         bundled: Let each 256 replicates share their picks of pairs, which makes many replicates far
