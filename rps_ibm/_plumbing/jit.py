@@ -1,4 +1,11 @@
-"""Numba compilation with a disk cache that is safe to edit under and safe to go without."""
+"""The decorators that compile with Numba, with a disk cache that is safe to edit under and to go without.
+
+- `kernel` is for a function that Python calls. It is cached on disk, with all that it calls.
+- `subroutine` and `inlined` are for those that only compiled code calls.
+- `on_demand`, in its own module, is for a subroutine that many runs never need.
+
+All release the GIL, and divide by zero as NumPy does, without raising.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +14,24 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 _ROOT = Path(__file__).parents[1]
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile a function that Python calls. Its compiled callees lie in its own package or in ``running``."""
+def kernel(function: Callable[..., object] | None = None, **options: object) -> Dispatcher:
+    """Return the function compiled for Python to call, or with ``options`` alone a decorator that does so.
+
+    The options are `numba.njit`'s: ``_nrt=False`` drops reference counts, for code that allocates nothing.
+    Compiled callees must lie in the function's own package or in ``running``, or their edits go unnoticed.
+    """
     if function is None:
-        return functools.partial(kernel, **options)
+        return lambda function: kernel(function, **options)
     if numba.config.DISABLE_JIT:
         return _uncompiled(function)
     # Numba names a cache entry after the function and watches its file alone, not its callees' files.
@@ -32,19 +44,19 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     return compiled
 
 
-def subroutine(function: Callable[..., Any]) -> Any:
-    """Compile a function that kernels alone call. It allocates nothing, so it needs no reference counts."""
+def subroutine(function: Callable[..., object]) -> Dispatcher:
+    """Return the function compiled for kernels alone to call. It must allocate nothing."""
     return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """A subroutine that is always merged into its caller."""
+def inlined(function: Callable[..., object]) -> Dispatcher:
+    """Return a `subroutine` that is always merged into its caller, where constant arguments simplify it."""
     return numba.njit(
         _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
     )(function)
 
 
-def _uncompiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def _uncompiled(function: Callable[..., object]) -> Callable[..., object]:
     """Return what stands for a kernel when Numba is switched off. Those of ``ibm`` are partly LLVM code."""
 
     def refuse(*_: object) -> NoReturn:

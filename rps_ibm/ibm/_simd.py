@@ -1,196 +1,269 @@
 """256-bit vectors of unsigned integers for Numba kernels: 4 words, 8 half-words or 32 bytes.
 
-Numba vectorises simple loops alone. These compile to LLVM's portable vector operations, which become
-AVX2 or NEON where the processor has them and plain integer code elsewhere, with the same results.
-Operators work lane by lane and wrap around; an integer on the right is repeated in every lane.
+Numba vectorises simple loops alone, so this module gives it a vector type. The operations compile to LLVM's
+portable vector instructions, which become AVX2 or NEON where the processor has them and plain integer code
+elsewhere, with the same results. Nothing here can be called from Python.
+
+Most functions are Numba *intrinsics*. An intrinsic is called while a kernel is compiled, with the types of
+its arguments, and returns its signature and a function that writes its LLVM instructions. Its docstring says
+what those instructions do.
 """
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, typing
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.extending import intrinsic, models, overload, register_model
 
-WORDS, HALVES, BYTES = 4, 8, 32
+WORDS, HALVES, BYTES = 4, 8, 32  # the lanes of a vector of 64-bit, 32-bit and 8-bit integers
 
 _I32 = ir.IntType(32)
 
+Values: TypeAlias = Sequence[ir.Value]  # the arguments of a call, in LLVM
+CodeWriter: TypeAlias = Callable[[BaseContext, ir.IRBuilder, typing.Signature, Values], ir.Value | None]
+Definition: TypeAlias = tuple[typing.Signature, CodeWriter]  # what an intrinsic returns
+_LaneWriter: TypeAlias = Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]
 
-class _Vector(types.Type):
+
+class Vector(Protocol):
+    """A vector inside a kernel, for annotations.
+
+    Operators work lane by lane and wrap around. An integer on the right is repeated in every lane. A *mask*
+    is a vector whose lanes are all ones (that is, -1) for true, and 0 for false.
+    """
+
+    def __add__(self, other: Vector | int) -> Vector: ...
+    def __sub__(self, other: Vector | int) -> Vector: ...
+    def __mul__(self, other: Vector | int) -> Vector: ...
+    def __and__(self, other: Vector | int) -> Vector: ...
+    def __or__(self, other: Vector | int) -> Vector: ...
+    def __xor__(self, other: Vector | int) -> Vector: ...
+    def __lshift__(self, other: Vector | int) -> Vector: ...
+    def __rshift__(self, other: Vector | int) -> Vector: ...
+
+
+class _VectorType(types.Type):
+    """The Numba type of a `Vector` with so many lanes."""
+
     def __init__(self, lanes: int) -> None:
         self.lanes, self.bits = lanes, 256 // lanes
         super().__init__(name=f"uint{self.bits}x{lanes}")
 
     @property
-    def llvm(self) -> Any:
+    def llvm(self) -> ir.VectorType:
+        """The same type in LLVM."""
         return ir.VectorType(ir.IntType(self.bits), self.lanes)
 
+    @property
+    def lane_type(self) -> types.Integer:
+        """The Numba type of one lane."""
+        return types.Integer.from_bitwidth(self.bits, signed=False)
 
-@register_model(_Vector)
+
+@register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
+    """Tells Numba to hold a vector as one LLVM value."""
+
+    def __init__(self, manager: DataModelManager, vector: _VectorType) -> None:
         super().__init__(manager, vector, vector.llvm)
 
 
-def _repeated(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:
-    if given == vector:
+def _broadcast(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, given: types.Type, wanted: _VectorType
+) -> ir.Value:
+    """Return ``value``, of the type ``given``, as a vector: an integer is repeated in every lane."""
+    if given == wanted:
         return value
-    element = context.cast(builder, value, given, types.Integer.from_bitwidth(vector.bits, signed=False))
-    first = builder.insert_element(vector.llvm(ir.Undefined), element, _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, vector.lanes)([0] * vector.lanes))
+    element = context.cast(builder, value, given, wanted.lane_type)
+    first = builder.insert_element(wanted.llvm(ir.Undefined), element, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, wanted.lanes)([0] * wanted.lanes))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, llvm_type: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [index]), llvm_type.as_pointer())
+def _element_address(
+    context: BaseContext, builder: ir.IRBuilder, signature: typing.Signature, values: Values, target: ir.Type
+) -> ir.Value:
+    """Return a pointer to ``target`` at ``array[index]``, for a call that starts with these two arguments."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [index]), target.as_pointer())
 
 
-def _lanewise(emit: Callable[..., Any]) -> Any:
+def _lanewise(write_operation: _LaneWriter) -> Callable[[Vector, Vector | int], Vector]:
+    """Return an intrinsic of a vector and a vector or integer, from a function that writes it for vectors."""
+
     @intrinsic
-    def operation(typing: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return emit(builder, arguments[0], _repeated(context, builder, arguments[1], right, left))
+    def operation(_: typing.Context, left: _VectorType, right: types.Type) -> Definition:
+        def write(
+            context: BaseContext, builder: ir.IRBuilder, _: typing.Signature, values: Values
+        ) -> ir.Value:
+            return write_operation(builder, values[0], _broadcast(context, builder, values[1], right, left))
 
-        return left(left, right), generate
+        return left(left, right), write
 
     return operation
 
 
-def _define(python_operator: Any, instruction: str) -> None:
+def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:
+    """Make a Python operator on vectors compile to the `ir.IRBuilder` method named ``instruction``."""
     operation = _lanewise(lambda builder, left, right: getattr(builder, instruction)(left, right))
 
     @overload(python_operator, jit_options={"forceinline": True, "no_cpython_wrapper": True})
     def _implementation(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        return (lambda left, right: operation(left, right)) if isinstance(left, _Vector) else None
+        return (lambda left, right: operation(left, right)) if isinstance(left, _VectorType) else None
 
 
-_define(operator.add, "add")
-_define(operator.sub, "sub")
-_define(operator.mul, "mul")
-_define(operator.and_, "and_")
-_define(operator.or_, "or_")
-_define(operator.xor, "xor")
-_define(operator.lshift, "shl")
-_define(operator.rshift, "lshr")
+_define_operator(operator.add, "add")
+_define_operator(operator.sub, "sub")
+_define_operator(operator.mul, "mul")
+_define_operator(operator.and_, "and_")
+_define_operator(operator.or_, "or_")
+_define_operator(operator.xor, "xor")
+_define_operator(operator.lshift, "shl")
+_define_operator(operator.rshift, "lshr")
 
 
-def _product_high(builder: Any, left: Any, right: Any) -> Any:
-    """Even and odd lanes are multiplied as words, which needs no shuffles across the vector."""
-    wide = _Vector(WORDS).llvm
-    pair = [builder.bitcast(factor, wide) for factor in (left, right)]
-    even = builder.mul(*(builder.and_(factor, wide([2**32 - 1] * WORDS)) for factor in pair))
-    odd = builder.mul(*(builder.lshr(factor, wide([32] * WORDS)) for factor in pair))
+@_lanewise
+def product_high(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return the upper 32 bits of the products of half-words.
+
+    Even and odd lanes are multiplied as words, which needs no shuffles across the vector.
+    """
+    wide = _VectorType(WORDS).llvm
+    factors = [builder.bitcast(factor, wide) for factor in (left, right)]
+    even = builder.mul(*(builder.and_(factor, wide([2**32 - 1] * WORDS)) for factor in factors))
+    odd = builder.mul(*(builder.lshr(factor, wide([32] * WORDS)) for factor in factors))
     upper_halves = ir.VectorType(_I32, HALVES)([1, 9, 3, 11, 5, 13, 7, 15])
-    return builder.shuffle_vector(*(builder.bitcast(p, left.type) for p in (even, odd)), upper_halves)
+    return builder.shuffle_vector(*(builder.bitcast(each, left.type) for each in (even, odd)), upper_halves)
 
 
-# The upper 32 bits of the product of halves.
-product_high = _lanewise(_product_high)
-# left & ~right
-without = _lanewise(lambda b, left, right: b.and_(left, b.xor(right, left.type([-1] * left.type.count))))
-minimum = _lanewise(lambda b, left, right: b.select(b.icmp_unsigned("<", left, right), left, right))
-signed_shift = _lanewise(lambda b, left, right: b.ashr(left, right))
-# Comparisons give all ones, that is -1, where they hold.
-equal = _lanewise(lambda b, left, right: b.sext(b.icmp_unsigned("==", left, right), left.type))
-greater = _lanewise(lambda b, left, right: b.sext(b.icmp_unsigned(">", left, right), left.type))
+@_lanewise
+def without(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return ``left & ~right``."""
+    return builder.and_(left, builder.xor(right, left.type([-1] * left.type.count)))
 
 
-def _constructor(vector: _Vector) -> Any:
+@_lanewise
+def minimum(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return the smaller of each two lanes, as unsigned numbers."""
+    return builder.select(builder.icmp_unsigned("<", left, right), left, right)
+
+
+@_lanewise
+def signed_shift(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return ``left >> right``, filled with copies of the top bit."""
+    return builder.ashr(left, right)
+
+
+@_lanewise
+def equal(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return the mask of ``left == right``."""
+    return builder.sext(builder.icmp_unsigned("==", left, right), left.type)
+
+
+@_lanewise
+def greater(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return the mask of ``left > right``, as unsigned numbers."""
+    return builder.sext(builder.icmp_unsigned(">", left, right), left.type)
+
+
+def _constructor(wanted: _VectorType) -> Callable[[Vector | int], Vector]:
+    """Return the intrinsic that makes vectors of this type."""
+
     @intrinsic
-    def construct(typing: Any, value: Any) -> Any:
-        """An integer in every lane, or the bits of another vector."""
+    def construct(_: typing.Context, given: types.Type) -> Definition:
+        """Return an integer repeated in every lane, or the bits of another vector cut into these lanes."""
 
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            if isinstance(value, _Vector):
-                return builder.bitcast(arguments[0], vector.llvm)
-            return _repeated(context, builder, arguments[0], value, vector)
+        def write(
+            context: BaseContext, builder: ir.IRBuilder, _: typing.Signature, values: Values
+        ) -> ir.Value:
+            if isinstance(given, _VectorType):
+                return builder.bitcast(values[0], wanted.llvm)
+            return _broadcast(context, builder, values[0], given, wanted)
 
-        return vector(value), generate
+        return wanted(given), write
 
     return construct
 
 
-words, halves, octets = (_constructor(_Vector(lanes)) for lanes in (WORDS, HALVES, BYTES))
+words, halves, octets = (_constructor(_VectorType(lanes)) for lanes in (WORDS, HALVES, BYTES))
 
 
 @intrinsic
-def lane(typing: Any, vector: Any, index: Any) -> Any:
-    """One of four words."""
+def lane(_: typing.Context, vector: _VectorType, index: types.Integer) -> Definition:
+    """Return one of a vector's four words."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(*arguments)
+    def write(context: BaseContext, builder: ir.IRBuilder, _: typing.Signature, values: Values) -> ir.Value:
+        return builder.extract_element(*values)
 
-    return types.uint64(_Vector(WORDS), types.int64), generate
-
-
-@intrinsic
-def with_lane(typing: Any, vector: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.insert_element(arguments[0], arguments[2], arguments[1])
-
-    return vector(vector, types.int64, types.Integer.from_bitwidth(vector.bits, signed=False)), generate
+    return types.uint64(_VectorType(WORDS), types.int64), write
 
 
 @intrinsic
-def any_bit(typing: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = builder.icmp_unsigned("!=", arguments[0], vector.llvm(None))
-        packed = ir.IntType(vector.lanes)
-        return builder.icmp_unsigned("!=", builder.bitcast(lanes, packed), packed(0))
+def with_lane(
+    _: typing.Context, vector: _VectorType, index: types.Integer, value: types.Integer
+) -> Definition:
+    """Return the vector with one lane replaced."""
 
-    return types.boolean(vector), generate
+    def write(context: BaseContext, builder: ir.IRBuilder, _: typing.Signature, values: Values) -> ir.Value:
+        return builder.insert_element(values[0], values[2], values[1])
 
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The four words from a flat index of a contiguous array on. Bounds are not checked."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, _Vector(WORDS).llvm), align=1)
-
-    return _Vector(WORDS)(array, index), generate
+    return vector(vector, types.int64, vector.lane_type), write
 
 
 @intrinsic
-def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, vector.llvm), align=1)
+def any_bit(_: typing.Context, vector: _VectorType) -> Definition:
+    """Return whether any bit of the vector is set."""
 
-    return types.void(array, index, vector), generate
+    def write(context: BaseContext, builder: ir.IRBuilder, _: typing.Signature, values: Values) -> ir.Value:
+        is_set = builder.icmp_unsigned("!=", values[0], vector.llvm(None))
+        bit_for_each_lane = ir.IntType(vector.lanes)
+        return builder.icmp_unsigned("!=", builder.bitcast(is_set, bit_for_each_lane), bit_for_each_lane(0))
+
+    return types.boolean(vector), write
 
 
 @intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for an element to be brought into the cache. An index out of bounds is harmless."""
+def load(_: typing.Context, array: types.Array, index: types.Integer) -> Definition:
+    """Return, as four words, the 32 bytes from a flat index of a contiguous array. Bounds are not checked."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, ir.IntType(8))
+    def write(
+        context: BaseContext, builder: ir.IRBuilder, signature: typing.Signature, values: Values
+    ) -> ir.Value:
+        address = _element_address(context, builder, signature, values, _VectorType(WORDS).llvm)
+        return builder.load(address, align=1)
+
+    return _VectorType(WORDS)(array, index), write
+
+
+@intrinsic
+def store(_: typing.Context, array: types.Array, index: types.Integer, vector: _VectorType) -> Definition:
+    """Write a vector to the 32 bytes from a flat index of a contiguous array. Bounds are not checked."""
+
+    def write(
+        context: BaseContext, builder: ir.IRBuilder, signature: typing.Signature, values: Values
+    ) -> None:
+        builder.store(values[2], _element_address(context, builder, signature, values, vector.llvm), align=1)
+
+    return types.void(array, index, vector), write
+
+
+@intrinsic
+def prefetch(_: typing.Context, array: types.Array, index: types.Integer) -> Definition:
+    """Ask for an element to be brought into the processor's cache. An index out of bounds is harmless."""
+
+    def write(
+        context: BaseContext, builder: ir.IRBuilder, signature: typing.Signature, values: Values
+    ) -> None:
+        address = _element_address(context, builder, signature, values, ir.IntType(8))
         declared = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
         function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
-        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])  # to read, in the nearest cache, as data
 
-    return types.void(array, index), generate
-
-
-@intrinsic
-def call_circuit(
-    typing: Any, address: Any, planes: Any, by_class: Any, by_byte: Any, listed: Any, count: Any
-) -> Any:
-    """Call the machine code at an address with four contiguous arrays and a count."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays = zip(signature.args[1:5], arguments[1:5], strict=True)
-        values = [
-            *(context.make_array(kind)(context, builder, each).data for kind, each in arrays),
-            arguments[5],
-        ]
-        function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), values)
-
-    return types.void(types.int64, planes, by_class, by_byte, listed, types.int64), generate
+    return types.void(array, index), write

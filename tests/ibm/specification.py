@@ -35,16 +35,20 @@ def evolve(
     """Apply the first ``steps`` steps of a stream to ``cells``, in place."""
     table, own_key = transitions_of(model, space), _key(seed, replicate)
     unit, swaps_end = 1 if table.time_unit is None else table.time_unit[0], table.swaps_end[0]
-    # A replicate sees its bundle's chances, and its picks, through orders of its own.
+    # A replicate sees its bundle's draws, and its picks, through orders of its own.
     own_byte = _order(own_key, 16, 256) if bundled else range(256)
     own_place = symmetry(base_of(space), own_key) if bundled else lambda place: place
     events = stream(seed, ONE - 1 - replicate // 256 if bundled else replicate)
-    for draw, byte, trailing in itertools.islice(events, steps):
-        chance = (own_byte[byte] << 45 | trailing) / 2**53
-        site, partner = map(own_place, pick_pair(base_of(space), draw))
+    for next_pick, byte, trailing in itertools.islice(events, steps):
+        draw = (own_byte[byte] << 45 | trailing) / 2**53
+        site, partner = map(own_place, pick_pair(base_of(space), next_pick))
         if isinstance(space, Demes):
-            slot, migrant, mate = (draw(6) * space.size // ONE, draw(7) * space.size // ONE, draw(8))
-            if chance >= swaps_end:
+            slot, migrant, mate = (
+                next_pick(6) * space.size // ONE,
+                next_pick(7) * space.size // ONE,
+                next_pick(8),
+            )
+            if draw >= swaps_end:
                 partner = (*site, _other(slot, mate, space.size))
             else:
                 partner = (*partner, slot if partner == site else migrant)
@@ -52,27 +56,27 @@ def evolve(
         a, b = int(cells[site]), int(cells[partner])
         if model._is_from_reactions:
             lines = matching_lines(model, space, cells, site, b)
-            new_a, new_b = react(lines, a, b, chance / unit, swaps_end / unit, site == partner)
+            new_a, new_b = react(lines, a, b, draw / unit, swaps_end / unit, site == partner)
         else:
-            new_a, new_b = (a, b) if site == partner else interact(model, a, b, chance)
+            new_a, new_b = (a, b) if site == partner else interact(model, a, b, draw)
         cells[partner] = new_b
         cells[site] = new_a
 
 
-def pick_pair(space: Lattice | Graph | WellMixed, draw: Callable[[int], int]) -> tuple[Site, Site]:
+def pick_pair(space: Lattice | Graph | WellMixed, next_pick: Callable[[int], int]) -> tuple[Site, Site]:
     """A site with no neighbours is its own partner."""
-    index, rest = divmod(draw(1) * space.sites, ONE)
+    index, rest = divmod(next_pick(1) * space.sites, ONE)
     if isinstance(space, WellMixed):
-        return (index,), (_other(index, draw(2), space.sites),)
+        return (index,), (_other(index, next_pick(2), space.sites),)
     site = _habitable(space, index)
     around, weights = neighbours(space, site)
     is_plain = isinstance(space, Lattice) and space.mask is None and space.radius == 1
-    rest = rest if is_plain and space.neighbourhood != "hexagonal" else draw(2)  # type: ignore[union-attr]
+    rest = rest if is_plain and space.neighbourhood != "hexagonal" else next_pick(2)  # type: ignore[union-attr]
     reached = itertools.accumulate(map(Fraction, weights))
     share = Fraction(rest, ONE) * sum(map(Fraction, weights))
     partner = next((place for place, end in zip(around, reached, strict=True) if share < end), site)
     if isinstance(space, Lattice) and space.long_range:
-        coin, far = draw(4), draw(5)
+        coin, far = next_pick(4), next_pick(5)
         if coin < space.long_range * ONE:
             partner = _habitable(space, _other(index, far, space.sites))
     return site, partner
@@ -136,16 +140,14 @@ def matching_lines(model: Model, space: Space, cells: NDArray[Any], site: Site, 
     return sorted(found, key=lambda line: (line[1], line[1] or not line[0]))
 
 
-def react(
-    lines: list[Any], a: int, b: int, chance: float, swaps_end: float, is_lone: bool
-) -> tuple[int, int]:
-    """Lines take the chance in turn: swaps, other fixed rates, local ones. In demes all swaps go first."""
+def react(lines: list[Any], a: int, b: int, draw: float, swaps_end: float, is_lone: bool) -> tuple[int, int]:
+    """Lines take the draw in turn: swaps, other fixed rates, local ones. In demes all swaps go first."""
     reached = 0.0
     for swaps, is_local, has_one_site, new, rate in lines:
         acts = has_one_site or not is_lone
         start = reached if swaps else max(reached, swaps_end)
         reached = start + (rate if acts or not is_local else 0)
-        if start <= chance < reached:
+        if start <= draw < reached:
             return new if acts else (a, b)
     return a, b
 
@@ -158,27 +160,27 @@ def share_near(space: Space, cells: NDArray[Any], site: Site, state: int) -> flo
     return held / math.fsum(weights) if around else 0.0
 
 
-def interact(model: Model, a: int, b: int, chance: float) -> tuple[int, int]:
-    """The winning-probability model: the new states of a pair, given a chance that is uniform on [0, 1)."""
+def interact(model: Model, a: int, b: int, draw: float) -> tuple[int, int]:
+    """The winning-probability model: the new states of a pair, given a draw that is uniform on [0, 1)."""
     if a > b:
-        return interact(model, b, a, chance)[::-1]
+        return interact(model, b, a, draw)[::-1]
     mu = np.broadcast_to(model.mu, len(model.species))
-    if chance < model.epsilon:
+    if draw < model.epsilon:
         return b, a
     if a == EMPTY:
-        return (b, b) if b != EMPTY and chance < model.epsilon + mu[b - 1] else (a, b)
+        return (b, b) if b != EMPTY and draw < model.epsilon + mu[b - 1] else (a, b)
     start = model.epsilon + mu.max()
     for rate, a_wins, b_wins in ((model.sigma, (a, EMPTY), (EMPTY, b)), (model.zeta, (a, a), (b, b))):
-        if start <= chance < start + rate * model.win[a - 1, b - 1]:
+        if start <= draw < start + rate * model.win[a - 1, b - 1]:
             return a_wins
-        if start + rate * (1 - model.win[b - 1, a - 1]) <= chance < start + rate:
+        if start + rate * (1 - model.win[b - 1, a - 1]) <= draw < start + rate:
             return b_wins
         start += rate
     return a, b
 
 
 def stream(seed: int, replicate: int) -> Iterator[tuple[Callable[[int], int], int, int]]:
-    """For each step: a function that draws its next pick, and its chance's leading and trailing bits.
+    """For each step: a function that gives its next pick, and its draw's leading and trailing bits.
 
     Leading bits come in blocks, and trailing bits from a hash that is told what they are for.
     """
@@ -189,10 +191,10 @@ def stream(seed: int, replicate: int) -> Iterator[tuple[Callable[[int], int], in
         picks = np.frombuffer(data[1024:], dtype="<u4").reshape(-1, 1024).T.tolist()
         for step, byte, leading in zip(itertools.count(1024 * block), data, picks):
 
-            def draw(purpose: int, step: int = step, leading: list[int] = leading) -> int:
+            def next_pick(purpose: int, step: int = step, leading: list[int] = leading) -> int:
                 return leading.pop(0) << 32 | _hashed(key, purpose, step) >> 32
 
-            yield draw, byte, _hashed(key, 0, step) >> 19
+            yield next_pick, byte, _hashed(key, 0, step) >> 19
 
 
 def _habitable(space: Lattice | Graph, index: int) -> Site:

@@ -213,7 +213,7 @@ def test_a_wrong_rule_or_space_is_seen(name, local, wrong):
 
 @pytest.mark.parametrize("rate", [0.0007, 0.4 + 1 / 256, 0.999])
 def test_a_rate_within_a_byte_is_exact_in_a_bundle(rate):
-    """Two sites and one generation: A changes if either step picks it with a chance below the rate."""
+    """Two sites and one generation: A changes if either step picks it with a draw below the rate."""
     model = rps.Model.from_reactions([f"A -> B : {rate}"])
     runs = rps.sweep(model, rps.Lattice(2), 1, replicates=256 * 2000, initial=[1, 2], seed=1, bundled=True)
     shares = runs.censored.values.reshape(-1, 256).mean(axis=1)

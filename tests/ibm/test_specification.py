@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rps_ibm as rps
-from rps_ibm.ibm.stream import decode as _decode
+from rps_ibm.ibm.stream.decode import decode, new_block
 from rps_ibm.ibm.stream.geometry import geometry_of
 from rps_ibm.running import seeds
 from tests.ibm import specification
@@ -83,8 +83,8 @@ def test_any_rates(wins, rates, seed):
 
 
 @numba.njit
-def decode(geometry, seed, number, block):
-    _decode.decode(geometry, seeds.stream_key(seed, 0), number, block)
+def decode_block(geometry, seed, number, block):
+    decode(geometry, seeds.stream_key(seed, 0), number, block)
 
 
 class Spy:
@@ -116,18 +116,18 @@ class Spy:
     ids=repr,
 )
 def test_the_largest_spaces_where_trailing_bits_decide(space):
-    spy, block = Spy(space.shape), _decode.new_block()
+    spy, block = Spy(space.shape), new_block()
     specification.evolve(rps.Model.cyclic(), space, spy, 2048, seed=5, replicate=0)
     for number, expected in enumerate(np.reshape(spy.written, (2, 1024, 2))[..., ::-1]):
-        decode(geometry_of(space), 5, number, block)
-        np.testing.assert_array_equal(np.stack([block.site, block.neighbour], axis=1)[:1024], expected)
+        decode_block(geometry_of(space), 5, number, block)
+        np.testing.assert_array_equal(np.stack([block.site, block.partner], axis=1)[:1024], expected)
 
 
 def test_sites_are_uniform_where_32_bits_would_not_do():
     sites = 3 * 2**28  # 32 bits would give every third site 6 values, and the others 5
-    geometry, block, chosen = geometry_of(rps.Lattice(sites)), _decode.new_block(), []
+    geometry, block, chosen = geometry_of(rps.Lattice(sites)), new_block(), []
     for number in range(100):
-        decode(geometry, 6, number, block)
+        decode_block(geometry, 6, number, block)
         chosen.extend(block.site[:1024])
     truncated = np.random.default_rng(6).integers(0, 2**32, len(chosen)) * sites >> 32
     assert stats.chisquare(np.bincount(np.array(chosen) % 3)).pvalue > 1e-4

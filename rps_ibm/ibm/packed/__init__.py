@@ -1,1 +1,6 @@
-"""The kernel for many runs at once, one bit for each."""
+"""The kernel for many runs at once, one bit for each: what physicists call multispin coding.
+
+Runs that share a stream pick the same pair at every step, so one logical operation can serve them all. `run`
+is the face to Python, and `_kernel` the loop over generations. `_planes` holds the states as bits, `masks`
+the rates, `_listing` turns the stream into a list of steps, and `circuit` is the code that applies it.
+"""

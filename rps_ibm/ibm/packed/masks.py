@@ -1,172 +1,256 @@
 """The rates of many runs as bit masks, one bit a run.
 
-A *threshold* is the start or the end of a stretch, as a whole number of 2**-53. Every threshold of any
-point is an *edge*, and the chances between two edges are a *class*. A class has a mask for each threshold:
-the runs whose chance is below it. In class 0 every run exchanges, whatever the pair.
+A *threshold* is the start or the end of a row's interval, as a whole number of 2**-53. Its value differs from
+point to point. The circuit needs to know, for a step, in which runs the draw is below each threshold, and
+that is worked out beforehand. The values of all thresholds at all points are the *edges* of a histogram, and
+the draws between two edges are a *class*. Each class has a mask for each threshold::
 
-In a bundle the runs share only the chance's trailing bits, so the classes are of these. A run is then below
-a threshold if its own leading byte is, or if the two bytes are equal and the trailing bits are below.
+    draw               0 ----- 0.2 ----- 0.3 ----- 0.5 ----- 1
+    class                  0         1         2         3
+    run with 0.2           1         0         0         0
+    run with 0.3           1         1         0         0      each column is a mask
+    run with 0.5           1         1         1         0
+
+Class 0 is kept for the draws at which every run exchanges, whatever the pair.
+
+In a bundle the runs share only the draw's trailing bits, so the classes are of these, and there are masks by
+the bundle's leading byte too. A run is then below a threshold if its own leading byte is, or if the two bytes
+are equal and the trailing bits are below.
+
+Thresholds also differ by a step's *context*: the level of its site's fields, and whether its partner is
+special, which is a migrant in demes and the site itself if it has no neighbours.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats, aligned_zeros
+from rps_ibm._plumbing.arrays import Flags, Floats, aligned_zeros
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm.ibm._simd import WORDS
-from rps_ibm.ibm.packed.circuit import ALWAYS, CLASS_BITS, NEVER, Circuit
+from rps_ibm.ibm.packed._gates import ALWAYS, NEVER
+from rps_ibm.ibm.packed.circuit import CLASS_BITS, Circuit
 from rps_ibm.ibm.rules.system import System
-from rps_ibm.ibm.stream.bundle import fill_shuffle
-from rps_ibm.ibm.stream.events import TRAILING_BITS
+from rps_ibm.ibm.stream.bundle import ByteMap, fill_byte_map
+from rps_ibm.ibm.stream.events import BYTE_VALUES, TRAILING_BITS
+from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.model import CONSTANT, Transitions, evaluate
 from rps_ibm.running.stop import FROZEN
 
 TILE = 64 * WORDS  # the runs in one vector
-GUIDE_BITS = 11
 
-_ONE = 2**53
-_BYTES = 256
-_MOST_ROWS = 2000  # of a table whose logic is worth writing out
-_FIXED = ((NEVER, 0), (ALWAYS, _ONE))
+_DRAW_BITS = 53
+_GUIDE_BITS = 11  # of a draw, which narrow the search for its class
+_MOST_ROWS = 2000  # of a table whose circuit is worth writing out
 
-Bits = NDArray[np.uint64]  # (tile, row, word)
-Integers = NDArray[np.int64]
+Bits: TypeAlias = NDArray[np.uint64]  # (tile, row, word): each row has a bit for each run
+Integers: TypeAlias = NDArray[np.int64]
 
 
 class Classes(NamedTuple):
-    edges: Integers
-    lowest: NDArray[np.int32]  # by a chance's first GUIDE_BITS: the lowest class that they allow
-    # In demes: the classes from which some run takes a partner in its own deme, and none in another.
-    own_from: int
-    migrant_until: int
+    """How draws are sorted into classes. A draw's class is the number of edges that it has reached."""
+
+    edges: Integers  # in rising order
+    guide: NDArray[np.int32]  # by a draw's first 11 bits: the lowest class that they allow
+    same_deme_from: int  # in demes: the first class in which some run takes a partner in its own deme
+    migrant_until: int  # and the first in which none takes a migrant
 
 
 class Masks(NamedTuple):
+    """The runs in which a step's draw is below each threshold."""
+
     by_class: Bits  # a row for each (context, class, threshold)
     by_byte: Bits  # in bundles, a row for each (context, byte, threshold, below or equal)
 
 
 @dataclass(frozen=True)
 class Logic:
-    """A table for the many-run kernel. Each *context* of a step has thresholds of its own.
-
-    That is the level of its site's fields, and whether its partner is special: the site itself if it has no
-    neighbours, and in demes a migrant.
-    """
+    """A table of transitions, at all its points, as the many-run kernel takes it."""
 
     circuit: Circuit
     classes: Classes
     leading: Integers  # (point, context, threshold): its leading byte
-    first_above: Integers  # the first class that is not below it
+    first_above: Integers  # (point, context, threshold): the first class that is not below it
 
     @property
     def mask_rows(self) -> int:
-        """Of a tile."""
-        return self.leading[0].size * (len(self.classes.edges) + 1 + 2 * _BYTES * self.circuit.bundled)
+        """The number of masks that a tile needs."""
+        return self._class_rows + self._byte_rows
 
     @property
     def fits_in_codes(self) -> bool:
-        return self.leading.shape[1] * (len(self.classes.edges) + 1) <= 2**CLASS_BITS
+        """Whether the code of a listed step has room for every context and class."""
+        contexts = self.leading.shape[1]
+        return contexts * self._class_count <= 2**CLASS_BITS
 
     def masks(self, points: Integers, replicates: Integers, seed: int) -> Masks:
-        contexts, thresholds = self.leading.shape[1:]
-        by_class = new_bits(len(points), contexts * (len(self.classes.edges) + 1) * thresholds)
-        by_byte = new_bits(len(points), contexts * _BYTES * thresholds * 2 * self.circuit.bundled)
-        _mask_classes(self.first_above, points, len(self.classes.edges) + 1, by_class)
+        """Return the masks for runs of which slot n holds ``replicates[n]`` at ``points[n]``."""
+        by_class, by_byte = new_bits(len(points), self._class_rows), new_bits(len(points), self._byte_rows)
+        _fill_class_masks(self.first_above, points, self._class_count, by_class)
         if self.circuit.bundled:
-            _mask_bytes(self.leading, points, replicates, seed, np.empty(_BYTES, np.uint8), by_byte)
+            _fill_byte_masks(self.leading, points, replicates, seed, np.empty(BYTE_VALUES, np.uint8), by_byte)
         return Masks(by_class, by_byte)
+
+    @property
+    def _class_count(self) -> int:
+        return len(self.classes.edges) + 1
+
+    @property
+    def _class_rows(self) -> int:
+        return self.leading[0].size * self._class_count
+
+    @property
+    def _byte_rows(self) -> int:
+        return self.leading[0].size * BYTE_VALUES * 2 if self.circuit.bundled else 0
 
 
 def new_bits(runs: int, rows: int) -> Bits:
+    """Return so many blank rows, in enough tiles for the runs."""
     tiles = -(-runs // TILE)
     return aligned_zeros(tiles * rows * WORDS, np.uint64).reshape(tiles, rows, WORDS)
 
 
 def exchange_share(table: Transitions) -> Floats:
-    """By point: the chance below which any two states swap, and nothing else happens."""
+    """Return, by point, the draw below which any two states swap and nothing else happens."""
     swaps = table.is_swap & (table.formula == CONSTANT) & (table.start == 0) & (table.end > 0)
-    others = np.where(~swaps & (table.start < table.end), table.start, 1).min(axis=1, initial=1)
-    share = np.minimum(np.where(swaps, table.end, 1).min(axis=1, initial=1), others)
-    return share * (swaps.sum(axis=1) == table.states * (table.states - 1))
+    swaps_end = np.where(swaps, table.end, 1).min(axis=1, initial=1)
+    others_start = np.where(~swaps & (table.start < table.end), table.start, 1).min(axis=1, initial=1)
+    all_pairs_swap = swaps.sum(axis=1) == table.states * (table.states - 1)
+    return np.where(all_pairs_swap, np.minimum(swaps_end, others_start), 0.0)
 
 
 def can_pack(table: Transitions, system: System) -> bool:
-    """Masks can follow fields with few values, but no neighbourhood. A frozen state is sought run by run."""
-    memo = system.memo
-    has_masks = not table.formulas or (
-        not table.near and memo.lines and not np.ptp(memo.ranges, axis=1).any()
-    )
-    return bool(has_masks) and system.until != FROZEN and len(table.before) <= _MOST_ROWS
+    """Return whether the many-run kernel can take this system.
+
+    Masks can follow fields with few values, but no neighbourhood. A frozen state is sought run by run.
+    """
+    if table.near or system.until == FROZEN or len(table.before) > _MOST_ROWS:
+        return False
+    if not table.formulas:
+        return True
+    each_level_is_one_value = not np.ptp(system.cache.field_ranges, axis=1).any()
+    return system.cache.situations > 0 and each_level_is_one_value
 
 
 def logic_of(table: Transitions, system: System, bundled: bool) -> Logic:
-    space, acting = system.space, [np.ones(len(table.before), dtype=bool)]
-    if space.deme_size > 1 or space.has_lone_sites:
-        acting = [~table.is_swap, table.is_swap] if space.deme_size > 1 else [*acting, table.one_site]
-    levels = system.memo.ranges[:, 0] if table.formulas else [()]
-    contexts = [_stretches(table, values, acts) for values in levels for acts in acting]
-    columns = np.transpose(contexts, (2, 1, 0))
+    """Return the circuit, classes and thresholds of a system that `can_pack`."""
+    levels = system.cache.field_ranges[:, 0] if table.formulas else np.zeros((1, 0))
+    by_context = [
+        _intervals(table, field_values, acts)
+        for field_values in levels
+        for acts in _acting_rows(table, system.space)
+    ]
+    thresholds, numbers = _distinct_thresholds(np.transpose(by_context, (2, 1, 0)))
+    start_numbers, end_numbers = numbers.reshape(2, -1)
+    rows = np.column_stack([table.before, table.after, start_numbers, end_numbers])
+    circuit = Circuit(table.states, thresholds.shape[2], bundled, tuple(map(tuple, rows.tolist())))
 
-    found = {np.full(columns.shape[1:], value).tobytes(): place for place, value in _FIXED}
-    places = [found.setdefault(column.tobytes(), len(found) - len(_FIXED)) for column in columns]
-    distinct = [np.frombuffer(column, np.int64) for column in list(found)[len(_FIXED) :]]
-    thresholds = np.array(distinct, dtype=np.int64).T.reshape(*columns.shape[1:], len(distinct))
-    rows = np.column_stack([table.before, table.after, np.array(places, dtype=np.int64).reshape(2, -1).T])
-    circuit = Circuit(table.states, len(distinct), bundled, tuple(map(tuple, rows.tolist())))
-
-    shared = thresholds % 2**TRAILING_BITS * _BYTES if bundled else thresholds
-    exchange, swaps_end = 0 if bundled else _whole(exchange_share(table)).min(), _whole(table.swaps_end)
-    edges = np.unique(
-        np.r_[shared[shared > exchange], exchange, swaps_end[swaps_end > exchange] * (not bundled)]
+    if bundled:  # each run has its own leading byte, so no draw is an exchange or a migration in all of them
+        shared = thresholds % 2**TRAILING_BITS * BYTE_VALUES
+        edges = np.unique(np.r_[0, shared.ravel()])
+        same_deme_from, migrant_until = 0, len(edges) + 1
+    else:
+        shared = thresholds
+        exchanges_end, swaps_end = _as_threshold(exchange_share(table)).min(), _as_threshold(table.swaps_end)
+        values = np.r_[shared.ravel(), swaps_end]
+        edges = np.unique(np.r_[exchanges_end, values[values > exchanges_end]])
+        same_deme_from, migrant_until = edges.searchsorted(
+            [swaps_end.min(), swaps_end.max()], "right"
+        ).tolist()
+    guide = edges.searchsorted(np.arange(2**_GUIDE_BITS + 1) << (_DRAW_BITS - _GUIDE_BITS), "right")
+    return Logic(
+        circuit=circuit,
+        classes=Classes(edges, guide.astype(np.int32), same_deme_from, migrant_until),
+        leading=np.ascontiguousarray(thresholds >> TRAILING_BITS),
+        first_above=np.ascontiguousarray(edges.searchsorted(shared, "right")),
     )
-    lowest = edges.searchsorted(np.arange(2**GUIDE_BITS + 1) << 53 - GUIDE_BITS, "right")
-    own_from, migrant_until = edges.searchsorted([swaps_end.min(), swaps_end.max()], "right").tolist()
-    bands = (0, len(edges) + 1) if bundled else (own_from, migrant_until)
-    classes = Classes(edges, lowest.astype(np.int32), *bands)
-    leading = np.ascontiguousarray(thresholds >> TRAILING_BITS)
-    return Logic(circuit, classes, leading, np.ascontiguousarray(edges.searchsorted(shared, "right")))
-
-
-def _stretches(table: Transitions, field_values: Any, acts: NDArray[np.bool_]) -> Integers:
-    """(point, the start of each row and then the end of each), at a site whose fields have these values."""
-    start, end = table.start.copy(), table.end.copy()
-    names = {**table.parameters, **dict(zip(table.fields, field_values, strict=True))}
-    unit = 1 if table.time_unit is None else table.time_unit
-    reached: dict[Any, Any] = {}
-    rates = [np.maximum(evaluate(formula, names) * unit, 0) for formula in table.formulas]
-    for row in np.flatnonzero((table.formula != CONSTANT) & acts):
-        pair = tuple(table.before[row])
-        start[:, row] = np.maximum(start[:, row], reached.get(pair, 0))
-        end[:, row] = reached[pair] = start[:, row] + rates[table.formula[row]]
-    return np.hstack([_whole(start) * acts, _whole(end) * acts])
-
-
-def _whole(chances: Floats) -> Integers:
-    return np.ceil(np.minimum(chances, 1) * _ONE).astype(np.int64)
 
 
 @inlined
-def place_of(run: int) -> tuple[int, int, int]:
-    """Its tile, its word and its bit."""
-    return uint64(run // TILE), uint64(run % TILE // 64), uint64(1) << uint64(run % 64)
+def locate_slot(slot: int) -> tuple[int, int, int]:
+    """Return a slot's tile, its word, and a word with its bit set."""
+    return uint64(slot // TILE), uint64(slot % TILE // 64), uint64(1) << uint64(slot % 64)
+
+
+@inlined
+def class_of(classes: Classes, draw: int) -> int:
+    """Return the number of edges up to ``draw``, by a binary search that the guide mostly spares."""
+    leading = uint64(draw >> (_DRAW_BITS - _GUIDE_BITS))
+    lowest, highest = classes.guide[leading], classes.guide[leading + uint64(1)]
+    while lowest < highest:
+        middle = (lowest + highest) >> 1
+        if classes.edges[uint64(middle)] <= draw:
+            lowest = middle + 1
+        else:
+            highest = middle
+    return lowest
+
+
+def _acting_rows(table: Transitions, space: Geometry) -> list[Flags]:
+    """Return the rows that can act on an ordinary partner and, if the space has any, on a special one."""
+    every_row = np.ones(len(table.before), dtype=bool)
+    if space.deme_size > 1:
+        return [~table.is_swap, table.is_swap]
+    if space.has_lone_sites:
+        return [every_row, table.one_site]
+    return [every_row]
+
+
+def _intervals(table: Transitions, field_values: Floats, acts: Flags) -> Integers:
+    """Return (point, the start of each row and then the end of each), where the fields have these values.
+
+    A row that does not act has the empty interval from 0 to 0.
+    """
+    start, end = table.start.copy(), table.end.copy()
+    names = {**table.parameters, **dict(zip(table.fields, field_values, strict=True))}
+    unit = 1 if table.time_unit is None else table.time_unit
+    rates = [np.maximum(evaluate(formula, names) * unit, 0) for formula in table.formulas]
+    local_end: dict[tuple[int, ...], Floats] = {}  # by pair: where its local rows so far end
+    for row in np.flatnonzero((table.formula != CONSTANT) & acts):
+        pair = tuple(table.before[row])
+        start[:, row] = np.maximum(start[:, row], local_end.get(pair, 0))
+        end[:, row] = local_end[pair] = start[:, row] + rates[table.formula[row]]
+    return np.hstack([_as_threshold(start) * acts, _as_threshold(end) * acts])
+
+
+def _distinct_thresholds(bounds: Integers) -> tuple[Integers, Integers]:
+    """Return the distinct ones of ``bounds`` (bound, point, context), and each bound's number among them.
+
+    They come as (point, context, threshold). A bound that is always 0 or always 1 needs no mask, and has the
+    number NEVER or ALWAYS.
+    """
+    shape = bounds.shape[1:]
+    number_of = {np.full(shape, 0).tobytes(): NEVER, np.full(shape, 2**_DRAW_BITS).tobytes(): ALWAYS}
+    distinct: list[int] = []
+    numbers = []
+    for index, bound in enumerate(bounds):
+        values = bound.tobytes()
+        if values not in number_of:
+            number_of[values] = len(distinct)
+            distinct.append(index)
+        numbers.append(number_of[values])
+    return np.moveaxis(bounds[distinct], 0, -1), np.array(numbers, dtype=np.int64)
+
+
+def _as_threshold(probabilities: Floats) -> Integers:
+    """Return the first draw, as a whole number of 2**-53, that is not below each probability."""
+    return np.ceil(np.minimum(probabilities, 1) * 2**_DRAW_BITS).astype(np.int64)
 
 
 @kernel(_nrt=False)
-def _mask_classes(first_above: Integers, points: Integers, classes: int, masks: Bits) -> None:
-    """Mark each run in the last class that is below, and then hand the marks down."""
+def _fill_class_masks(first_above: Integers, points: Integers, classes: int, masks: Bits) -> None:
+    """Fill blank `Masks.by_class`: mark each run in the last class below a threshold, and copy marks down."""
     _, contexts, thresholds = first_above.shape
-    for run in range(len(points)):
-        tile, word, bit = place_of(run)
+    for slot in range(len(points)):
+        tile, word, bit = locate_slot(slot)
         for context in range(contexts):
             for threshold in range(thresholds):
-                last = first_above[points[run], context, threshold] - 1
+                last = first_above[points[slot], context, threshold] - 1
                 if last >= 0:
                     masks[tile, (context * classes + last) * thresholds + threshold, word] |= bit
     for tile in range(len(masks)):
@@ -178,38 +262,19 @@ def _mask_classes(first_above: Integers, points: Integers, classes: int, masks: 
 
 
 @kernel(_nrt=False)
-def _mask_bytes(
-    leading: Integers,
-    points: Integers,
-    replicates: Integers,
-    seed: int,
-    shuffle: NDArray[np.uint8],
-    masks: Bits,
+def _fill_byte_masks(
+    leading: Integers, points: Integers, replicates: Integers, seed: int, byte_map: ByteMap, masks: Bits
 ) -> None:
+    """Fill blank `Masks.by_byte`: whose own byte is below each threshold's, and whose is equal to it."""
     _, contexts, thresholds = leading.shape
-    for run in range(len(points)):
-        if run == 0 or replicates[run] != replicates[run - 1]:
-            fill_shuffle(seed, replicates[run], shuffle)
-        tile, word, bit = place_of(run)
+    for slot in range(len(points)):
+        if slot == 0 or replicates[slot] != replicates[slot - 1]:
+            fill_byte_map(seed, replicates[slot], byte_map)
+        tile, word, bit = locate_slot(slot)
         for context in range(contexts):
             for threshold in range(thresholds):
-                limit = leading[points[run], context, threshold]
-                for byte in range(_BYTES):
-                    row = uint64(
-                        ((context * _BYTES + byte) * thresholds + threshold) * 2 + (shuffle[byte] == limit)
-                    )
-                    masks[tile, row, word] |= bit * uint64(shuffle[byte] <= limit)
-
-
-@inlined
-def class_of(classes: Classes, chance: int) -> int:
-    """The number of edges up to ``chance``."""
-    guide = uint64(chance >> 53 - GUIDE_BITS)
-    lowest, highest = classes.lowest[guide], classes.lowest[guide + uint64(1)]
-    while lowest < highest:
-        middle = (lowest + highest) >> 1
-        if classes.edges[uint64(middle)] <= chance:
-            lowest = middle + 1
-        else:
-            highest = middle
-    return lowest
+                limit = leading[points[slot], context, threshold]
+                for byte in range(BYTE_VALUES):
+                    below_row = ((context * BYTE_VALUES + byte) * thresholds + threshold) * 2
+                    row = uint64(below_row + (byte_map[byte] == limit))
+                    masks[tile, row, word] |= bit * uint64(byte_map[byte] <= limit)

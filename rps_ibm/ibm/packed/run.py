@@ -1,4 +1,8 @@
-"""Many runs on one stream, packed as bits and repacked as they finish."""
+"""Many runs on one stream as a Python object: it packs them as bits, steps them on, and records them.
+
+Runs stop at different times, and a tile costs the same however few of its runs go on. So the runs are
+repacked into fewer tiles as they finish, and any one can be handed to the single-run kernel as a `History`.
+"""
 
 from __future__ import annotations
 
@@ -9,64 +13,75 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Cells
+from rps_ibm._plumbing.arrays import Cells, Flags
 from rps_ibm.ibm._simd import WORDS
-from rps_ibm.ibm.packed import _kernel as _many
-from rps_ibm.ibm.packed import _planes
-from rps_ibm.ibm.packed.circuit import STEPS_AHEAD, address_of
+from rps_ibm.ibm.packed._kernel import PackedRecords, PackedScratch, PackedState, advance
+from rps_ibm.ibm.packed._listing import new_step_list
+from rps_ibm.ibm.packed._planes import COUNT_DIGITS, SQUEEZE_STAGES, pack, squeeze, to_own_sites, unpack
+from rps_ibm.ibm.packed.circuit import address_of
 from rps_ibm.ibm.packed.masks import TILE, Bits, Integers, Logic, new_bits
 from rps_ibm.ibm.recorder import History, Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.rules.system import System, new_workspace
-from rps_ibm.ibm.stream.bundle import Stream, new_view
-from rps_ibm.ibm.stream.decode import new_block
+from rps_ibm.ibm.stream.bundle import SiteMap, Stream, new_site_map
 from rps_ibm.running.placement import Origin
 from rps_ibm.running.stop import RUNNING
 
 _LISTED_STEPS, _LISTED_GENERATIONS = 2**15, 16  # a list of steps for several tiles stops at either
-_REPACK_AT = 0.8  # of the tiles
-_COUNTS_PER_CALL = 2**22
+_REPACK_AT = 0.8  # once the runs that go on would fit in this share of the tiles
+_COUNTS_PER_CALL = 2**22  # which limits the memory of a call's records
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What the runs have in common. With ``intervals``, each one's `History` is kept."""
+    """What the runs have in common."""
 
     system: System
-    logic: Logic
-    origin: Origin
-    intervals: Intervals | None
+    logic: Logic  # the same rules, for this kernel
+    origin: Origin  # the start
+    intervals: Intervals | None  # at which each run's `History` is recorded; None keeps its fate alone
 
 
 class PackedRun:
-    """Run n is ``replicates[n]`` at ``points[n]``, and has row n of ``fates``."""
+    """Runs that share a stream. Run n is ``replicates[n]`` at ``points[n]``.
+
+    Attributes:
+        generation: The one that all runs that go on have reached.
+        fates: A row for each run. Its duration is written when it stops.
+        recorded_bytes: The memory that the densities and snapshots so far take.
+    """
 
     def __init__(self, plan: Plan, seed: int, points: Integers, replicates: Integers) -> None:
-        space, origin, count = plan.system.space, plan.origin, len(points)
+        space, rules, origin, count = plan.system.space, plan.system.rules, plan.origin, len(points)
         points, replicates = points.copy(), replicates.copy()
         self._plan, self._replicates, self.generation = plan, replicates, origin.generation
         self._stream = Stream(seed, int(replicates[0]), plan.logic.circuit.bundled)
         self.fates = Fates(
-            np.tile(origin.extinction_time, (count, 1)),
-            np.full(count, self.generation),
-            np.zeros(count, np.int8),
+            extinction_time=np.tile(origin.extinction_time, (count, 1)),
+            duration=np.full(count, self.generation),
+            reason=np.full(count, RUNNING, np.int8),
         )
         planes = new_bits(count, space.sites * plan.logic.circuit.planes)
-        _planes.pack(space, origin, seed, replicates, np.empty_like(origin.cells), self._view(), planes)
-        watched, present = (new_bits(count, plan.system.rules.states) for _ in range(2))
-        watched[:, int(not plan.system.rules.counts_empty) :] = _as_words(np.ones(count, bool)).reshape(
-            -1, 1, WORDS
-        )
-        masks, rows = plan.logic.masks(points, replicates, seed), np.arange(space.sites, dtype=np.uint32)
-        self._packed = _many.Packed(
-            planes, watched, present, masks, rows, np.arange(count), points, self.fates
+        pack(space, origin, seed, replicates, np.empty_like(origin.cells), self._new_site_map(), planes)
+        watched, first_watched = new_bits(count, rules.states), 0 if rules.tracks_empty else 1
+        watched[:, first_watched:] = _as_words(np.ones(count, bool)).reshape(-1, 1, WORDS)
+        self._packed = PackedState(
+            planes=planes,
+            watched=watched,
+            present=new_bits(count, rules.states),
+            masks=plan.logic.masks(points, replicates, seed),
+            row_of=np.arange(space.sites, dtype=np.uint32),
+            run_in=np.arange(count),
+            point_of=points,
+            fates=self.fates,
         )
         self._finals = np.empty((count if plan.intervals else 0, space.sites), dtype=np.uint8)
-        self._counts: list[tuple[Integers, NDArray[np.uint32]]] = []  # the runs, and (record, species, run)
-        self._snapshots: dict[int, list[Cells]] = {}
-        self._scratch: _many.Scratch | None = None
+        # For each call of the kernel: the runs that were packed, and their counts as (record, species, run).
+        self._counts: list[tuple[Integers, NDArray[np.uint32]]] = []
+        self._snapshots: dict[int, list[Cells]] = {}  # by run
+        self._scratch: PackedScratch | None = None
         self.recorded_bytes = 0
-        self._run_to(self.generation, 0)
+        self._run_to(self.generation, finishers=0)
 
     @property
     def running(self) -> Integers:
@@ -76,11 +91,12 @@ class PackedRun:
 
     @property
     def tiles(self) -> int:
+        """The number of tiles, each of up to 256 runs."""
         return len(self._packed.planes)
 
-    def may_be_undecided(self, runs: Integers) -> NDArray[np.bool_]:
+    def may_be_undecided(self, runs: Integers) -> Flags:
         """Return which of these runs lack a species whose return depends on the arrangement of the others."""
-        if not self._plan.system.rules.has_doubts:
+        if not self._plan.system.rules.can_be_undecided:
             return np.zeros(len(runs), dtype=bool)
         packed = self._packed
         awaited = np.bitwise_or.reduce((packed.watched & ~packed.present)[:, 1:], axis=1)
@@ -88,77 +104,92 @@ class PackedRun:
         return np.isin(runs, packed.run_in[by_slot[: len(packed.run_in)]])
 
     def advance(self, last: int, few: int = 0) -> None:
-        """Run to generation ``last`` at most. It stops to repack, to record, and if just ``few`` are left."""
+        """Run to generation ``last`` at most. It pauses to repack, to record, and if ``few`` are left."""
         running = self.running
-        if 0 < len(running) <= self._worth_repacking():
+        if 0 < len(running) <= self._runs_worth_repacking():
             self.keep_only(running)
-        densities, snapshots = self._plan.intervals or (0, 0)
-        if densities:
-            rows = _COUNTS_PER_CALL // (self.tiles * TILE * self._plan.system.rules.states)
-            last = min(last, self.generation + densities * max(1, rows))
-        if snapshots:
-            last = min(last, (self.generation // snapshots + 1) * snapshots)
-        self._run_to(last, len(running) - max(self._worth_repacking(), few * (len(running) > few)))
-        if snapshots and self.generation % snapshots == 0:
+        density_every, snapshot_every = self._plan.intervals or (0, 0)
+        if density_every:
+            records = _COUNTS_PER_CALL // (self.tiles * TILE * self._plan.system.rules.states)
+            last = min(last, self.generation + density_every * max(1, records))
+        if snapshot_every:
+            last = min(last, (self.generation // snapshot_every + 1) * snapshot_every)
+        left_at_pause = self._runs_worth_repacking()
+        if len(running) > few:
+            left_at_pause = max(left_at_pause, few)
+        self._run_to(last, finishers=len(running) - left_at_pause)
+        if snapshot_every and self.generation % snapshot_every == 0:
             for run in self.running.tolist():
                 self._snapshots.setdefault(run, []).append(self._unpacked(run))
             self.recorded_bytes += len(self.running) * self._plan.system.space.sites
 
     def history(self, run: int) -> History:
-        """Hand a run over, finished or not. One that has finished must have been kept by ``intervals``."""
+        """Return a run so far, and free its snapshots. One that has stopped needs ``plan.intervals``."""
         space, is_over = self._plan.system.space, self.fates.reason[run] != RUNNING
-        earlier = self._snapshots.pop(run, [])
-        self.recorded_bytes -= len(earlier) * space.sites
-        picked = np.array([*earlier, self._finals[run] if is_over else self._unpacked(run)])
-        states = np.empty_like(picked)
-        _planes.as_seen(space, self._stream.seed, int(self._replicates[run]), self._view(), picked, states)
+        snapshots = self._snapshots.pop(run, [])
+        self.recorded_bytes -= len(snapshots) * space.sites
+        unpacked = np.array([*snapshots, self._finals[run] if is_over else self._unpacked(run)])
+        states, replicate = np.empty_like(unpacked), int(self._replicates[run])
+        to_own_sites(space, self._stream.seed, replicate, self._new_site_map(), unpacked, states)
         rows = [counts[..., runs.searchsorted(run)] for runs, counts in self._counts if run in runs]
         density = np.concatenate([np.empty((0, self._plan.system.rules.states - 1)), *rows]) / space.sites
         generation = int(self.fates.duration[run]) if is_over else self.generation
         return History(generation, states[-1], self.fates.extinction_time[run], density, states)
 
     def holding(self, state: int) -> Bits:
-        """Of one bundle in one tile: the slots in which each picked site holds ``state``, as (site, word)."""
+        """Return the slots in which each picked site holds ``state``, as (site, word).
+
+        It serves a bundle in one tile, whose sites never trade rows.
+        """
         tile = self._packed.planes[0]
-        planes = tile.reshape(self._plan.system.space.sites, -1, tile.shape[-1]).swapaxes(0, 1)
-        held = np.full(planes.shape[1:], ~np.uint64(0))
-        for digit, plane in enumerate(planes):
+        by_digit = tile.reshape(self._plan.system.space.sites, -1, tile.shape[-1]).swapaxes(0, 1)
+        held = np.full(by_digit.shape[1:], ~np.uint64(0))
+        for digit, plane in enumerate(by_digit):
             held &= plane if state >> digit & 1 else ~plane
         return held
 
-    def sites_of(self, run: int) -> NDArray[np.uint32]:
-        """The site that this run takes, for each that its bundle picks."""
+    def sites_of(self, run: int) -> SiteMap:
+        """Return the site that this run takes, for each that its bundle picks."""
         space = self._plan.system.space
-        view, no_states = self._view(), np.empty((0, space.sites), dtype=np.uint8)
-        _planes.as_seen(space, self._stream.seed, int(self._replicates[run]), view, no_states, no_states)
-        return view if len(view) else np.arange(space.sites, dtype=np.uint32)
+        site_map, no_states = self._new_site_map(), np.empty((0, space.sites), dtype=np.uint8)
+        to_own_sites(space, self._stream.seed, int(self._replicates[run]), site_map, no_states, no_states)
+        return site_map if len(site_map) else np.arange(space.sites, dtype=np.uint32)
 
     def forget_all_but(self, runs: Integers) -> None:
-        """Free the other runs' records."""
-        kept = ((all_runs, counts, np.isin(all_runs, runs)) for all_runs, counts in self._counts)
-        self._counts = [(all_runs[keep], counts[..., keep]) for all_runs, counts, keep in kept]
+        """Free the densities and snapshots of all other runs."""
+        kept_counts = []
+        for packed_runs, counts in self._counts:
+            is_kept = np.isin(packed_runs, runs)
+            kept_counts.append((packed_runs[is_kept], counts[..., is_kept]))
+        self._counts = kept_counts
         self._snapshots = {run: self._snapshots[run] for run in runs.tolist() if run in self._snapshots}
-        frames = sum(map(len, self._snapshots.values()))
-        self.recorded_bytes = sum(counts.nbytes for _, counts in self._counts) + frames * len(
-            self._packed.row_of
-        )
+        snapshot_bytes = sum(map(len, self._snapshots.values())) * self._plan.system.space.sites
+        self.recorded_bytes = sum(counts.nbytes for _, counts in self._counts) + snapshot_bytes
 
     def keep_only(self, runs: Integers) -> None:
-        """Close up the slots of all other runs."""
+        """Repack these runs, which are in rising order, into as few tiles as they need."""
         old = self._packed
-        keep = np.isin(old.run_in, runs)
-        squeezed = [new_bits(len(runs), bits.shape[1]) for bits in old[:3]]
-        for source, target in zip(old[:3], squeezed, strict=True):
-            _planes.squeeze(source, _as_words(keep), target, np.empty(6, dtype=np.uint64))
-        masks = self._plan.logic.masks(old.point_of[runs], self._replicates[runs], self._stream.seed)
-        planes, watched, present = squeezed
-        self._packed = _many.Packed(
-            planes, watched, present, masks, old.row_of.copy(), runs, old.point_of, self.fates
+        keep = _as_words(np.isin(old.run_in, runs))
+
+        def squeezed(bits: Bits) -> Bits:
+            kept = new_bits(len(runs), bits.shape[1])
+            squeeze(bits, keep, kept, np.empty(SQUEEZE_STAGES, dtype=np.uint64))
+            return kept
+
+        self._packed = PackedState(
+            planes=squeezed(old.planes),
+            watched=squeezed(old.watched),
+            present=squeezed(old.present),
+            masks=self._plan.logic.masks(old.point_of[runs], self._replicates[runs], self._stream.seed),
+            row_of=old.row_of.copy(),
+            run_in=runs,
+            point_of=old.point_of,
+            fates=self.fates,
         )
         self._scratch = None
 
     def part(self, runs: Integers) -> PackedRun:
-        """These running runs, to go on by themselves."""
+        """Return a copy with these running runs alone, which can go on in another thread."""
         other = copy.copy(self)
         other.fates, other._finals = copy.deepcopy(self.fates), np.empty_like(self._finals)
         other.keep_only(runs)
@@ -169,64 +200,66 @@ class PackedRun:
         return vars(self) | {"_scratch": None}  # which need not travel
 
     def _run_to(self, last: int, finishers: int) -> None:
-        plan, first = self._plan, self.generation
+        """Call the kernel once, to generation ``last`` or until so many runs stop, and keep its counts."""
+        plan, packed, first = self._plan, self._packed, self.generation
         every = plan.intervals.density if plan.intervals else 0
-        rows = last // every - first // every if every else 0
-        counts = np.empty((rows, plan.system.rules.states - 1, self.tiles * TILE), dtype=np.uint32)
-        scratch = self._own_scratch()._replace(circuit=address_of(plan.logic.circuit))
-        records = _many.Records(every, counts, self._finals)
-        self.generation = _many.advance(
-            plan.system,
-            plan.logic.classes,
-            self._stream,
-            self._packed,
-            (first, last),
-            finishers,
-            scratch,
-            records,
+
+        def records_through(generation: int) -> int:
+            return generation // every - first // every if every else 0
+
+        counts = np.empty((records_through(last), plan.system.rules.states - 1, self.tiles * TILE), np.uint32)
+        records = PackedRecords(every, counts, self._finals)
+        if self._scratch is None:
+            self._scratch = self._new_scratch()
+        scratch = self._scratch._replace(circuit=address_of(plan.logic.circuit))
+        self.generation = advance(
+            plan.system, plan.logic.classes, self._stream, packed, (first, last), finishers, scratch, records
         )
-        if every and (rows := self.generation // every - first // every):
-            self._counts.append((self._packed.run_in, counts[:rows, :, : len(self._packed.run_in)].copy()))
-            self.recorded_bytes += self._counts[-1][1].nbytes
+        if filled := records_through(self.generation):
+            kept = counts[:filled, :, : len(packed.run_in)].copy()
+            self._counts.append((packed.run_in, kept))
+            self.recorded_bytes += kept.nbytes
 
     def _unpacked(self, run: int) -> Cells:
-        cells = np.empty(len(self._packed.row_of), dtype=np.uint8)
-        _planes.unpack(
-            self._packed.planes, self._packed.row_of, int(self._packed.run_in.searchsorted(run)), cells
-        )
+        """Return a running run's states, by the site that the stream picks."""
+        packed = self._packed
+        cells = np.empty(len(packed.row_of), dtype=np.uint8)
+        unpack(packed.planes, packed.row_of, int(packed.run_in.searchsorted(run)), cells)
         return cells
 
-    def _view(self) -> NDArray[np.uint32]:
-        return new_view(self._plan.system.space, self._stream.bundled)
+    def _new_site_map(self) -> SiteMap:
+        return new_site_map(self._plan.system.space, self._stream.bundled)
 
-    def _own_scratch(self) -> _many.Scratch:
-        if self._scratch is None:
-            space = self._plan.system.space
-            generations = min(max(1, _LISTED_STEPS // space.sites), _LISTED_GENERATIONS)
-            # One tile stays cached anyway, and a final state is read through the rows at the list's end.
-            if self.tiles == 1 or (self._plan.intervals and not self._stream.bundled):
-                generations = 1
-            steps = generations * space.sites * (2 if space.deme_size > 1 else 1)
-            stride = round(space.sites * (math.sqrt(5) - 1) / 2)
-            while math.gcd(stride, space.sites) > 1:
-                stride += 1
-            self._scratch = _many.Scratch(
-                0,
-                stride,
-                np.zeros(3 * (steps + STEPS_AHEAD + 2), dtype=np.uint32),
-                np.zeros(generations, dtype=np.int64),
-                new_block(),
-                new_workspace(self._plan.system.rules),
-                np.zeros((_planes.DIGITS, WORDS), dtype=np.uint64),
-            )
-        return self._scratch
+    def _new_scratch(self) -> PackedScratch:
+        """Return the kernel's working memory, but for the circuit's address, which each call asks for."""
+        space = self._plan.system.space
+        generations = min(max(1, _LISTED_STEPS // space.sites), _LISTED_GENERATIONS)
+        # One tile stays cached anyway, and a final state is read through the rows at the list's end.
+        if self.tiles == 1 or (self._plan.intervals and not self._stream.bundled):
+            generations = 1
+        return PackedScratch(
+            circuit=0,
+            stride=_spreading_stride(space.sites),
+            listed=new_step_list(space, generations),
+            work=new_workspace(self._plan.system.rules),
+            count_digits=np.zeros((COUNT_DIGITS, WORDS), dtype=np.uint64),
+        )
 
-    def _worth_repacking(self) -> int:
+    def _runs_worth_repacking(self) -> int:
+        """Return the number of running runs at or below which repacking pays."""
         return int(self.tiles * _REPACK_AT) * TILE
 
 
-def _as_words(flags: NDArray[np.bool_]) -> NDArray[np.uint64]:
-    """One bit a flag, padded to whole tiles."""
+def _spreading_stride(sites: int) -> int:
+    """Return a stride that visits every site, and by the golden ratio spreads its first visits evenly."""
+    stride = round(sites * (math.sqrt(5) - 1) / 2)
+    while math.gcd(stride, sites) > 1:
+        stride += 1
+    return stride
+
+
+def _as_words(flags: Flags) -> NDArray[np.uint64]:
+    """Return one bit for each flag, padded to whole tiles."""
     padded = np.zeros(-(-len(flags) // TILE) * TILE, dtype=bool)
     padded[: len(flags)] = flags
     return np.packbits(padded, bitorder="little").view(np.uint64)

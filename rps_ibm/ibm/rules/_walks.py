@@ -14,8 +14,9 @@ import numpy as np
 from rps_ibm._plumbing.arrays import Cells, Flags
 from rps_ibm._plumbing.jit import inlined, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
-from rps_ibm.ibm.rules.system import WALK_STEPS, System, Workspace, rate_at
-from rps_ibm.ibm.stream.geometry import WELL_MIXED, Geometry, row_of
+from rps_ibm.ibm.rules.outcomes import rate_at
+from rps_ibm.ibm.rules.system import WALK_STEPS, System, Workspace, new_states
+from rps_ibm.ibm.stream.geometry import WELL_MIXED, Geometry, neighbour_span
 from rps_ibm.running.seeds import below, stream_key
 
 _WALKS = 128
@@ -47,10 +48,10 @@ def _walk(
         migrates = space.deme_size > 1 and _choice(2, _MIGRATES, step) == 0
         partner = _some_partner(space, site, migrates, step)
         a, b = np.int64(cells[site]), np.int64(cells[partner])
-        first, stop = rules.first[a * rules.states + b], rules.first[a * rules.states + b + 1]
+        first, stop = rules.first_row[a * rules.states + b], rules.first_row[a * rules.states + b + 1]
         if first < stop:
             row = first + _choice(stop - first, _ROW, step)
-            new_a, new_b = rules.after[row] & 255, rules.after[row] >> 8
+            new_a, new_b = new_states(rules, row)
             if space.deme_size > 1:  # swaps are between demes, and all else is within one
                 can_act = site != partner and migrates == (new_a == b and new_b == a)
             else:
@@ -79,8 +80,8 @@ def _some_partner(space: Geometry, site: int, migrates: bool, step: int) -> int:
     if is_far or space.kind == WELL_MIXED:
         other = (place + 1 + _choice(space.places - 1, _PLACE, step)) % space.places
     else:
-        first, count = row_of(space, place)
-        other = place + space.listed[np.int64(first) + _choice(np.int64(count), _PLACE, step)]
+        first, count = neighbour_span(space, place)
+        other = place + space.neighbour_offsets[np.int64(first) + _choice(np.int64(count), _PLACE, step)]
     return site if other == place else other * size + _choice(size, _SLOT, step)
 
 

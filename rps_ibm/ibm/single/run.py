@@ -1,4 +1,4 @@
-"""One run that can be stepped on."""
+"""One run as a Python object: it holds the single-run kernel's arrays, and steps them on."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Cells, Floats
-from rps_ibm.ibm.rules.fate import check_undecided
+from rps_ibm.ibm.rules.possible_steps import check_undecided
 from rps_ibm.ibm.rules.system import BAD_RATE, System, bad_rate, system_of
-from rps_ibm.ibm.single import kernel as _single
+from rps_ibm.ibm.single.kernel import Records, State, advance, new_scratch, no_records
 from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.initial import Start
 from rps_ibm.model import Model, Transitions, transitions_of
@@ -20,69 +20,70 @@ from rps_ibm.space import Space, scattered
 
 @dataclass(frozen=True)
 class Point:
-    """One parameter point of a table."""
+    """One parameter point of a table of transitions."""
 
     table: Transitions
-    system: System
-    index: int = 0
+    system: System  # the table as the kernels take it
+    index: int = 0  # among the table's points
 
 
 def point_of(model: Model, space: Space, until: int = NEVER) -> Point:
+    """Return the one point of a model on a space, under the stop rule ``until``."""
     table = transitions_of(model, space)
     return Point(table, system_of(table, space, until))
 
 
 class Run:
-    """``state`` has the habitable sites alone, and changes in place. ``reason`` is why it has stopped."""
+    """A run that can be advanced a few generations at a time.
+
+    Attributes:
+        state: The habitable sites, extinction times and clock. They change in place.
+        point: The rules that it follows.
+        reason: Why it has stopped, or RUNNING.
+    """
 
     def __init__(self, point: Point, space: Space, start: Start, stream: Stream) -> None:
         origin = origin_of(start, point.table.states - 1, space)
         cells = placed(origin, stream.seed, stream.replicate)
-        self.state = _single.State(
-            cells, origin.extinction_time, np.array([start.generation], dtype=np.int64)
-        )
+        self.state = State(cells, origin.extinction_time, np.array([start.generation], dtype=np.int64))
         self._space, self._stream = space, stream
         self.set_point(point)
 
     @property
     def generation(self) -> int:
+        """The generation that the run has reached."""
         return int(self.state.clock[0])
 
     @property
     def cells(self) -> Cells:
-        """In the space's shape."""
+        """The states of the sites, in the space's shape."""
         return scattered(self._space, self.state.cells)
 
     @property
     def density(self) -> Floats:
+        """Each species' share of the habitable sites."""
         return self._scratch.work.counts[1:] / self._space.sites
 
     def is_undecided(self) -> bool:
         """Return whether an absent species is neither proved extinct nor shown to have a way back."""
         system, work = self.point.system, self._scratch.work
         is_awaited = (work.counts[1:] == 0) & np.isnan(self.state.extinction_time)
-        if not (system.rules.has_doubts and is_awaited.any()):
+        if not (system.rules.can_be_undecided and is_awaited.any()):
             return False
         return bool(check_undecided(system, self.point.index, work, self.state.cells))
 
     def set_point(self, point: Point) -> None:
-        """Go on under other rules, for as many species."""
+        """Change the rules to others for as many species, and judge the run anew."""
         if point.table.states != len(self.state.extinction_time) + 1:
             raise ValueError("a run cannot change its number of species")
-        self.point, self._scratch = point, _single.new_scratch(point.system, self._stream.bundled)
+        self.point, self._scratch = point, new_scratch(point.system, self._stream.bundled)
         self.advance(0)
 
-    def advance(self, generations: int, records: _single.Records | None = None) -> None:
-        """Run for ``generations``, or until the stop rule holds."""
+    def advance(self, generations: int, records: Records | None = None) -> None:
+        """Run for ``generations``, or until the stop rule holds. With 0, just count and judge the cells."""
         point, last = self.point, self.generation + int(generations)
-        self.reason = _single.advance(
-            point.system,
-            point.index,
-            self._stream,
-            self.state,
-            last,
-            self._scratch,
-            records or _single.no_records(),
+        self.reason = advance(
+            point.system, point.index, self._stream, self.state, last, self._scratch, records or no_records()
         )
         if self.reason == BAD_RATE:
             raise bad_rate(point.table, self._scratch.work)

@@ -1,4 +1,7 @@
-"""Many runs, one after another, without a return to Python between them."""
+"""Many runs, one after another, without a return to Python between them.
+
+A run of a few sites is over in microseconds, so a call from Python for each would cost far more than the run.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.jit import kernel
-from rps_ibm.ibm.rules.fate import Fates, is_undecided
+from rps_ibm.ibm.rules.fate import Fates
+from rps_ibm.ibm.rules.possible_steps import is_undecided
 from rps_ibm.ibm.rules.system import BAD_RATE, System
-from rps_ibm.ibm.single import kernel as _single
+from rps_ibm.ibm.single.kernel import (
+    STEPS_PER_CALL,
+    STEPS_TO_COUNT,
+    Records,
+    Scratch,
+    State,
+    is_prepared_for,
+    run_until,
+)
 from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.running.placement import Origin, place
 from rps_ibm.running.stop import RUNNING, UNDECIDED
@@ -19,56 +31,53 @@ _SET_UP_STEPS = 512  # what starting a run costs
 
 
 class Series(NamedTuple):
-    points: NDArray[np.int64]
-    replicates: NDArray[np.int64]
+    """The runs to do, in order."""
+
+    points: NDArray[np.int64]  # by run: its parameter point
+    replicates: NDArray[np.int64]  # by run
     seeds: NDArray[np.int64]  # by point
     bundled: bool
-    origin: Origin
-    last: int
+    origin: Origin  # the start of them all
+    last: int  # the generation at which a run ends at the latest
 
 
 @kernel(_nrt=False)
 def run_series(
-    system: System,
-    series: Series,
-    fates: Fates,
-    state: _single.State,
-    scratch: _single.Scratch,
-    no_records: _single.Records,
+    system: System, series: Series, fates: Fates, state: State, scratch: Scratch, no_records: Records
 ) -> int:
-    """Work through the runs for some milliseconds, and give the number that finished, or BAD_RATE.
+    """Work through the runs for some milliseconds. Return how many have their ``fates`` written, or BAD_RATE.
 
-    ``state`` holds a run left half done, or its clock is negative.
+    Before and after, ``state`` holds the first unfinished run, or has a negative clock if that has not begun.
     """
     origin, clock, species = series.origin, state.clock, len(state.extinction_time)
-    steps, cost = _single.STEPS_PER_CALL, system.space.sites + _single.STEPS_TO_COUNT
+    steps_left, generation_cost = STEPS_PER_CALL, system.space.sites + STEPS_TO_COUNT
     for run in range(len(series.points)):
-        if steps <= 0:
+        if steps_left <= 0:
             return run
         point = series.points[run]
         stream = Stream(series.seeds[point], series.replicates[run], series.bundled)
-        if point != scratch.made_for[0]:
-            steps -= len(scratch.table)
+        if not is_prepared_for(scratch, point):
+            steps_left -= len(scratch.table)
         if clock[0] < 0:
             clock[0] = origin.generation
-            for i in range(species):
-                state.extinction_time[i] = origin.extinction_time[i]
+            for index in range(species):
+                state.extinction_time[index] = origin.extinction_time[index]
             place(origin, stream.seed, stream.replicate, state.cells)
-        before = clock[0]
-        pause = min(series.last, before + max(1, steps // cost))
-        reason = _single.go_on(system, point, stream, state, pause, scratch, no_records)
+
+        began_at = clock[0]
+        pause_at = min(series.last, began_at + max(1, steps_left // generation_cost))
+        reason = run_until(system, point, stream, state, pause_at, scratch, no_records)
         if reason == BAD_RATE:
             return BAD_RATE
-        if reason == RUNNING and clock[0] < series.last:
-            return run
-        if (
-            reason == RUNNING
-            and system.rules.has_doubts
-            and is_undecided(system, point, scratch.work, state.cells)
-        ):
-            reason = UNDECIDED
-        steps -= (clock[0] - before + 1) * cost + _SET_UP_STEPS
-        fates.duration[run], fates.reason[run], clock[0] = clock[0], reason, -1
-        for i in range(species):
-            fates.extinction_time[run, i] = state.extinction_time[i]
+        if reason == RUNNING:
+            if clock[0] < series.last:
+                return run
+            if system.rules.can_be_undecided and is_undecided(system, point, scratch.work, state.cells):
+                reason = UNDECIDED
+
+        steps_left -= (clock[0] - began_at + 1) * generation_cost + _SET_UP_STEPS
+        fates.duration[run], fates.reason[run] = clock[0], reason
+        for index in range(species):
+            fates.extinction_time[run, index] = state.extinction_time[index]
+        clock[0] = -1
     return len(series.points)

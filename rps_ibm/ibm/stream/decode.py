@@ -1,16 +1,20 @@
-"""Turn a block of the event stream into sites, neighbours and chances, eight steps at a time.
+"""Turn a block of the event stream into each step's site, its partner and the leading byte of its draw.
 
-A pick times the first side of the lattice gives a coordinate and a new fraction. That times the next side
-gives the next coordinate, and the last fraction times the number of neighbours gives the direction. A pick
-has 64 bits, so no pair of sites is off its probability by more than 2**-64.
+A block's generators are read in a fixed order, on which every seed's run depends. Each stage fills an array
+for all 1,024 steps, and leaves the generators' state in the block for the next:
 
-Other spaces take one pick for the site and a second for its partner, which comes from a list unless all are
-well mixed. Long links and demes add picks of their own to those of the space that they are built on.
+1. The leading bytes of the draws.
+2. The pairs of places. A plain box takes one pick for both. Other spaces take one for the place, and a second
+   for its partner, which comes from a list unless all are well mixed.
+3. With long links: whether the partner is far away, and which it is then.
+4. In demes: the sites within the two demes.
+
+`_picks` has the arithmetic.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint32, uint64
@@ -19,337 +23,237 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import aligned_zeros
 from rps_ibm._plumbing.jit import inlined, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
-from rps_ibm.ibm._simd import (
-    BYTES,
-    HALVES,
-    WORDS,
-    any_bit,
-    equal,
-    greater,
-    halves,
-    load,
-    minimum,
-    product_high,
-    signed_shift,
-    store,
-    with_lane,
-    without,
-)
-from rps_ibm.ibm.stream.events import BLOCK, next_words, seeded_generators
-from rps_ibm.ibm.stream.geometry import (
-    CLOSED_MOORE,
-    DIRECTION_BITS,
-    LISTED,
-    PERIODIC,
-    RING,
-    TORUS,
-    WELL_MIXED,
-    Geometry,
-    row_of,
-)
+from rps_ibm.ibm._simd import BYTES, HALVES, WORDS, equal, halves, load, store
+from rps_ibm.ibm.stream._picks import ByStep, fill_choices, fill_other_choices, pairs_on_box, whole_pick
+from rps_ibm.ibm.stream.events import BLOCK, Generators, StreamKey, next_bits, seeded_generators
+from rps_ibm.ibm.stream.geometry import LISTED, PERIODIC, RING, TORUS, WELL_MIXED, Geometry, neighbour_span
 from rps_ibm.running.seeds import LATER_PICKS, PICK, SECOND_PICK, hashed
 
 LOOK_AHEAD = 32  # steps between a prefetch and its use; a block is padded by as many
 
+# What the picks of stages 3 and 4 are for, as the hash is told.
+_IS_FAR, _FAR_PLACE, _SLOT, _MIGRANT_SLOT, _PARTNER_SLOT = range(LATER_PICKS, LATER_PICKS + 5)
+
 
 class Block(NamedTuple):
-    site: NDArray[np.uint32]
-    neighbour: NDArray[np.uint32]
-    chance: NDArray[np.uint8]  # the leading byte
-    migrant: NDArray[np.uint32]  # in demes: the partner of a swap
-    spare: NDArray[np.uint32]
-    wide: NDArray[np.int64]  # spare too
+    """The decoded steps of one block. The first six arrays have an element for each step."""
+
+    site: ByStep  # the picked site
+    partner: ByStep  # in demes, another site of the same deme
+    draw_byte: NDArray[np.uint8]  # the leading byte of the draw
+    migrant: ByStep  # in demes: the partner of a swap, in a neighbouring deme
+    temp32: ByStep  # scratch space for decoding. A kernel then keeps here where to look up each step's event.
+    temp64: NDArray[np.int64]  # scratch space
     generators: NDArray[np.uint64]  # their state between two stages
-    picked: NDArray[np.int64]  # how many steps have their sites, where that is done as they are needed
+    decoded: NDArray[np.int64]  # one number: how many steps have their pairs, if these are made as needed
 
 
 def new_block() -> Block:
-    site, neighbour, migrant, spare = aligned_zeros(4 * (BLOCK + LOOK_AHEAD), np.uint32).reshape(4, -1)
+    """Return the arrays for `decode` to fill."""
+    site, partner, migrant, temp32 = aligned_zeros(4 * (BLOCK + LOOK_AHEAD), np.uint32).reshape(4, -1)
     return Block(
-        site,
-        neighbour,
-        aligned_zeros(BLOCK, np.uint8),
-        migrant,
-        spare,
-        aligned_zeros(BLOCK, np.int64),
-        np.zeros(4 * WORDS, np.uint64),
-        np.zeros(1, np.int64),
+        site=site,
+        partner=partner,
+        draw_byte=aligned_zeros(BLOCK, np.uint8),
+        migrant=migrant,
+        temp32=temp32,
+        temp64=aligned_zeros(BLOCK, np.int64),
+        generators=np.zeros(4 * WORDS, np.uint64),
+        decoded=np.zeros(1, np.int64),
     )
 
 
 @inlined
-def decode(space: Geometry, key: Any, number: int, block: Block) -> None:
+def decode(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Fill ``block`` with the steps of the stream from ``block_number * BLOCK`` on."""
     # A constant kind gives each common space a loop of its own, with no tests inside.
     if space.kind == TORUS:
-        _decode_torus(space, key, number, block)
+        _decode_torus(space, key, block_number, block)
     elif space.kind == RING:
-        _decode_ring(space, key, number, block)
+        _decode_ring(space, key, block_number, block)
     elif space.kind == WELL_MIXED:
-        _decode_mixed(space, key, number, block)
+        _decode_well_mixed(space, key, block_number, block)
     elif space.kind == LISTED:
-        _decode_listed(space, key, number, block)
+        _decode_listed(space, key, block_number, block)
     else:
-        _decode_box(space, key, number, block)
+        _decode_box(space, key, block_number, block)
     if space.long_range > 0:
-        _pick_far(space, key, number, block)
+        _add_long_links(space, key, block_number, block)
     if space.deme_size > 1:
-        _pick_in_demes(space.deme_size, key, number, block)
+        _pick_within_demes(space.deme_size, key, block_number, block)
+
+
+@inlined
+def decode_draws(key: StreamKey, block_number: int, block: Block) -> Generators:
+    """Write the leading bytes of a block's draws, and return the generators, ready for its picks."""
+    return _fill_with_bits(block.draw_byte, BYTES, seeded_generators(key, block_number))
+
+
+@inlined
+def decode_eight_pairs(
+    space: Geometry,
+    kind: int,
+    key: StreamKey,
+    block_number: int,
+    step: int,
+    generators: Generators,
+    block: Block,
+) -> Generators:
+    """Write the pairs of eight steps from ``step`` on a plain box, and return the generators' new state."""
+    bits, generators = next_bits(generators)
+    site, partner = pairs_on_box(space, kind, key, block_number * BLOCK + step, bits)
+    store(block.site, step, site)
+    store(block.partner, step, partner)
+    return generators
+
+
+@inlined
+def save_generators(generators: Generators, block: Block) -> None:
+    """Keep the generators' state in the block, for its next stage."""
+    for part in range(4):
+        store(block.generators, part * WORDS, generators[part])
+
+
+@inlined
+def saved_generators(block: Block) -> Generators:
+    """Return what `save_generators` kept."""
+    saved = block.generators
+    return load(saved, 0), load(saved, WORDS), load(saved, 2 * WORDS), load(saved, 3 * WORDS)
 
 
 @on_demand
-def _decode_torus(space: Geometry, key: Any, number: int, block: Block) -> None:
-    _pick_pairs(space, TORUS, key, number, block)
+def _decode_torus(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write the draws and pairs on a TORUS."""
+    _decode_on_box(space, TORUS, key, block_number, block)
 
 
 @on_demand
-def _decode_ring(space: Geometry, key: Any, number: int, block: Block) -> None:
-    _pick_pairs(space, RING, key, number, block)
+def _decode_ring(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write the draws and pairs on a RING."""
+    _decode_on_box(space, RING, key, block_number, block)
 
 
 @on_demand
-def _decode_box(space: Geometry, key: Any, number: int, block: Block) -> None:
-    _pick_pairs(space, max(space.kind, PERIODIC), key, number, block)
+def _decode_box(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write the draws and pairs on any other plain box."""
+    kind = max(space.kind, PERIODIC)  # which changes nothing, but lets the compiler drop RING and TORUS
+    _decode_on_box(space, kind, key, block_number, block)
     for step in range(BLOCK):
-        block.neighbour[step] = block.site[step] + space.offsets[block.neighbour[step]]
+        block.partner[step] = block.site[step] + space.move_offsets[block.partner[step]]
+
+
+@inlined
+def _decode_on_box(space: Geometry, kind: int, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write the draws, the sites, and the partners or their move codes."""
+    generators = decode_draws(key, block_number, block)
+    for step in range(0, BLOCK, HALVES):
+        generators = decode_eight_pairs(space, kind, key, block_number, step, generators, block)
+    save_generators(generators, block)
 
 
 @on_demand
-def _decode_mixed(space: Geometry, key: Any, number: int, block: Block) -> None:
-    state = _pick_sites(space.places, key, PICK, number, begin(key, number, block), block.site)
-    pause(_pick_others(space.places, key, SECOND_PICK, number, state, block.site, block.neighbour), block)
+def _decode_well_mixed(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write the draws, and pairs of any two different places."""
+    generators = decode_draws(key, block_number, block)
+    generators = fill_choices(space.places, key, PICK, block_number, generators, block.site)
+    generators = fill_other_choices(
+        space.places, key, SECOND_PICK, block_number, generators, block.site, block.partner
+    )
+    save_generators(generators, block)
 
 
 @on_demand
-def _decode_listed(space: Geometry, key: Any, number: int, block: Block) -> None:
-    state = _pick_sites(space.places, key, PICK, number, begin(key, number, block), block.site)
-    if space.degree > 0 and not len(space.shares):
-        pause(_pick_sites(space.degree, key, SECOND_PICK, number, state, block.spare), block)
+def _decode_listed(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write the draws, the places, and a partner from each one's list of neighbours."""
+    generators = decode_draws(key, block_number, block)
+    generators = fill_choices(space.places, key, PICK, block_number, generators, block.site)
+    is_weighted = len(space.cumulative_weights) > 0
+    if space.degree > 0 and not is_weighted:  # every step has the same number of options
+        generators = fill_choices(space.degree, key, SECOND_PICK, block_number, generators, block.temp32)
+        save_generators(generators, block)
         for step in range(BLOCK):
             site = block.site[step]
-            block.neighbour[step] = site + space.listed[row_of(space, site)[0] + block.spare[step]]
+            entry = neighbour_span(space, site)[0] + block.temp32[step]
+            block.partner[step] = site + space.neighbour_offsets[entry]
         return
-    pause(_fill(block.spare, HALVES, state), block)
-    for step in range(0 if len(space.shares) else BLOCK):
-        site = block.site[step]
-        first, count = row_of(space, site)
-        product = block.wide[step] = uint64(block.spare[step]) * count
-        block.neighbour[step] = site + space.listed[first + (product >> uint64(32))]
-    rest = uint32(0)
+    save_generators(_fill_with_bits(block.temp32, HALVES, generators), block)
+    if is_weighted or not _choose_neighbours_quickly(space, block):
+        _choose_neighbours_exactly(space, key, block_number, block)
+
+
+@inlined
+def _choose_neighbours_quickly(space: Geometry, block: Block) -> bool:
+    """Write the partners that the leading bits in ``temp32`` choose, and return whether all are certain."""
     for step in range(BLOCK):
-        rest = max(rest, uint32(block.wide[step]))
-    if len(space.shares) or rest >= 2**32 - space.directions:
-        _pick_with_whole(space, key, number, block)
-
-
-@inlined
-def begin(key: Any, number: int, block: Block) -> Any:
-    return _fill(block.chance, BYTES, seeded_generators(key, number))
-
-
-@inlined
-def pause(state: Any, block: Block) -> None:
-    for place in range(4):
-        store(block.generators, place * WORDS, state[place])
-
-
-@inlined
-def resume(block: Block) -> Any:
-    kept = block.generators
-    return load(kept, 0), load(kept, WORDS), load(kept, 2 * WORDS), load(kept, 3 * WORDS)
-
-
-@inlined
-def _fill(array: Any, stride: int, state: Any) -> Any:
-    for step in range(0, BLOCK, stride):
-        output, state = next_words(state)
-        store(array, step, output)
-    return state
+        site = block.site[step]
+        first, count = neighbour_span(space, site)
+        product = block.temp64[step] = uint64(block.temp32[step]) * count
+        block.partner[step] = site + space.neighbour_offsets[first + (product >> uint64(32))]
+    largest_remainder = uint32(0)
+    for step in range(BLOCK):
+        largest_remainder = max(largest_remainder, uint32(block.temp64[step]))
+    return largest_remainder < 2**32 - space.directions  # so that no trailing bits can carry
 
 
 @subroutine
-def _pick_with_whole(space: Geometry, key: Any, number: int, block: Block) -> None:
-    """Neighbours from the list where weights, or the second pick's trailing half, may matter."""
+def _choose_neighbours_exactly(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write the partners that whole picks choose, by weight if there are any. ``temp32`` has leading bits."""
     for step in range(BLOCK):
-        site, leading = block.site[step], uint64(block.spare[step])
-        first, count = row_of(space, site)
-        if len(space.shares):
-            share = _fraction(key, SECOND_PICK, number * BLOCK + step, leading)
-            while count > uint64(1):
+        site, leading = block.site[step], uint64(block.temp32[step])
+        entry, count = neighbour_span(space, site)
+        if len(space.cumulative_weights):
+            pick = whole_pick(key, SECOND_PICK, block_number * BLOCK + step, leading)
+            while count > uint64(1):  # a binary search with no branch to mispredict
                 half = count >> uint64(1)
-                first += half * uint64(space.shares[first + half - uint64(1)] <= share)
+                entry += half * uint64(space.cumulative_weights[entry + half - uint64(1)] <= pick)
                 count -= half
         else:
-            trailing = hashed(key, SECOND_PICK, number * BLOCK + step) >> uint64(32)
-            first += leading * count + (trailing * count >> uint64(32)) >> uint64(32)
-        block.neighbour[step] = site + space.listed[first]
+            trailing = hashed(key, SECOND_PICK, block_number * BLOCK + step) >> uint64(32)
+            entry += (leading * count + (trailing * count >> uint64(32))) >> uint64(32)
+        block.partner[step] = site + space.neighbour_offsets[entry]
 
 
 @on_demand
-def _pick_far(space: Geometry, key: Any, number: int, block: Block) -> None:
-    state = _fill(block.spare, HALVES, resume(block))
-    pause(_pick_others(space.places, key, LATER_PICKS + 1, number, state, block.site, block.migrant), block)
+def _add_long_links(space: Geometry, key: StreamKey, block_number: int, block: Block) -> None:
+    """Replace each partner, with the probability ``long_range``, by any place other than the picked one."""
+    leading, far_place = block.temp32, block.migrant  # demes have not yet filled the latter
+    generators = _fill_with_bits(leading, HALVES, saved_generators(block))
+    generators = fill_other_choices(
+        space.places, key, _FAR_PLACE, block_number, generators, block.site, far_place
+    )
+    save_generators(generators, block)
     for step in range(BLOCK):
-        if block.spare[step] * 2.0**-32 < space.long_range:
-            share = _fraction(key, LATER_PICKS, number * BLOCK + step, block.spare[step])
-            block.neighbour[step] = block.migrant[step] if share < space.long_range else block.neighbour[step]
+        if leading[step] * 2.0**-32 < space.long_range:  # otherwise the trailing bits cannot matter
+            pick = whole_pick(key, _IS_FAR, block_number * BLOCK + step, leading[step])
+            block.partner[step] = far_place[step] if pick < space.long_range else block.partner[step]
 
 
 @on_demand
-def _pick_in_demes(size: int, key: Any, number: int, block: Block) -> None:
-    """From two demes to a site of the first, and a partner in each."""
-    state = _pick_sites(size, key, LATER_PICKS + 2, number, resume(block), block.spare)
-    state = _pick_sites(size, key, LATER_PICKS + 3, number, state, block.migrant)
-    for step in range(0, BLOCK, HALVES):
-        deme, other = halves(load(block.site, step)), halves(load(block.neighbour, step))
-        slot, its_slot = halves(load(block.spare, step)), halves(load(block.migrant, step))
-        its_slot = its_slot ^ (
-            (its_slot ^ slot) & equal(deme, other)
-        )  # a deme with no neighbours has no swaps
-        store(block.migrant, step, other * size + its_slot)
-    _pick_others(size, key, LATER_PICKS + 4, number, state, block.spare, block.neighbour)
-    for step in range(0, BLOCK, HALVES):
-        first = halves(load(block.site, step)) * size
-        store(block.site, step, first + halves(load(block.spare, step)))
-        store(block.neighbour, step, first + halves(load(block.neighbour, step)))
+def _pick_within_demes(size: int, key: StreamKey, block_number: int, block: Block) -> None:
+    """Replace each pair of demes by a site and a partner in the first, and a migrant in the second.
 
-
-@inlined
-def _fraction(key: Any, purpose: int, step: int, leading: int) -> float:
-    """The first 53 bits of a pick."""
-    return np.int64(uint64(leading) << uint64(21) | hashed(key, purpose, step) >> uint64(43)) * 2.0**-53
-
-
-@subroutine
-def _pick_others(count: int, key: Any, purpose: int, number: int, state: Any, sites: Any, others: Any) -> Any:
-    state = _pick_sites(count - 1, key, purpose, number, state, others)
-    for step in range(0, BLOCK, HALVES):
-        site, other = halves(load(sites, step)), halves(load(others, step))
-        store(others, step, other + 1 + greater(site, other))
-    return state
-
-
-@subroutine
-def _pick_sites(count: int, key: Any, purpose: int, number: int, state: Any, sites: Any) -> Any:
-    for step in range(0, BLOCK, HALVES):
-        output, state = next_words(state)
-        site, rest = _choose((halves(output), halves(0)), count)
-        if _may_carry(rest[0], count):
-            site, rest = _choose((halves(output), _trailing(key, purpose, number * BLOCK + step)), count)
-        store(sites, step, site)
-    return state
-
-
-@inlined
-def _pick_pairs(space: Geometry, kind: int, key: Any, number: int, block: Block) -> None:
-    state = begin(key, number, block)
-    for step in range(0, BLOCK, HALVES):
-        state = pick_eight(space, kind, key, number, step, state, block)
-    pause(state, block)
-
-
-@inlined
-def pick_eight(space: Geometry, kind: int, key: Any, number: int, step: int, state: Any, block: Block) -> Any:
-    output, state = next_words(state)
-    if kind == TORUS:
-        site, neighbour, rest = _leading_pair_on_torus(space, halves(output))
-    else:
-        site, neighbour, (rest, _) = _pair(space, kind, (halves(output), halves(0)))
-    if _may_carry(rest, space.places * space.directions):
-        pick = (halves(output), _trailing(key, PICK, number * BLOCK + step))
-        site, neighbour, _ = _pair(space, kind, pick)
-    store(block.site, step, site)
-    store(block.neighbour, step, neighbour)
-    return state
-
-
-@inlined
-def _leading_pair_on_torus(space: Geometry, pick: Any) -> Any:
-    """`_pair` in fewer operations, where the trailing half cannot matter.
-
-    No coordinate is worked out. A move wraps if the pick, mirrored for a move forwards, is in the first row,
-    or if what is left of it after the row is in the first column.
+    A *slot* is a site's position within its deme.
     """
-    site, rest = product_high(pick, space.places), pick * space.places
-    forwards, across = signed_shift(rest, 31), signed_shift(rest ^ (rest << 1), 31)
-    along = (pick ^ forwards) * _either(across, space.height, 1)
-    wraps = greater(_either(across, -(-(2**32) // space.width), -(-(2**32) // space.height)), along)
-    back = _either(across, -1, -space.width) + (wraps & _either(across, space.width, space.places))
-    return site, site + ((back ^ forwards) - forwards), rest << 2
+    slots = block.temp32
+    generators = fill_choices(size, key, _SLOT, block_number, saved_generators(block), slots)
+    generators = fill_choices(size, key, _MIGRANT_SLOT, block_number, generators, block.migrant)
+    for step in range(0, BLOCK, HALVES):
+        deme, other_deme = halves(load(block.site, step)), halves(load(block.partner, step))
+        slot, migrant_slot = halves(load(slots, step)), halves(load(block.migrant, step))
+        # A deme with no neighbours is paired with itself. Its migrant is the picked site, so nothing moves.
+        migrant_slot = migrant_slot ^ ((migrant_slot ^ slot) & equal(deme, other_deme))
+        store(block.migrant, step, other_deme * size + migrant_slot)
+    fill_other_choices(size, key, _PARTNER_SLOT, block_number, generators, slots, block.partner)
+    for step in range(0, BLOCK, HALVES):
+        first_site = halves(load(block.site, step)) * size
+        store(block.site, step, first_site + halves(load(slots, step)))
+        store(block.partner, step, first_site + halves(load(block.partner, step)))
 
 
 @inlined
-def _either(mask: Any, yes: int, no: int) -> Any:
-    return (mask & (yes ^ no)) ^ no
-
-
-@inlined
-def _choose(fraction: Any, count: Any) -> Any:
-    """The whole and fractional parts of fraction × count. A fraction is its leading and trailing half."""
-    leading, trailing = fraction
-    carry = product_high(trailing, count)
-    rest = leading * count + carry
-    return product_high(leading, count) - greater(carry, rest), (rest, trailing * count)
-
-
-@inlined
-def _choose_bits(fraction: Any, bits: int) -> Any:
-    """`_choose` among ``2**bits``."""
-    leading, trailing = fraction
-    return leading >> (32 - bits), ((leading << bits) | (trailing >> (32 - bits)), trailing << bits)
-
-
-@inlined
-def _may_carry(rest: Any, choices: int) -> bool:
-    """Whether trailing bits, which add less than ``choices`` to ``rest``, could change what was chosen."""
-    reach = min(choices - 2, 2**32 - 1)
-    return any_bit(equal(minimum(rest ^ -1, reach), rest ^ -1))
-
-
-@subroutine
-def _trailing(key: Any, purpose: int, first_step: int) -> Any:
-    bits = halves(0)
-    for lane in range(HALVES):
-        bits = with_lane(bits, lane, uint32(hashed(key, purpose, first_step + lane) >> uint64(32)))
-    return bits
-
-
-@inlined
-def _pair(space: Geometry, kind: int, pick: Any) -> Any:
-    """The site, its neighbour (or the link to it, where offsets are needed), and the pick's remainder."""
-    if kind == RING:
-        site, rest = _choose(pick, space.width)
-        direction, rest = _choose_bits(rest, 1)
-        return site, _wrapped(site + direction * 2 - 1, space.width), rest
-    if kind == TORUS:
-        row, rest = _choose(pick, space.height)
-        column, rest = _choose(rest, space.width)
-        direction, rest = _choose_bits(rest, 2)  # up, left, right, down
-        sign, vertical = (direction & 2) - 1, equal((direction + 1) & 2, 0)
-        next_row = _wrapped(row + (sign & vertical), space.height)
-        next_column = _wrapped(column + without(sign, vertical), space.width)
-        return row * space.width + column, next_row * space.width + next_column, rest
-    chosen = (pick, halves(0), halves(0), halves(1))
-    for side in (space.depth, space.height, space.width):
-        if side > 1:
-            chosen = _choose_coordinate(chosen, side, kind)
-    rest, site, edges, reach = chosen
-    direction, rest = _choose(rest, halves(space.directions) if kind == PERIODIC else reach - 1)
-    return site, (edges << DIRECTION_BITS) | direction, rest
-
-
-@inlined
-def _wrapped(position: Any, side: int) -> Any:
-    """-1 becomes ``side - 1`` and ``side`` becomes 0, since unsigned numbers wrap around."""
-    position = minimum(position, position + side)
-    return minimum(position, position - side)
-
-
-@inlined
-def _choose_coordinate(chosen: Any, side: int, kind: int) -> Any:
-    """``reach`` counts the site and those of its neighbours that a closed lattice has."""
-    rest, site, edges, reach = chosen
-    position, rest = _choose(rest, side)
-    at_low, at_high = equal(position, 0), equal(position, side - 1)
-    ways = at_low + at_high + 2
-    reach = reach * (ways + 1) if kind == CLOSED_MOORE else reach + ways
-    return rest, site * side + position, (edges << 2) | (at_low & 1) | (at_high & 2), reach
+def _fill_with_bits(array: NDArray[np.uint8] | ByStep, lanes: int, generators: Generators) -> Generators:
+    """Write random bits for each step, ``lanes`` steps to a vector, and return the generators' new state."""
+    for step in range(0, BLOCK, lanes):
+        bits, generators = next_bits(generators)
+        store(array, step, bits)
+    return generators

@@ -1,0 +1,179 @@
+"""Turn the event stream into the list of steps that the circuit applies.
+
+A listed step is three numbers: the row of the picked site, the row of its partner, and a *code*, which says
+which masks hold its outcome in each run (see `masks`)::
+
+    code = (context * 256 + byte) << CLASS_BITS | (context * classes + class)
+
+The upper part is used in bundles alone. A step of class 0 is an exchange in every run. It is not listed: the
+two sites just trade their rows. At high mobility that is most steps.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numba import uint32, uint64
+from numpy.typing import NDArray
+
+from rps_ibm._plumbing.jit import inlined
+from rps_ibm._plumbing.on_demand import on_demand
+from rps_ibm.ibm.packed.circuit import CLASS_BITS, STEP_FIELDS, STEPS_AHEAD
+from rps_ibm.ibm.packed.masks import Classes, Integers, class_of
+from rps_ibm.ibm.stream.bundle import Stream, events_key
+from rps_ibm.ibm.stream.decode import Block, decode, new_block
+from rps_ibm.ibm.stream.events import BLOCK, BYTE_VALUES, TRAILING_BITS, StreamKey, trailing_draw
+from rps_ibm.ibm.stream.geometry import Geometry
+
+_FEW_EDGES = 8  # which vectors compare with a draw more quickly than a search does
+
+_Numbers: TypeAlias = NDArray[np.uint32]
+
+
+class StepList(NamedTuple):
+    """The steps of a few generations."""
+
+    steps: _Numbers  # three numbers for each, end to end
+    ends: Integers  # by generation: how many steps have been listed by its end
+    block: Block  # scratch space for decoding
+
+
+def new_step_list(space: Geometry, generations: int) -> StepList:
+    """Return room for the steps of so many generations. In demes a step may be listed twice."""
+    steps = generations * space.sites * (2 if space.deme_size > 1 else 1)
+    padded = steps + STEPS_AHEAD + 2  # the circuit reads ahead, and unlisted steps are written too
+    return StepList(np.zeros(STEP_FIELDS * padded, np.uint32), np.zeros(generations, np.int64), new_block())
+
+
+@on_demand
+def list_steps(
+    space: Geometry,
+    levels: NDArray[np.uint8],
+    classes: Classes,
+    stream: Stream,
+    generation: int,
+    generations: int,
+    row_of: _Numbers,
+    listed: StepList,
+) -> None:
+    """Fill the list with so many ``generations`` from ``generation`` on, and make their common exchanges.
+
+    ``levels`` are those of the sites' fields, and empty if there are none.
+    """
+    key, block, decoded_block, length = events_key(stream), listed.block, -1, uint64(0)
+    has_contexts = len(levels) > 0 or space.deme_size > 1 or space.has_lone_sites
+    for passed in range(generations):
+        step, end = (generation + passed) * space.sites, (generation + passed + 1) * space.sites
+        while step < end:
+            block_number, first = divmod(step, BLOCK)
+            if block_number != decoded_block:
+                decode(space, key, block_number, block)
+                _write_codes(classes, stream.bundled, key, block_number, block)
+                decoded_block = block_number
+            span = uint64(first), uint64(min(BLOCK, first + end - step))
+            if has_contexts:
+                length = _list_with_contexts(
+                    space, levels, classes, block, span, row_of, listed.steps, length
+                )
+            elif stream.bundled:
+                length = _list_all(block, span, listed.steps, length)
+            else:
+                length = _exchange_or_list(block, span, row_of, listed.steps, length)
+            step = min(end, (block_number + 1) * BLOCK)
+        listed.ends[passed] = length
+
+
+@on_demand
+def _write_codes(classes: Classes, bundled: bool, key: StreamKey, block_number: int, block: Block) -> None:
+    """Write each step's code, for context 0, to ``block.temp32``."""
+    codes, shared_draws = block.temp32, block.temp64
+    for step in range(BLOCK):
+        byte, trailing = np.int64(block.draw_byte[step]), trailing_draw(key, block_number * BLOCK + step)
+        shared_draws[step] = trailing << 8 if bundled else byte << TRAILING_BITS | trailing
+        codes[step] = byte << CLASS_BITS if bundled else 0
+    if len(classes.edges) > _FEW_EDGES:
+        for step in range(BLOCK):
+            codes[step] += class_of(classes, shared_draws[step])
+        return
+    for edge in classes.edges:
+        for step in range(BLOCK):
+            codes[step] += uint32(shared_draws[step] >= edge)
+
+
+@inlined
+def _list_all(block: Block, span: tuple[int, int], steps: _Numbers, length: int) -> int:
+    """List a span of a bundle's steps, which has no common exchanges, and return the list's new length."""
+    first, stop = span
+    for step in range(first, stop):
+        _write_step(block.site[step], block.partner[step], block.temp32[step], steps, length + step - first)
+    return length + stop - first
+
+
+@inlined
+def _exchange_or_list(
+    block: Block, span: tuple[int, int], row_of: _Numbers, steps: _Numbers, length: int
+) -> int:
+    """Make a span's common exchanges and list its other steps. Return the list's new length."""
+    for step in range(span[0], span[1]):
+        code = block.temp32[step]  # which is its class
+        _exchange_and_write(block.site[step], block.partner[step], code, code, row_of, steps, length)
+        length += uint64(code != 0)
+    return length
+
+
+@inlined
+def _list_with_contexts(
+    space: Geometry,
+    levels: NDArray[np.uint8],
+    classes: Classes,
+    block: Block,
+    span: tuple[int, int],
+    row_of: _Numbers,
+    steps: _Numbers,
+    length: int,
+) -> int:
+    """Do as `_exchange_or_list`, and add each step's context to its code.
+
+    In demes the runs may disagree on the partner. Both are then listed, and each run acts on one.
+    """
+    next_context = len(classes.edges) + 1 + (BYTE_VALUES << CLASS_BITS)  # what it adds to a code
+    next_level = next_context * (2 if space.deme_size > 1 or space.has_lone_sites else 1)
+    for step in range(span[0], span[1]):
+        site, partner, code = block.site[step], block.partner[step], np.int64(block.temp32[step])
+        draw_class = code % (1 << CLASS_BITS)
+        if len(levels):
+            code += next_level * levels[site]
+        if space.deme_size == 1:
+            code += next_context * (site == partner)
+            _exchange_and_write(site, partner, draw_class, code, row_of, steps, length)
+            length += uint64(draw_class != 0)
+        else:
+            migrant = block.migrant[step]
+            _exchange_and_write(site, migrant, draw_class, code + next_context, row_of, steps, length)
+            length += uint64((draw_class != 0) & (draw_class < classes.migrant_until))
+            _write_step(row_of[site], row_of[partner], code, steps, length)
+            length += uint64((draw_class != 0) & (draw_class >= classes.same_deme_from))
+    return length
+
+
+@inlined
+def _exchange_and_write(
+    site: int, partner: int, draw_class: int, code: int, row_of: _Numbers, steps: _Numbers, at: int
+) -> None:
+    """Trade the two rows if the class is 0, and write the step to the list in any case.
+
+    No predictor could guess a branch on the class. So the caller counts the step or lets it be overwritten.
+    """
+    row, partner_row = row_of[site], row_of[partner]
+    is_exchange = uint32((np.int64(draw_class) - 1) >> 32)  # as a mask
+    difference = (row ^ partner_row) & is_exchange
+    row_of[site], row_of[partner] = row ^ difference, partner_row ^ difference
+    _write_step(row, partner_row, code, steps, at)
+
+
+@inlined
+def _write_step(row: int, partner_row: int, code: int, steps: _Numbers, at: int) -> None:
+    """Write the three numbers of the listed step ``at``."""
+    first = at * uint64(STEP_FIELDS)
+    steps[first], steps[first + uint64(1)], steps[first + uint64(2)] = row, partner_row, code
