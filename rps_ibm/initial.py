@@ -5,52 +5,128 @@ from __future__ import annotations
 import base64
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from rps_ibm._plumbing.arrays import Cells, Floats
 from rps_ibm._plumbing.checks import ROUNDING, number, one_of, unknown
-from rps_ibm.space import Graph, Space, base_of, gathered, habitat_of
+from rps_ibm._plumbing.messages import Argument, InputError, Message
+from rps_ibm.space import Graph, Space
 
 Initial = str | Mapping[str, float] | ArrayLike | xr.Dataset
 _NAMED_STARTS: tuple[Literal["random", "full", "domains"], ...] = ("random", "full", "domains")
 
 
+class Individuals(NamedTuple):
+    """The state of each site, in the space's shape: 0 is empty, and 1 the first species."""
+
+    cells: Cells
+
+
+class DensityField(NamedTuple):
+    """A state of the PDE."""
+
+    densities: Floats  # (species, *grid)
+
+
+class LogDensities(NamedTuple):
+    """A state of the mean field."""
+
+    logs: Floats  # (species,)
+
+
+class LogPairFrequencies(NamedTuple):
+    """A state of the pair approximation."""
+
+    logs: Floats  # (state, neighbour), with the empty state first
+
+
+StartState = Individuals | DensityField | LogDensities | LogPairFrequencies
+
+
 @dataclass(frozen=True, eq=False)
 class Start:
-    """An initial state. The last five fields are what an earlier run hands on."""
+    """An initial state. Its fields are those of its provenance record, and must stay as they are.
+
+    Attributes:
+        kind: One of the named starts, or which of the next two fields describes it.
+        fractions: Each species' share of the sites.
+        cells: The array of a `state`. After `resolve_start` it is that of `Individuals`.
+        generation: Where the clock starts. This and the rest are what an earlier run hands on.
+        extinction_time: For each species, or NaN; empty if there was no earlier run.
+        seed: That of the earlier run's event stream.
+        replicate: Which of the seed's streams that was.
+        bundled: Whether it was a stream of a bundled sweep.
+    """
 
     kind: Literal["random", "full", "domains", "fractions", "cells"]
     fractions: tuple[float, ...] = ()
-    cells: NDArray[np.uint8] | None = None
+    cells: NDArray[Any] | None = None
     generation: int = 0
     extinction_time: tuple[float, ...] = ()
     seed: int | None = None
     replicate: int = 0
     bundled: bool = False
 
-    def arranged(self, species: int, space: Space) -> NDArray[np.uint8]:
-        """The habitable sites: still to be drawn if "random" or "full", and shuffled if "fractions"."""
+    @classmethod
+    def at(cls, state: StartState, generation: int = 0, extinction_time: tuple[float, ...] = ()) -> Start:
+        """Return the start whose `state` is this. Pairs come only with an earlier run's extinction times."""
+        return cls("cells", cells=state[0], generation=generation, extinction_time=extinction_time)
+
+    @property
+    def state(self) -> StartState | None:
+        """What ``cells`` holds. Records do not name that, so it is told from the array, here alone."""
+        if self.cells is None:
+            return None
+        if self.cells.dtype.kind != "f":
+            return Individuals(self.cells)
+        if self.cells.ndim == 1:
+            return LogDensities(self.cells)
+        species = len(self.extinction_time)
+        if species and self.cells.shape == (species + 1, species + 1):  # a field has a row for each species
+            return LogPairFrequencies(self.cells)
+        return DensityField(self.cells)
+
+    def check_species(self, species: int) -> None:
+        """Refuse a start from a provenance record that was made for another number of species."""
+        counts = {len(self.fractions), len(self.extinction_time)} - {0}
+        match self.state:
+            case DensityField(values) | LogDensities(values):
+                counts.add(len(values))
+            case Individuals(cells) if cells.max() > species:
+                counts.add(int(cells.max()))
+        if counts - {species}:
+            raise ValueError(f"the recorded initial state is not for {species} species")
+
+    def arranged(self, species: int, space: Space) -> Cells:
+        """Return the habitable sites: yet to be drawn if "random" or "full", or shuffled if "fractions"."""
         if self.cells is not None:
-            return gathered(space, self.cells).copy()
+            return space._to_habitable(self.cells).copy()
         if self.kind == "domains":
             return _domains(species, space.sites)
         if self.kind == "fractions":
             return np.repeat(np.arange(species + 1, dtype=np.uint8), _counts(self.fractions, space.sites))
         return np.zeros(space.sites, dtype=np.uint8)
 
+    def with_earlier_extinctions(self, extinction_time: Floats) -> Floats:
+        """Return a solution's extinction times, with the earlier run's for species gone from the start."""
+        earlier = np.fmin(extinction_time, self.extinction_time or self.generation)
+        return np.where(extinction_time == self.generation, earlier, extinction_time)
+
 
 def resolve_start(initial: Initial | Start, species: tuple[str, ...], space: Space) -> Start:
-    """Check ``initial`` against the model's species and the space."""
+    """Return ``initial`` as a start for individuals, checked against the species and the space."""
     if isinstance(initial, Start):  # from a provenance record, perhaps with another model or space
-        if initial.cells is not None:
-            checked_cells(initial.cells, len(species), space)
-        if {len(initial.fractions), len(initial.extinction_time)} - {0, len(species)}:
-            raise ValueError(f"the recorded initial state is not for {len(species)} species")
+        if isinstance(state := initial.state, Individuals):
+            checked_cells(state.cells, len(species), space)
+        elif state is not None:
+            raise ValueError("the recorded initial state holds densities, and a run needs individuals")
+        initial.check_species(len(species))
         return initial
     if isinstance(initial, str):
         kind = one_of("initial state", initial, _NAMED_STARTS)
@@ -61,21 +137,24 @@ def resolve_start(initial: Initial | Start, species: tuple[str, ...], space: Spa
         return _continuation(initial, species, space)
     if isinstance(initial, Mapping):
         return Start("fractions", fractions=_fractions(initial, species))
-    return Start("cells", cells=checked_cells(initial, len(species), space))
+    return Start.at(Individuals(checked_cells(initial, len(species), space)))
 
 
-def _fractions(given: Mapping[Any, Any], species: tuple[str, ...]) -> tuple[float, ...]:
+def _fractions(given: Mapping[Any, object], species: tuple[str, ...]) -> tuple[float, ...]:
+    """Return each species' share of the sites, in the model's order."""
     for name in given:
         if name not in species:
             raise unknown("species", name, species)
-    fractions = tuple(number(f"the fraction of {name!r}", given.get(name, 0), 0, 1) for name in species)
+    fractions = tuple(
+        number(Message(f"the fraction of {name!r}"), given.get(name, 0), 0, 1) for name in species
+    )
     if sum(fractions) > 1 + ROUNDING:
         raise ValueError(f"the initial fractions sum to {sum(fractions):g}, which is more than 1")
     return fractions
 
 
 def _counts(fractions: tuple[float, ...], sites: int) -> NDArray[np.int64]:
-    """Sites for the empty state and each species, rounded by largest remainder."""
+    """Return the sites for the empty state and each species, rounded by largest remainder."""
     shares = np.array([max(0.0, 1 - sum(fractions)), *fractions])
     quotas = shares / shares.sum() * sites
     counts = np.floor(quotas).astype(np.int64)
@@ -83,26 +162,29 @@ def _counts(fractions: tuple[float, ...], sites: int) -> NDArray[np.int64]:
     return counts
 
 
-def _domains(species: int, sites: int) -> NDArray[np.uint8]:
-    """Blocks of consecutive sites, which are bands across the first axis, equal to within one site."""
+def _domains(species: int, sites: int) -> Cells:
+    """Return blocks of consecutive sites, equal to within one site: bands across the first axis."""
     borders = -(-np.arange(species + 1) * sites // species)
     return np.repeat(np.arange(1, species + 1, dtype=np.uint8), np.diff(borders))
 
 
-def checked_cells(given: Any, species: int, space: Space) -> NDArray[np.uint8]:
-    array = np.asarray(np.ma.filled(given, 0) if np.ma.isMA(given) else given)
+def checked_cells(given: object, species: int, space: Space) -> Cells:
+    """Return ``given`` as a state of ``space``, or raise a ValueError that says why it is none."""
+    array = np.asarray(given.filled(0) if isinstance(given, np.ma.MaskedArray) else given)
     if array.dtype.kind not in "iuf" or not array.ndim:
-        raise ValueError(
-            'initial must be "random", "full", "domains", a mapping of species to fractions, an integer '
-            f"array or an earlier run, not {given!r:.80}"
+        raise InputError(
+            Argument("initial"),
+            ' must be "random", "full", "domains", a mapping of species to fractions, an integer '
+            f"array or an earlier run, not {given!r:.80}",
         )
     if array.shape != space.shape:
         raise ValueError(f"the initial state has shape {array.shape}, and the space has {space.shape}")
     if not 0 <= array.min() <= array.max() <= species or (array.dtype.kind == "f" and (array % 1).any()):
         wrong = array[~np.isin(array, np.arange(species + 1))][0]
         raise ValueError(f"the initial state holds {wrong}: use 0 for empty and 1 to {species} for species")
-    habitat = habitat_of(space)
-    if np.ma.is_masked(given) and (habitat is None or (given.mask & habitat).any()):
+    habitat = space._habitat
+    no_data = given.mask if isinstance(given, np.ma.MaskedArray) else False
+    if np.any(no_data if habitat is None else no_data & habitat):
         raise ValueError(
             "the initial state has no-data sites where the space has habitat. Leave them out with "
             "a mask, or make them empty with --symbol NA=0 (in Python, initial.filled(0))"
@@ -116,6 +198,7 @@ def checked_cells(given: Any, species: int, space: Space) -> NDArray[np.uint8]:
 
 
 def _continuation(run: xr.Dataset, species: tuple[str, ...], space: Space) -> Start:
+    """Return the start that carries on an earlier run: its state, clock, extinctions and stream."""
     if not {"final", "duration", "extinction_time"} <= run.keys() or "provenance" not in run.attrs:
         raise ValueError(
             "only a result of simulate, or a run of a sweep that kept its final state, can be gone on from, "
@@ -145,15 +228,15 @@ def _continuation(run: xr.Dataset, species: tuple[str, ...], space: Space) -> St
 
 def carried_over(start: Initial | Start, earlier: Space | None, space: Space) -> Initial | Start:
     """Return a start that was recorded on the ``earlier`` space, with a graph's states moved by node name."""
-    graph = earlier and base_of(earlier)
-    if not isinstance(start, Start) or start.cells is None or not isinstance(graph, Graph):
+    graph = None if earlier is None else earlier._base
+    if not isinstance(start, Start) or not isinstance(graph, Graph):
         return start
-    if start.cells.dtype.kind == "f":  # densities, which belong to no node
+    if not isinstance(state := start.state, Individuals):  # densities belong to no node
         return start
-    return replace(start, cells=_by_node(start.cells, graph._node_literals(), space))
+    return replace(start, cells=_by_node(state.cells, graph._node_literals(), space))
 
 
-def _recorded_nodes(record: dict[str, Any], attributes: Mapping[Any, Any]) -> NDArray[np.str_] | None:
+def _recorded_nodes(record: dict[str, Any], attributes: Mapping[Hashable, str]) -> NDArray[np.str_] | None:
     """Return the nodes in the provenance of a graph, or of demes on one, as literals."""
     nodes = record.get("space", record)["nodes"]
     if nodes is None:
@@ -166,9 +249,9 @@ def _recorded_nodes(record: dict[str, Any], attributes: Mapping[Any, Any]) -> ND
     return np.frombuffer(zlib.decompress(base64.b64decode(packed)), dtype=nodes["dtype"])
 
 
-def _by_node(cells: NDArray[np.uint8], nodes: NDArray[np.str_] | None, space: Space) -> NDArray[np.uint8]:
+def _by_node(cells: Cells, nodes: NDArray[np.str_] | None, space: Space) -> Cells:
     """Return the states of these recorded ``nodes`` in the order of the space's, if it is a graph too."""
-    graph = base_of(space)
+    graph = space._base
     if not isinstance(graph, Graph):
         return cells
     wanted = graph._node_literals()

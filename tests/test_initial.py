@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 import rps_ibm as rps
+from rps_ibm.initial import DensityField, Individuals, LogDensities, LogPairFrequencies
+from rps_ibm.results.provenance import arguments
 
 
 def start(initial, shape=12, **options):
@@ -61,3 +63,25 @@ def test_bad_initial_states(initial, message):
 def test_an_earlier_run_must_have_the_same_species():
     with pytest.raises(ValueError, match="earlier run has species"):
         rps.simulate(rps.Model.rpsls(), rps.Lattice(12), 1, initial=start("random"))
+
+
+def test_a_record_gives_back_the_kind_of_state_that_it_was_made_from():
+    model, ring = rps.Model.cyclic(), rps.Lattice(4)  # whose field is nearly the shape of the pairs
+    pairs = rps.pair_approximation(model, ring, 1)
+    results = {
+        Individuals: start(start("random")),
+        DensityField: rps.solve_pde(model, ring, 0, initial=np.full((3, 4), 0.1)),
+        LogDensities: rps.mean_field(model, 0, initial=pairs),
+        LogPairFrequencies: rps.pair_approximation(model, ring, 0, initial=pairs),
+    }
+    for kind, result in results.items():
+        assert type(arguments(result)["initial"].state) is kind
+
+    recorded_pairs = arguments(results[LogPairFrequencies])["initial"]
+    np.testing.assert_allclose(rps.mean_field(model, 0, initial=recorded_pairs).density[0], pairs.density[-1])
+    with pytest.raises(ValueError, match="not for 4 species"):
+        rps.mean_field(rps.Model(np.zeros((4, 4))), 0, initial=recorded_pairs)
+    with pytest.raises(ValueError, match="not a 1D field"):
+        rps.solve_pde(model, ring, 0, initial=recorded_pairs)
+    with pytest.raises(ValueError, match="needs individuals"):
+        start(recorded_pairs, 4)

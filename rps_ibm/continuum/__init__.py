@@ -1,1 +1,1 @@
-"""The mean-field ODE and the reaction–diffusion PDE."""
+"""Theories in densities: the mean field and the pair approximation (`ode`), and the PDE (`pde`)."""

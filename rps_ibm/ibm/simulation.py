@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
-from rps_ibm._plumbing.arrays import Cells
+from rps_ibm._plumbing.arrays import Cells, Floats
 from rps_ibm.ibm.recorder import History, Intervals, Recorder
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.single.kernel import generations_per_call
@@ -16,15 +17,18 @@ from rps_ibm.ibm.single.run import Point, Run
 from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.initial import Start
 from rps_ibm.model import Model
-from rps_ibm.results.checkpoint import Checkpoint, Progress
+from rps_ibm.results.checkpoint import Checkpoint, CheckpointData
 from rps_ibm.results.provenance import attributes, describe
-from rps_ibm.running.stop import GENERATIONS, INTERRUPTED, RUNNING, STOP_REASONS, UNDECIDED, final_reason
-from rps_ibm.space import Space, dims_of, scattered
+from rps_ibm.running.result import run_dataset
+from rps_ibm.running.stop import GENERATIONS, INTERRUPTED, RUNNING, UNDECIDED, final_reason
+from rps_ibm.space import Space
 
 _LOCAL_COST = 4  # of a step, where rates depend on the site
 
 
 class Call(NamedTuple):
+    """The checked arguments that decide what happens in a run."""
+
     model: Model
     space: Space
     generations: int
@@ -33,114 +37,133 @@ class Call(NamedTuple):
     stream: Stream
 
 
+class RunArray(NamedTuple):
+    """An array of a run's result, with the labels of those dimensions that have any."""
+
+    dims: tuple[str, ...]
+    values: Floats | Cells
+    labels: dict[Hashable, NDArray[np.int64] | list[str]]
+
+
 class Simulation:
+    """A run with its records. It is a `Stepper` for the driver, and the jobs of a sweep step it too."""
+
     def __init__(
         self,
         call: Call,
         point: Point,
         intervals: Intervals,
-        on_snapshot: Callable[[int, Cells], Any] | None = None,
-        checkpoint: Checkpoint | None = None,
+        on_snapshot: Callable[[int, Cells], object] | None = None,
     ) -> None:
         self._call, self._intervals, self._rule = call, intervals, point.system.until
-        self.span = range(call.start.generation, call.start.generation + call.generations)
+        self._span = range(call.start.generation, call.start.generation + call.generations)
+        self._hands_over_snapshots = on_snapshot is not None
         self._recorder = Recorder(
-            len(call.model.species), call.space, self.span, intervals, on_snapshot, self._rule
+            len(call.model.species), call.space, self._span, intervals, on_snapshot, self._rule
         )
         self._run = Run(point, call.space, call.start, call.stream)
-        self._reason, self.is_over = INTERRUPTED, False
-        if checkpoint and checkpoint.claim(
-            describe("simulate", **self._arguments(call.generations), on_snapshot=on_snapshot is not None)
-        ):
-            self._restore(checkpoint)
-        else:
-            self._recorder.start(self._run)
+        self._recorder.keep(self._run)
+        self._reason = INTERRUPTED  # until it is over
+        self.generations, self.is_over = call.generations, False
 
     @property
     def done(self) -> int:
-        return self._run.generation - self.span.start
+        """The generations that are done."""
+        return self._run.generation - self._span.start
 
-    def progress(self) -> Progress:
-        return Progress(self._state, self._recorder.rows_through(self._run.generation))
+    def advance(self) -> None:
+        """Run for some milliseconds, or to the end."""
+        run, last = self._run, self._span.stop
+        if not self.done:
+            self._recorder.hand_over(run)
+        if run.reason == RUNNING and run.generation < last:
+            cost = _LOCAL_COST if run.point.table.formulas else 1
+            interval = generations_per_call(self._call.space.sites, cost)
+            self._recorder.advance(run, min(interval, last - run.generation))
+        if run.reason != RUNNING or run.generation == last:
+            reason = UNDECIDED if run.reason == RUNNING and run.is_undecided() else run.reason
+            self._reason, self.is_over = int(final_reason(reason, self._rule)), True
 
-    @property
-    def _state(self) -> dict[str, Any]:
+    def identity(self) -> str:
+        """Return the record of the call, by which a checkpoint knows its run."""
+        arguments = self._arguments(self.generations)
+        return describe("simulate", **arguments, on_snapshot=self._hands_over_snapshots)
+
+    def checkpoint_data(self) -> CheckpointData:
+        """Return the state and the records so far."""
         cells, extinction_time, clock = self._run.state
-        return {"cells": cells, "generation": clock, "extinction_time": extinction_time}
+        state: dict[str, ArrayLike] = {
+            "cells": cells,
+            "generation": clock,
+            "extinction_time": extinction_time,
+        }
+        return CheckpointData(state, self._recorder.rows_through(self._run.generation))
 
-    def _restore(self, checkpoint: Checkpoint) -> None:
-        """Take back what `progress` gave."""
-        for name, array in self._state.items():
-            checkpoint.read(name, array)
-        for name, array in self._recorder.rows_through(self._run.generation).items():
-            checkpoint.read(name, array)
-        self._run.advance(0)
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Take back what `checkpoint_data` gave."""
+        cells, extinction_time, clock = self._run.state
+        checkpoint.read("cells", cells)
+        checkpoint.read("generation", clock)
+        checkpoint.read("extinction_time", extinction_time)
+        for name, rows in self._recorder.rows_through(self._run.generation).items():
+            checkpoint.read(name, rows)
+        self._run.advance(0)  # which counts the species, and tries the stop rule
 
     def go_on_from(self, history: History) -> None:
+        """Take over a run that the many-run kernel has begun."""
         cells, extinction_time, clock = self._run.state
         cells[:], extinction_time[:], clock[:] = history.cells, history.extinction_time, history.generation
         for name, rows in self._recorder.rows_through(history.generation).items():
             rows[1:] = getattr(history, name)[: len(rows) - 1]
         self._run.advance(0)
 
-    def advance(self) -> int:
-        """Gives the number of generations done."""
-        run, before = self._run, self._run.generation
-        stride = generations_per_call(self._call.space.sites, _LOCAL_COST if run.point.table.formulas else 1)
-        if run.reason == RUNNING and before < self.span.stop:
-            self._recorder.advance(run, min(stride, self.span.stop - before))
-        if run.reason != RUNNING or run.generation == self.span.stop:
-            reason = UNDECIDED if run.reason == RUNNING and run.is_undecided() else run.reason
-            self._reason, self.is_over = int(final_reason(reason, self._rule)), True
-        return run.generation - before
-
     def fate(self) -> Fates:
+        """Return the extinction times, the duration and the stop reason, as a table of one run."""
         state = self._run.state
         return Fates(state.extinction_time[None], state.clock, np.array([self._reason], dtype=np.int8))
 
-    def arrays(self) -> dict[str, Any]:
-        """The dimensions, values and labels of the densities and states."""
+    def arrays(self) -> dict[str, RunArray]:
+        """Return the arrays ``density``, ``final`` and, if snapshots are kept, ``lattice``."""
         space, recorder = self._call.space, self._recorder
-        recorder.finish(self._run, hand_over=self.is_over)
+        recorder.keep(self._run)
         times, density = recorder.densities.collected()
+        species = list(self._call.model.species)
         arrays = {
-            "density": (
-                ("time", "species"),
-                density,
-                {"time": times, "species": list(self._call.model.species)},
-            ),
-            "final": (dims_of(space), self._run.cells, {}),
+            "density": RunArray(("time", "species"), density, {"time": times, "species": species}),
+            "final": RunArray(space._dims, self._run.cells, {}),
         }
         if recorder.keeps_snapshots:
             times, snapshots = recorder.snapshots.collected()
-            arrays["lattice"] = (
-                ("snapshot", *dims_of(space)),
-                scattered(space, snapshots),
-                {"snapshot": times},
-            )
+            lattices = space._from_habitable(snapshots)
+            arrays["lattice"] = RunArray(("snapshot", *space._dims), lattices, {"snapshot": times})
         return arrays
 
     def result(self) -> xr.Dataset:
-        run, arrays = self._run, self.arrays()
-        variables: dict[str, Any] = {
-            "density": arrays["density"][:2],
-            "extinction_time": ("species", run.state.extinction_time, GENERATIONS),
-            "duration": ((), run.generation, GENERATIONS),
-            "stop_reason": ((), STOP_REASONS[self._reason]),
-        }
-        variables |= {name: each[:2] for name, each in arrays.items()}
-        if (unit := run.point.table.time_unit) is not None:
-            variables["time_unit"] = ((), unit[run.point.index])
-        labels = {dim: values for _, _, each in arrays.values() for dim, values in each.items()}
-        coords = {
-            dim: (dim, values, {} if dim == "species" else GENERATIONS) for dim, values in labels.items()
-        }
-        arguments = self._arguments(len(self.span) if self.is_over else self.done)
-        return xr.Dataset(variables, coords, attributes("simulate", **arguments))
+        """Return the run so far. If it is over, its last snapshot is handed over first."""
+        run, states = self._run, self.arrays()
+        if self.is_over:
+            self._recorder.hand_over_last(run)
+        density, units = states.pop("density"), run.point.table.time_unit
+        coordinates = {}
+        if "lattice" in states:
+            coordinates["snapshot"] = ("snapshot", states["lattice"].labels["snapshot"], GENERATIONS)
+        arguments = self._arguments(self.generations if self.is_over else self.done)
+        return run_dataset(
+            species=self._call.model.species,
+            times=np.asarray(density.labels["time"]),
+            density=np.asarray(density.values, dtype=np.float64),
+            extinction_time=run.state.extinction_time,
+            reason=self._reason,
+            variables={name: (array.dims, array.values) for name, array in states.items()},
+            coordinates=coordinates,
+            time_unit=None if units is None else units[run.point.index],
+            attributes=attributes("simulate", **arguments),
+        )
 
-    def _arguments(self, generations: int) -> dict[str, Any]:
+    def _arguments(self, generations: int) -> dict[str, object]:
+        """Return the arguments with which `simulate` repeats the first ``generations`` of this run."""
         call = self._call
-        return {
+        arguments: dict[str, object] = {
             "model": call.model,
             "space": call.space,
             "generations": generations,
@@ -150,4 +173,7 @@ class Simulation:
             "replicate": call.stream.replicate,
             "record_every": self._intervals.density or None,
             "snapshot_every": self._intervals.snapshots or None,
-        } | ({"bundled": call.stream.bundled} if call.stream.bundled or call.start.bundled else {})
+        }
+        if call.stream.bundled or call.start.bundled:
+            arguments["bundled"] = call.stream.bundled
+        return arguments

@@ -9,15 +9,16 @@ import sqlite3
 import time
 import warnings
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.checks import number
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm._plumbing.signals import uninterrupted
 from rps_ibm._version import __version__
 from rps_ibm.results.database import Database
@@ -26,12 +27,15 @@ SECONDS = 60  # between checkpoints, by default
 
 _BLOCK = 2**22  # bytes that are compressed at once
 _SAVED = "saved elsewhere"
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
-class Progress(NamedTuple):
+class CheckpointData(NamedTuple):
+    """What a run has to save, as arrays by name."""
+
     state: Mapping[str, ArrayLike]  # replaced by each checkpoint
     # These only ever grow, so each checkpoint writes what is new. A function gives that, from a byte on.
-    records: Mapping[str, ArrayLike | Callable[[int], Iterable[ArrayLike]]]
+    records: Mapping[str, ArrayLike | Callable[[int], ArrayLike]]
 
 
 class Checkpoint(Database):
@@ -51,10 +55,11 @@ class Checkpoint(Database):
 
     @property
     def holds_a_run(self) -> bool:
+        """Whether anything has been written, now or by an earlier call."""
         return self._owner is not None
 
     def claim(self, provenance: str) -> bool:
-        """Refuse another run's checkpoint, and say whether there is anything to go on from."""
+        """Return whether there is anything to go on from, and refuse another run's checkpoint."""
         self._check_owner(provenance)
         self._provenance, self._written = provenance, time.monotonic()
         if self.holds_a_run:
@@ -63,17 +68,18 @@ class Checkpoint(Database):
 
     @property
     def is_of_this_release(self) -> bool:
+        """Whether this version of the package began the file."""
         return self._owner is not None and self._owner["package_version"] == __version__
 
     def read_rows(self, name: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
-        """Records of this shape, however many there are."""
+        """Return the records ``name`` as float rows of this shape, however many there are."""
         with self._explained():
             count = self._size(name, False) // (8 * math.prod(shape))
         require_memory(8 * count * math.prod(shape), f"the records in {self._name}", "free some memory")
         return self.read(name, np.empty((count, *shape)))
 
-    def read(self, name: str, into: NDArray[Any]) -> NDArray[Any]:
-        """Fill a contiguous array, which must be of the size that was written, and give it back."""
+    def read(self, name: str, into: NDArray[_Scalar]) -> NDArray[_Scalar]:
+        """Fill and return a contiguous array, which must be of the size that was written."""
         query = "SELECT stop, bytes FROM blocks WHERE is_state IN (0, 1) AND name = ? ORDER BY is_state, stop"
         with self._explained():
             data, first = _bytes(into), 0
@@ -88,13 +94,17 @@ class Checkpoint(Database):
 
     @property
     def is_due(self) -> bool:
+        """Whether the interval has passed since the last `write`, or since the `claim`."""
         return time.monotonic() >= self._written + self._every
 
-    def write(self, progress: Progress) -> None:
-        """A failure is only a warning: the run in memory is worth more than its copy."""
+    def write(self, data: CheckpointData) -> None:
+        """Write the state and the new records in one transaction.
+
+        A failure is only a warning: the run in memory is worth more than its copy.
+        """
         try:
             with uninterrupted():
-                self._write(progress)
+                self._write(data)
                 self._owner = self._owner or json.loads(self._provenance)
         except OSError as error:
             if not self._has_warned:
@@ -113,6 +123,7 @@ class Checkpoint(Database):
 
     @property
     def is_saved(self) -> bool:
+        """Whether `mark_saved` was called after the last `write`."""
         with self._explained():
             return self.holds_a_run and self._size(_SAVED, True) > 0
 
@@ -124,60 +135,51 @@ class Checkpoint(Database):
         self._owner = None
 
     def delete(self) -> None:
+        """Close the file and delete it."""
         self.close()
         self.path.unlink(missing_ok=True)
 
-    def _write(self, progress: Progress) -> None:
+    def _write(self, data: CheckpointData) -> None:
         with self._transaction():
             self._set_up(self._provenance)
             self._database.execute("DELETE FROM blocks WHERE is_state = 1")
-            for is_state, arrays in ((True, progress.state), (False, progress.records)):
+            for is_state, arrays in ((True, data.state), (False, data.records)):
                 for name, array in arrays.items():
                     self._append(name, is_state, array)
 
     def _size(self, name: str, is_state: bool) -> int:
+        """Return the number of bytes of the array ``name`` that the file has."""
         query = "SELECT max(stop) FROM blocks WHERE is_state = ? AND name = ?"
         return self._value(query, is_state, name) or 0
 
-    def _append(self, name: str, is_state: bool, array: Any) -> None:
+    def _append(self, name: str, is_state: bool, array: ArrayLike | Callable[[int], ArrayLike]) -> None:
+        """Write the bytes of ``array`` that the file does not have yet."""
         stop = self._size(name, is_state)
-        for new in map(_bytes, array(stop)) if callable(array) else [_bytes(array)[stop:]]:
-            for first in range(0, len(new), _BLOCK):
-                block, packer = new[first : first + _BLOCK], zlib.compressobj(1, strategy=zlib.Z_RLE)
-                stop += len(block)
-                row = is_state, name, stop, packer.compress(block.data) + packer.flush()
-                self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
+        new = _bytes(array(stop)) if callable(array) else _bytes(array)[stop:]
+        for first in range(0, len(new), _BLOCK):
+            block, packer = new[first : first + _BLOCK], zlib.compressobj(1, strategy=zlib.Z_RLE)
+            stop += len(block)
+            row = is_state, name, stop, packer.compress(block.data) + packer.flush()
+            self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
 
 
 @contextmanager
 def opened(
     checkpoint: str | os.PathLike[str] | Checkpoint | None, every: float
 ) -> Iterator[Checkpoint | None]:
-    """A command passes one that is open already, to hold it until the result is saved."""
+    """Yield the argument ``checkpoint`` as an open file, or None.
+
+    A command passes one that is open already, to hold it until the result is saved.
+    """
     if checkpoint is None or isinstance(checkpoint, Checkpoint):
         yield checkpoint
     elif isinstance(checkpoint, str | os.PathLike):
         with closing(Checkpoint(checkpoint, every)) as own:
             yield own
     else:
-        raise ValueError(f'checkpoint must be a path, such as "run.checkpoint", not {checkpoint!r:.80}')
-
-
-@contextmanager
-def following(
-    checkpoint: Checkpoint | None, progress: Callable[[], Progress]
-) -> Iterator[Callable[[], None]]:
-    """Yield a function to call often, which writes when that is due. Ctrl-C and the end write too."""
-    if checkpoint is None:
-        yield lambda: None
-        return
-    try:
-        yield lambda: checkpoint.write(progress()) if checkpoint.is_due else None
-    except KeyboardInterrupt:
-        checkpoint.write(progress())
-        raise
-    if checkpoint.holds_a_run:  # otherwise the whole run took less than the interval
-        checkpoint.write(progress())
+        raise InputError(
+            Argument("checkpoint"), f' must be a path, such as "run.checkpoint", not {checkpoint!r:.80}'
+        )
 
 
 def _bytes(array: ArrayLike) -> NDArray[np.uint8]:

@@ -1,1 +1,1 @@
-"""What every engine shares: stop rules, seeds, starts and parameter points."""
+"""What every engine shares: the driver, records, stop rules, seeds, starts and parameter points."""

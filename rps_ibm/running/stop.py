@@ -29,7 +29,11 @@ NEVER = RUNNING
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. ``result`` is the run so far, which can be saved or gone on from."""
+    """Raised at Ctrl-C during a run, a solution or a sweep.
+
+    Attributes:
+        result: The work so far, which can be saved or gone on from.
+    """
 
     def __init__(self, result: xr.Dataset) -> None:
         super().__init__("the run so far is in this exception's .result")
@@ -55,6 +59,7 @@ def warn_if_undecided(result: xr.Dataset) -> None:
 
 
 def stop_rule(until: str | None) -> int:
+    """Return the number of the stop rule that ``until`` names, or NEVER for None."""
     if until is None:
         return NEVER
     return STOP_REASONS.index(
@@ -63,5 +68,5 @@ def stop_rule(until: str | None) -> int:
 
 
 def final_reason(reason: ArrayLike, until: int) -> NDArray[np.int8]:
-    """A run that is still going at its last generation has hit its cap, if it had a stop rule."""
+    """Return the stop reasons of runs that have ended. One that a rule has not stopped has hit its cap."""
     return np.where(np.equal(reason, RUNNING) & (until != NEVER), CAP, reason).astype(np.int8)

@@ -134,5 +134,4 @@ def test_files_that_only_python_can_use_are_named(cli):
 
 def test_a_checkpoint_that_cannot_be_kept_is_refused(cli):
     assert "needs -o" in cli.fails("run --checkpoint-every 5")
-    assert "ode keeps no checkpoint" in cli.fails("run --engine ode --checkpoint-every 5 -o run.nc")
     assert "at least 0" in cli.fails("run --checkpoint-every -5 -o run.nc")

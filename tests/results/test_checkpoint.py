@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import rps_ibm as rps
+from rps_ibm.continuum.ode.well_mixed import LotkaVolterra
 from rps_ibm.results.checkpoint import Checkpoint
 
 FORMATS = Path(__file__).with_name("formats")
@@ -200,3 +201,69 @@ def test_a_checkpoint_of_the_pde_of_version_1_resumes(path):
 def test_a_checkpoint_of_version_1_resumes(path):
     shutil.copy(FORMATS / "run-v1.checkpoint", path)
     xr.testing.assert_identical(run(path, snapshot_every=10), run(None, snapshot_every=10, seed=5))
+
+
+FLASK, UNEVEN = rps.Model.cyclic(0.7, 0.8, 1, mu=0.3, sigma=0.3, epsilon=0), [0.3, 0.2, 0.1]
+
+
+def orbit(path, generations=3000, pairs=False, **options):
+    options = {"initial": UNEVEN, "checkpoint": path, "checkpoint_every": 0} | options
+    if pairs:
+        return rps.pair_approximation(
+            FLASK.with_reactions("A -> B : 0.1", cyclic=True), SPACE, generations, **options
+        )
+    return rps.mean_field(FLASK, generations, **options)
+
+
+@pytest.mark.parametrize("error", [Killed, KeyboardInterrupt])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"record_every": None, "threshold": 1e-30},
+        {"until": "monoculture", "generations": 10**9, "record_every": 7, "threshold": 1e-100},
+        {"initial": rps.mean_field(FLASK, 11, initial=UNEVEN), "record_every": 4},
+        {"pairs": True, "record_every": 50},
+    ],
+    ids=lambda options: " ".join(options),
+)
+def test_an_ode_resumes_to_the_unbroken_result(path, options, error):
+    unbroken = orbit(None, **options)
+    broken(path, 1, error, orbit, **options)
+    broken(path, 1, error, orbit, **options)
+    xr.testing.assert_identical(orbit(path, **options), unbroken)
+    xr.testing.assert_identical(orbit(path, **options), unbroken)  # from its end
+    with pytest.raises(ValueError, match="holds another run: threshold"):
+        orbit(path, **options | {"threshold": 0.01})
+
+
+def test_an_ode_repeats_no_work_after_ctrl_c_inside_the_solver(path, monkeypatch):
+    calls, slopes, ctrl_c_at = [], LotkaVolterra.slopes, None
+
+    def counted(*arguments):
+        calls.append(None)
+        if len(calls) == ctrl_c_at:
+            raise KeyboardInterrupt
+        return slopes(*arguments)
+
+    monkeypatch.setattr(LotkaVolterra, "slopes", counted)
+    options = {
+        "model": rps.Model.cyclic(sigma=0, zeta=0.3, epsilon=0),
+        "generations": 4000,
+        "initial": UNEVEN,
+    }
+    unbroken, whole = rps.mean_field(**options), len(calls)
+    ctrl_c_at = whole + whole * 9 // 10
+    with pytest.raises(rps.Interrupted) as stopped:
+        rps.mean_field(**options, checkpoint=path)
+    assert stopped.value.result["stop_reason"] == "interrupted"
+    xr.testing.assert_equal(rps.rerun(stopped.value.result)["density"], stopped.value.result["density"])
+    calls.clear()
+    xr.testing.assert_identical(rps.mean_field(**options, checkpoint=path), unbroken)
+    assert len(calls) < 0.6 * whole
+
+
+def test_a_checkpoint_of_an_ode_of_version_1_resumes(path):
+    shutil.copy(FORMATS / "ode-v1.checkpoint", path)
+    resumed, unbroken = orbit(path, record_every=100), orbit(None, record_every=100)
+    xr.testing.assert_allclose(resumed, unbroken, atol=1e-6)  # solvers may improve

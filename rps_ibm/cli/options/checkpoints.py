@@ -16,12 +16,10 @@ from rps_ibm.results.database import OtherWork
 
 @contextmanager
 def checkpoint_beside(output: Path | None, job: Job, every: float | None) -> Iterator[Checkpoint | None]:
-    """The file is deleted at the end if it holds no run."""
-    if output is None or job.engine not in ("ibm", "pde"):
-        if every is not None and output is None:
-            raise ValueError("--checkpoint-every needs -o or --csv, beside which the checkpoint is kept")
+    """Yield the checkpoint that lies beside ``output``, and delete it at the end if it holds no run."""
+    if output is None:
         if every is not None:
-            raise ValueError(f"--engine {job.engine} keeps no checkpoint; Ctrl-C saves its solution so far")
+            raise ValueError("--checkpoint-every needs -o or --csv, beside which the checkpoint is kept")
         yield None
         return
     checkpoint = Checkpoint(f"{output}.checkpoint", SECONDS if every is None else every)
@@ -35,7 +33,10 @@ def checkpoint_beside(output: Path | None, job: Job, every: float | None) -> Ite
 
 
 def settle(checkpoint: Checkpoint | None, is_part: bool) -> list[str]:
-    """Call this once the outputs are written."""
+    """Delete the checkpoint of a finished run, or return the line that says how to resume a part.
+
+    Call this once the outputs are written.
+    """
     if checkpoint is None or not checkpoint.holds_a_run:
         return []
     if not is_part:
@@ -46,7 +47,10 @@ def settle(checkpoint: Checkpoint | None, is_part: bool) -> list[str]:
 
 
 def resumed(job: Job, checkpoint: Checkpoint | None) -> xr.Dataset:
-    """Another run's checkpoint gives way only if that run's outputs were written."""
+    """Return the job's result, going on from the checkpoint if that holds the same run.
+
+    Another run's checkpoint gives way only if that run's outputs were written.
+    """
     if checkpoint is None:
         return job()
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ _DEFAULT_GENERATIONS = 2000
 _DEFAULT_CAP = 10**6
 _STOP_RULES = ("first_extinction", "monoculture", "frozen", "none")
 _SPATIAL = ("record_every", "replicate", "snapshot_every")
-_OWN = {
+_OPTIONS_OF = {
     "ibm": (*_SPATIAL, "bundled"),
     "ode": ("record_every", "threshold"),
     "pair": ("record_every", "threshold"),
@@ -39,12 +40,14 @@ def length_options(until: str) -> Decorator:
 
 
 def stopping(setup: Setup, generations: int | None, until: str | None, default: str) -> dict[str, Any]:
-    """The arguments ``generations`` and ``until``."""
+    """Return the arguments ``generations`` and ``until``. ``default`` is the stop rule if none is given."""
     from rps_ibm._plumbing.checks import one_of
 
     if default == "monoculture" and len(setup.model.species) == 1:  # which it is from the start
         default = "first_extinction"
-    rule = one_of("stop rule (until)", setup.setting("until", until, default) or "none", _STOP_RULES)
+    rule = one_of(
+        "stop rule", setup.setting("until", until, default) or "none", _STOP_RULES, argument="until"
+    )
     length = setup.setting(
         "generations", generations, _DEFAULT_GENERATIONS if rule == "none" else _DEFAULT_CAP
     )
@@ -80,17 +83,20 @@ continuum_options = section(
 )
 
 
-def engine_options(command: Any) -> Any:
+def engine_options(command: Callable[..., object]) -> Callable[..., object]:
     """Add the options that `plan` takes."""
     return _run(continuum_options(command))
 
 
 @dataclass(frozen=True)
 class Job:
+    """A call of one engine's function, yet to be made."""
+
     engine: str
     arguments: dict[str, Any]
 
-    def __call__(self, **more: Any) -> xr.Dataset:
+    def __call__(self, **more: object) -> xr.Dataset:
+        """Return the result of the call, with ``more`` arguments or other values."""
         function = getattr(importlib.import_module("rps_ibm"), _FUNCTIONS[self.engine])
         return function(**(self.arguments | more))
 
@@ -101,21 +107,23 @@ def plan(
     generations: int | None,
     until: str | None,
     progress: bool | None,
-    **given: Any,
+    **given: object,
 ) -> Job:
-    """The call that the options describe."""
+    """Return the call that the options describe. ``given`` has those that only some engines take."""
     from rps_ibm.results.inspection import check_repeatable, made_by
 
     check_repeatable(setup.saved)
     source = made_by(setup.initial if setup.saved is None else setup.saved)
     engine = engine or next((name for name, function in _FUNCTIONS.items() if function == source), "ibm")
     given = {name: value for name, value in given.items() if value is not None}
-    if foreign := [name for name in given if name not in _OWN[engine]]:
+    if foreign := [name for name in given if name not in _OPTIONS_OF[engine]]:
         raise ValueError(f"{flag(foreign[0])} has no meaning for --engine {engine}")
 
-    arguments = {name: setup.recorded[name] for name in _OWN[engine] if name in setup.recorded} | given
+    arguments = {name: setup.recorded[name] for name in _OPTIONS_OF[engine] if name in setup.recorded} | given
     arguments |= stopping(setup, generations, until, "none")
     arguments |= {"model": setup.model, "initial": setup.initial, "progress": progress}
     if engine != "ode":
         arguments["space"] = setup.space
-    return Job(engine, arguments if engine in ("ode", "pair") else arguments | {"seed": setup.seed})
+    if engine in ("ibm", "pde"):
+        arguments["seed"] = setup.seed
+    return Job(engine, arguments)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,16 +34,19 @@ class PairEquations(Flows):
         self._upper = np.triu_indices(count)
         self._variable = np.zeros((count, count), dtype=np.int64)
         self._variable[self._upper] = self._variable.T[self._upper] = np.arange(len(self._upper[0]))
-        self._place: dict[tuple[int, int], tuple[int, _Average]] = {}
+        self._place: dict[tuple[int, int], tuple[int, _MeanRate]] = {}
         self._factors = count**2
 
+        # A flow is a pair, the pair that it becomes, and the places of its two factors in `_log_factors`.
         flows, amounts = [], []
         for row, ((a, b), (new_a, new_b)) in enumerate(zip(table.before, table.after, strict=True)):
             rate = table.rate[0, row] if table.formula[row] == CONSTANT else 1.0
             on_pair = self._rate(table, row, neighbours, b)
             flows.append((a, b, new_a, new_b, _NONE, on_pair))
             amounts.append(rate / neighbours)
-            for y in range(count if neighbours > 1 else 0):
+            if neighbours == 1:
+                continue
+            for y in range(count):  # the state at the far end of each other edge of the two sites
                 if new_a != a:
                     flows.append((a, y, new_a, y, a * count + b, self._rate(table, row, neighbours, b, y)))
                 if new_b != b:
@@ -55,19 +57,19 @@ class PairEquations(Flows):
         super().__init__(terms, members[self._upper[0]] | members[self._upper[1]])
 
     def _rate(self, table: Transitions, row: int, neighbours: int, *known: int) -> int:
-        """The factor that is a row's mean rate, if some neighbours of the picked site are ``known``."""
+        """Return the factor for a row's mean rate, if some neighbours of the picked site are ``known``."""
         if (formula := int(table.formula[row])) == CONSTANT:
             return _NONE
         if (key := (formula, len(known))) not in self._place:
             sites = np.unique(table.before[table.formula == formula, 0])
-            average = _Average(LocalRate(table, formula), sites, table.states, neighbours, len(known))
+            average = _MeanRate(LocalRate(table, formula), sites, table.states, neighbours, len(known))
             self._place[key] = self._factors, average
             self._factors += average.size
         first, average = self._place[key]
         return first + average.place(table.before[row, 0], known)
 
     def _netted(self, flows: NDArray[np.int64], amounts: Floats) -> FlowTerms:
-        """A flow and its mirror image change a pair of like states twice."""
+        """Return the net terms of the flows. One and its mirror image change a pair of like states twice."""
         x, y, new_x, new_y, first, second = flows
         source = self._variable[x, y]
         keys = np.hstack(
@@ -77,6 +79,7 @@ class PairEquations(Flows):
         return FlowTerms(keys[0], keys[1], keys[2], keys[3], amounts)
 
     def _log_factors(self, state: Floats) -> Floats:
+        """Return the log probabilities of a neighbour's state given a site's, the mean rates, and 0."""
         pairs = state[self._variable]
         pairs -= pairs.max(axis=1, keepdims=True)
         given = pairs - np.log(np.exp(pairs).sum(axis=1, keepdims=True))
@@ -91,22 +94,26 @@ class PairEquations(Flows):
         return self.state_of_pairs(shares[:, None] + shares)
 
     def state_of_pairs(self, log_pairs: Floats) -> Floats:
+        """Return the state that has these log frequencies (state, neighbour)."""
         return log_pairs[self._upper]
 
     def log_densities(self, states: Floats) -> Floats:
         return np.logaddexp.reduce(self._log_pairs(states)[..., 1:, :], axis=-1)
 
-    def variables(self, states: Floats, species: tuple[str, ...]) -> dict[str, Any]:
+    def variables(self, states: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
         logs, dims = self._log_pairs(states), ("time", "state", "neighbour")
-        names = {dim: ["0", *species] for dim in dims[1:]}
-        return {"pair_frequency": (dims, np.exp(logs)), "log_pair_frequency": (dims, logs), **names}
+        return {"pair_frequency": (dims, np.exp(logs)), "log_pair_frequency": (dims, logs)}
+
+    def coordinates(self, species: tuple[str, ...]) -> dict[str, list[str]]:
+        return {"state": ["0", *species], "neighbour": ["0", *species]}
 
     def _log_pairs(self, states: Floats) -> Floats:
+        """Return the log frequencies (..., state, neighbour), scaled to sum to 1."""
         total = np.logaddexp.reduce(states[..., self._variable.ravel()], axis=-1)
         return states[..., self._variable] - total[..., None, None]
 
 
-class _Average:
+class _MeanRate:
     """The mean of a rate over a site's neighbourhood: some neighbours are known, and the rest multinomial.
 
     States that the rate does not count are one kind, the last.
@@ -129,6 +136,7 @@ class _Average:
         self._sites, self._kind = sites, np.full(states, kinds - 1)
         self._kind[rate.near] = np.arange(kinds - 1)
         self._outside = np.where(self._kind == np.arange(kinds)[:, None], 0, ABSENT)
+        # Every way to share the free neighbours among the kinds, by stars and bars.
         bars = [
             (-1, *each, free + kinds - 1)
             for each in itertools.combinations(range(free + kinds - 1), kinds - 1)
@@ -143,11 +151,12 @@ class _Average:
         self.size = math.prod(self._shape)
 
     def place(self, site: int, known: tuple[int, ...]) -> int:
+        """Return where `__call__` puts the rate of a site in this state, with these known neighbours."""
         return int(
             np.ravel_multi_index((self._sites.searchsorted(site), *self._kind[list(known)]), self._shape)
         )
 
     def __call__(self, log_given: Floats) -> Floats:
-        """``log_given`` is (state of a site, state of a neighbour)."""
-        chances = log_sum(log_given[self._sites, None] + self._outside) @ self._counts
-        return np.maximum(log_sum(chances[:, None] + self._weighted).ravel(), ABSENT)
+        """Return the log mean rates, from the log probabilities (state of a site, state of a neighbour)."""
+        log_probabilities = log_sum(log_given[self._sites, None] + self._outside) @ self._counts
+        return np.maximum(log_sum(log_probabilities[:, None] + self._weighted).ravel(), ABSENT)

@@ -10,30 +10,39 @@ import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import number
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.continuum.ode.kinetics import Kinetics, Solver
 from rps_ibm.continuum.ode.well_mixed import well_mixed
 from rps_ibm.model import Transitions
-from rps_ibm.running.stop import FIRST_EXTINCTION, MONOCULTURE, RUNNING, stop_rule
+from rps_ibm.running.stop import FIRST_EXTINCTION, MONOCULTURE, stop_rule
 
-_LOOK_AHEAD = np.linspace(0, 1, 513) ** 1.5 * 2000  # in units of the fastest rate's time
-_HORIZON = 1e9  # in units of the slowest rate's time
-_FARTHEST = 1e13  # in units of the fastest's; beyond, rounding would pass for growth
+_LOOK_AHEAD = np.linspace(0, 1, 513) ** 1.5 * 2000  # in units of the largest rate's time
+_HORIZON = 1e9  # in units of the smallest rate's time
+_FARTHEST = 1e13  # in units of the largest's; beyond, rounding would pass for growth
 _TOLERANCE = 1e-7
 _JOLT = 1e-4
 _MOST_ORBITS = 200
-# Log densities, and changes in them.
-_INVADER, _TRACE, _DEEP = math.log(0.02), math.log(1e-6), -300.0
-_FLAT, _SINKING, _RECOVERY = 0.01, -50.0, math.log(1000)
+
+# The log densities to which a species is moved, to see what follows.
+_INVADER = math.log(0.02)
+_TRACE = math.log(1e-6)
+_DEEP = -300.0
+
+# Changes in a log density.
+_FLAT = 0.01  # as good as none
+_SINKING = -50.0  # a decline that no slow drift of the others explains
+_RECOVERY = math.log(1000)  # the growth by which a trace shows that it is back
 
 
 def check_threshold(threshold: float) -> float:
+    """Return the argument ``threshold`` checked."""
     if not 1e-100 <= (level := number("threshold", threshold)) <= 0.1:
-        raise ValueError(f"threshold is a small density, from 1e-100 to 0.1, not {level:g}")
+        raise InputError(Argument("threshold"), f" is a small density, from 1e-100 to 0.1, not {level:g}")
     return level
 
 
-def rule_of(until: str | None) -> int:
-    """The number of a stop rule that has a meaning for densities."""
+def density_stop_rule(until: str | None) -> int:
+    """Return the number of the stop rule ``until``, if it has a meaning for densities."""
     if isinstance(until, str) and until == "frozen":
         raise ValueError(
             "a frozen state is an arrangement of individuals, and densities come to rest only in the limit: "
@@ -42,10 +51,11 @@ def rule_of(until: str | None) -> int:
     return stop_rule(until)
 
 
-def stop_reason(until: int, extinct: Flags) -> int:
-    if until == FIRST_EXTINCTION and extinct.any():
-        return FIRST_EXTINCTION
-    return MONOCULTURE if until == MONOCULTURE and (~extinct).sum() <= 1 else RUNNING
+def meets_rule(rule: int, extinct: Flags) -> bool:
+    """Return whether a solution in which these species are ``extinct`` stops under ``rule``."""
+    if rule == FIRST_EXTINCTION:
+        return bool(extinct.any())
+    return rule == MONOCULTURE and bool((~extinct).sum() <= 1)
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,7 @@ class Supply:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class DensityVerdict:
     """Which species are ``gone`` for good, and the ``supply`` by which that was judged."""
 
     gone: Flags
@@ -81,7 +91,7 @@ class Verdict:
         return times
 
 
-def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: float) -> Verdict:
+def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: float) -> DensityVerdict:
     """Return which of the ``rare`` species no orbit from one of ``states`` brings back above the threshold.
 
     Integration alone cannot tell: an invader whose rate is zero needs about 1/density generations. So
@@ -94,25 +104,26 @@ def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: 
     there = kinetics.members[possible].any(axis=0)
     gone, tried = rare & there, set()
     futures: list[_Future] = []
+    # Each orbit to follow comes with the log density from which each species would count as back.
     pending = [(state, np.full(len(rare), level)) for state in states]
     while pending and gone.any():
         if len(futures) == _MOST_ORBITS:
-            return Verdict(rare & ~there, Supply(kinetics, possible))
-        state, bars = pending.pop()
+            return DensityVerdict(rare & ~there, Supply(kinetics, possible))
+        state, back_levels = pending.pop()
         futures.append(future := _Future(kinetics, state, level))
-        gone &= (future.highest < bars) & ~future.rising
+        gone &= (future.highest < back_levels) & ~future.rising
         gone &= ~future.held_up(gone)
-        for change, target, bar in future.upsets():
-            if (key := (tuple(future.common), change, target)) not in tried:
+        for species, target, back_level in future.perturbations():
+            if (key := (tuple(future.common), species, target)) not in tried:
                 tried.add(key)
-                pending.append(
-                    (future.upset(change, target), np.where(np.arange(len(rare)) == change, bar, bars))
-                )
+                levels = back_levels.copy()
+                levels[species] = back_level
+                pending.append((future.perturbed(species, target), levels))
     supply = Supply(kinetics, possible)
     if gone.any():
         supply = _supply_in_the_end(kinetics, possible, futures)
         gone &= ~supply.from_species(~gone)
-    return Verdict(gone | (rare & ~there), supply)
+    return DensityVerdict(gone | (rare & ~there), supply)
 
 
 def _supply_in_the_end(kinetics: Kinetics, possible: Flags, futures: list[_Future]) -> Supply:
@@ -131,7 +142,7 @@ def possible_endings(table: Transitions, species: tuple[str, ...]) -> tuple[bool
     """Return whether the rules let any species be the sole survivor, and whether they let any be lost."""
     kinetics, count = well_mixed(table, species), len(species)
     with_empty_sites = np.ones(len(kinetics.members), dtype=bool)
-    species_alone = np.asarray(kinetics.members.any(axis=1))
+    species_alone = ~kinetics.holds_empty_site
     supply = Supply(kinetics, species_alone if table.fills_empty_sites else with_empty_sites)
     kept = np.array([supply.from_species(alone).sum() for alone in np.eye(count, dtype=bool)])
     kills_the_last = table.before.any(axis=1) & ~table.after.any(axis=1) & (table.rate[0] != 0)
@@ -141,26 +152,35 @@ def possible_endings(table: Transitions, species: tuple[str, ...]) -> tuple[bool
 
 
 class _Future:
-    """Where one orbit goes, and how each species fares towards its end."""
+    """Where one orbit goes, and how each species fares towards its end.
+
+    Attributes:
+        end: The last state that was reached.
+        rests: Whether the orbit was followed to its rest, or as far as rounding allows.
+        highest: Each species' highest log density on the way.
+        common: The species that reach the threshold near the end.
+        rising: The other species that are present, unless they are shown not to grow.
+        vanishing: The variables that are below the threshold near the end, and still falling.
+    """
 
     def __init__(self, kinetics: Kinetics, state: Floats, level: float) -> None:
         self._kinetics, self._level = kinetics, level
-        solver, pace = Solver(kinetics, state), kinetics.pace or 1
-        times = _LOOK_AHEAD / pace
+        solver, largest_rate = Solver(kinetics, state), kinetics.largest_rate or 1
+        times = _LOOK_AHEAD / largest_rate
         path = solver.attempt(state, times, 10**4, _TOLERANCE)
         self._read(times, path)
-        is_long_enough = times[-1] * kinetics.slowest > 10
+        is_long_enough = times[-1] * kinetics.smallest_rate > 10
         is_clear = is_long_enough and self._is_still and bool((abs(self._change[self._rare]) > 1).all())
         self.rests = is_clear
         if not is_clear:
-            end = min(_HORIZON / (kinetics.slowest or 1), _FARTHEST / pace)
+            end = min(_HORIZON / (kinetics.smallest_rate or 1), _FARTHEST / largest_rate)
             now = max(times[len(path) - 1], times[1])
             later = np.geomspace(now, end, math.ceil(12 * math.log(end / now)))
-            # LSODA takes long strides only once it has seen something relax.
+            # LSODA takes long steps only once it has seen something relax.
             more = solver.attempt(path[-1] - _JOLT * kinetics.members.any(axis=1), later, 1000, _TOLERANCE)
             times = np.append(times[: len(path)], later[1 : len(more)])
             self._read(times, np.concatenate([path, more[1:]]))
-            self.rests, is_long_enough = len(more) == len(later), times[-1] * kinetics.slowest > 10
+            self.rests, is_long_enough = len(more) == len(later), times[-1] * kinetics.smallest_rate > 10
         # While an orbit keeps moving, nothing but a steady decline shows that a species is lost.
         doomed = self._change <= _FLAT if self.rests else self._falls & is_long_enough
         self.rising = self._rare & ~doomed
@@ -168,6 +188,7 @@ class _Future:
         self._level_off = self._rare & (np.abs(self._change) <= _FLAT) & (self._last > _DEEP / 2)
 
     def _read(self, times: Floats, path: Floats) -> None:
+        """Note how each species and variable fares over the last three quarters of ``path``."""
         logs = self._kinetics.log_densities(path)
         self.end, self._last, self.highest = path[-1], logs[-1], logs.max(axis=0)
         is_late = times[: len(logs)] >= times[len(logs) - 1] / 4
@@ -197,11 +218,14 @@ class _Future:
 
     def _recovers(self, species: int, lost: list[int]) -> bool:
         """Return whether ``species`` comes back from far lower, with the species ``lost`` as low."""
-        future = _Future(self._kinetics, self.upset([species, *lost], _DEEP), self._level)
+        future = _Future(self._kinetics, self.perturbed([species, *lost], _DEEP), self._level)
         return bool(future.rising[species] or future.highest[species] > _DEEP / 2)
 
-    def upsets(self) -> Iterator[tuple[int, float, float]]:
-        """A species, a log density to move it to, and the one from which it would then count as back."""
+    def perturbations(self) -> Iterator[tuple[int, float, float]]:
+        """Yield perturbations that test whether extinction is permanent.
+
+        Each is a species, a log density to move it to, and the one from which it would then count as back.
+        """
         for species in np.flatnonzero(self._marginal & (self._last < _TRACE - 1)).tolist():
             yield species, _TRACE, max(self._level, _TRACE + _RECOVERY)
         for species in np.flatnonzero(self.common & self._falls).tolist():
@@ -209,8 +233,8 @@ class _Future:
         for species in np.flatnonzero(self.rising).tolist():
             yield species, _INVADER, self._level
 
-    def upset(self, species: int | list[int], target: float) -> Floats:
-        """The last state with ``species`` at ``target``, and with none so deep that it could not answer."""
+    def perturbed(self, species: int | list[int], target: float) -> Floats:
+        """Return the last state with ``species`` at ``target``, and none too deep to respond."""
         logs = np.where(self._last > -np.inf, np.maximum(self._last, _DEEP), -np.inf)
         logs[species] = target
         return self._kinetics.moved(self.end, logs - max(0, np.logaddexp.reduce(logs)))

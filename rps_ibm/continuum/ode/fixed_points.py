@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm.community.dynamics.equilibria import Equilibrium, Stability, equilibria
@@ -24,12 +25,18 @@ _ZOOMS = 12
 
 
 def fixed_points(model: Model) -> list[Equilibrium]:
-    """The fixed points of any model's `mean_field`, with their stability, from the emptiest up.
+    """Return the fixed points of any model's `mean_field`, with their stability, from the emptiest up.
 
     If ``model.community()`` exists these are its equilibria, and none is missed. Otherwise they are searched
     for from 24 starts for each set of species that can be alone, so one among many might be. If no reaction
     fills or empties a site, all sites are taken to be full. Where a rate jumps at a fixed point, an
     eigenvalue is infinite: it comes out very large, and only its sign holds.
+
+    Args:
+        model: The rules and their rates, none of which may depend on a field.
+
+    Returns:
+        Each with its ``species``, ``density``, ``eigenvalues``, ``invasion_rates`` and ``stability``.
     """
     check_model(model)
     table = mixed_transitions(model)
@@ -39,10 +46,11 @@ def fixed_points(model: Model) -> list[Equilibrium]:
         if not kinetics.r.any():  # every multiple of a fixed point is one
             points = [_within_room(each) for each in points]
         return [each for each in points if each.density.sum() < 1 + 1e-9]
-    return _Search(MassAction(table), model.species, bool(is_full)).points()
+    return _FixedPointSearch(MassAction(table), model.species, bool(is_full)).points()
 
 
 def _within_room(point: Equilibrium) -> Equilibrium:
+    """Return ``point``, scaled down if its densities sum to more than 1."""
     scale = 1 / max(1, point.density.sum())
     rates = {name: rate * scale for name, rate in point.invasion_rates.items()}
     return replace(
@@ -50,14 +58,18 @@ def _within_room(point: Equilibrium) -> Equilibrium:
     )
 
 
-class _Search:
-    """Shares are of all states, the empty one first. A *face* is a set that makes no other state."""
+class _FixedPointSearch:
+    """Finds roots face by face.
+
+    Shares are of all states, the empty one first. A *face* is a set of states that makes no other.
+    """
 
     def __init__(self, equations: MassAction, species: tuple[str, ...], is_full: bool) -> None:
         self._equations, self._species, self._count = equations, species, len(species) + 1
-        self._states = np.arange(self._count) >= is_full
+        self._states = np.arange(self._count) >= (1 if is_full else 0)  # those that can occur
 
     def points(self) -> list[Equilibrium]:
+        """Return the fixed points. The most stable member of a continuous family stands for it."""
         found: list[Floats] = []
         points = []
         for face in self._faces():
@@ -75,6 +87,7 @@ class _Search:
         return sorted(points, key=lambda each: (len(each.species), tuple(-each.density.round(6))))
 
     def _faces(self) -> list[Flags]:
+        """Return the faces, from the smallest up."""
         singles = np.eye(self._count, dtype=bool)[self._states]
         faces: dict[bytes, Flags] = {}
         pending = list(singles)
@@ -90,6 +103,7 @@ class _Search:
         return sorted(faces.values(), key=np.sum)
 
     def _roots(self, face: Flags) -> Iterator[Floats]:
+        """Yield the fixed points that the starts lead to, in which just the states of ``face`` occur."""
         from scipy.optimize import leastsq
 
         def misses(logs: Floats) -> Floats:
@@ -101,7 +115,9 @@ class _Search:
         starts = (
             np.random.default_rng(0).standard_normal((_STARTS, size)) * np.linspace(0, 4, _STARTS)[:, None]
         )
-        starts = (starts - np.logaddexp.reduce(starts, axis=1, keepdims=True))[: _STARTS if size > 1 else 1]
+        starts -= np.logaddexp.reduce(starts, axis=1, keepdims=True)
+        if size == 1:
+            starts = starts[:1]
         if (np.abs([misses(start) for start in starts]) > _ONE_SIDED).all(axis=0).any():
             return
         limits = {"xtol": 1e-15, "ftol": 1e-12, "gtol": 1e-8, "maxfev": 60 * size * (size + 1)}
@@ -113,16 +129,17 @@ class _Search:
                 shares[face] = np.exp(shifted + 1)
                 yield shares / shares.sum()
 
-    def _eigenvalues(self, shares: Floats, states: Flags) -> np.ndarray:
-        """Of the flow among these states, whose shares sum to 1."""
+    def _eigenvalues(self, shares: Floats, states: Flags) -> NDArray[np.complex128]:
+        """Return the eigenvalues of the flow among these states, whose shares sum to 1."""
         jacobian = self._equations.share_jacobian(shares)[states][:, states]
         return self._rounded(np.linalg.eigvals(jacobian[1:, 1:] - jacobian[1:, :1]).astype(complex))
 
-    def _rounded(self, values: np.ndarray) -> np.ndarray:
-        scale = self._equations.pace * (1e4 if self._equations.is_local else 10)
+    def _rounded(self, values: NDArray[np.inexact]) -> NDArray[np.complex128]:
+        scale = self._equations.largest_rate * (1e4 if self._equations.is_local else 10)
         return snapped(values.real, scale) + 1j * snapped(values.imag, scale)
 
     def _described(self, shares: Floats, isolated: bool) -> Equilibrium:
+        """Return the fixed point at ``shares``, with its stability and invasion rates."""
         values = np.sort(self._eigenvalues(shares, self._states))[::-1]
         leading, present = values.real.max(initial=-np.inf), shares > 0
         stability = self._when_nudged(shares) if leading == 0 else "unstable" if leading > 0 else "stable"
@@ -138,9 +155,11 @@ class _Search:
         return Equilibrium(names, shares[1:], values, rates, stability, isolated)
 
     def _when_nudged(self, shares: Floats) -> Stability:
-        """Where the eigenvalues leave it open, whether orbits from close by leave or come back."""
+        """Return the stability where the eigenvalues leave it open, by whether nearby orbits leave."""
         towards, last = np.eye(self._count)[self._states & (shares < 1)], 0.0
-        for target in (*towards, *towards.mean(axis=0, keepdims=True)[: len(towards)]):
+        if len(towards):
+            towards = np.vstack([towards, towards.mean(axis=0)])
+        for target in towards:
             distance = self._distances(shares, shares + _NUDGE * (target - shares))
             if distance.max() > _GONE:
                 return "unstable"
@@ -148,7 +167,7 @@ class _Search:
         return "stable" if last < 0.1 else "neutral"
 
     def _distances(self, shares: Floats, nudged: Floats) -> Floats:
-        """From ``shares``, along the orbit of ``nudged``, for as long as the solver can stride on."""
+        """Return the distances from ``shares`` of the orbit from ``nudged``, at ever longer intervals."""
 
         def distances(states: Floats) -> Floats:
             path = np.exp(states)
@@ -156,11 +175,14 @@ class _Search:
 
         with np.errstate(divide="ignore"):
             start = np.log(nudged)
-        solver, times = Solver(self._equations, start), np.geomspace(1, 1e9, 28) / (self._equations.pace or 1)
+        solver, times = (
+            Solver(self._equations, start),
+            np.geomspace(1, 1e9, 28) / (self._equations.largest_rate or 1),
+        )
         begun = solver.attempt(start, np.array([0, times[0]]), 10**4, 1e-8)
         part = solver.attempt(begun[-1], times, 200, 1e-10)
         found = distances(np.vstack([start, part]))
-        # An orbit that has long crept away leaves all at once, and that needs shorter strides.
+        # An orbit that has long crept away leaves all at once, and that needs shorter intervals.
         for _ in range(_ZOOMS):
             is_leaving = found[-1] > 1.01 * found[0] and (np.diff(found) > -1e-6 * found[0]).all()
             if not is_leaving or found[-1] > _GONE:

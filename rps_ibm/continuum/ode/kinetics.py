@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,50 +13,63 @@ from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm.community.dynamics.trajectories import integrate_within
 from rps_ibm.community.rounding import ROUNDING
 
+Times = NDArray[np.int64] | Floats  # in generations
+
 ABSENT = -1e200  # stands for the logarithm of 0 where a difference of two must not be NaN
 _SEED = math.log(1e-300)  # where something absent starts from, if others make it
-_SPLITS = 14
+_SPLITS = 14  # how often an interval that the solver cannot cross is cut into eighths
 
 
 class Kinetics(ABC):
-    """A *state* holds the logarithm of each variable, which is the frequency of a species or of a pair.
+    """The equations of a theory without space.
 
-    ``members`` is (variable, species): which species each variable needs. ``pace`` and ``slowest`` are the
-    largest and the smallest rate in the equations.
+    A *state* holds the logarithm of each variable, which is the frequency of a species or of a pair.
+    ``members`` is (variable, species): which species each variable needs. ``largest_rate`` and
+    ``smallest_rate`` are those in the equations, per generation.
     """
 
     members: Flags
-    pace: float
-    slowest: float
+    largest_rate: float
+    smallest_rate: float
     tolerances = (1e-11, 1e-13)  # absolute and relative, in the logarithms
     nudge = 1e-5  # for the differences of the Jacobian
 
     @abstractmethod
     def slopes(self, state: Floats) -> Floats:
-        """The time derivative of a state that has ABSENT for minus infinity."""
+        """Return the time derivative of a state that has ABSENT for minus infinity."""
 
     @abstractmethod
     def state_of(self, log_densities: Floats) -> Floats:
-        """The state in which the species have these densities, at random places."""
+        """Return the state in which the species have these densities, at random places."""
 
     @abstractmethod
     def log_densities(self, states: Floats) -> Floats:
-        """Those of the species, along the last axis."""
+        """Return the species' log densities in each state, along the last axis."""
 
     @property
     def holds_empty_site(self) -> Flags:
         """Which variables are the frequency of empty sites, or of a pair with one."""
         return np.asarray(~self.members.any(axis=1))
 
-    def variables(self, states: Floats, species: tuple[str, ...]) -> dict[str, Any]:
-        """What a result holds besides the densities."""
+    @property
+    def pace(self) -> float:
+        """The ``largest_rate``."""
+        return self.largest_rate
+
+    def variables(self, states: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        """Return what a result holds besides the densities, with its dimensions."""
+        return {}
+
+    def coordinates(self, species: tuple[str, ...]) -> dict[str, list[str]]:
+        """Return the labels of the dimensions that those `variables` add."""
         return {}
 
     def fed(self, state: Floats) -> Flags:
-        """Which variables gain from others."""
+        """Return which variables gain from others in this state, even if they are absent."""
         return np.zeros(len(state), dtype=bool)
 
     def jacobian(self, state: Floats) -> Floats:
+        """Return the derivatives (slope, variable), by central differences."""
         columns = np.zeros((len(state), len(state)))
         for place in np.flatnonzero(state > ABSENT):
             step = self.nudge * (np.arange(len(state)) == place)
@@ -77,7 +89,7 @@ class Kinetics(ABC):
         return present
 
     def moved(self, state: Floats, targets: Floats) -> Floats:
-        """The state with the species at the log densities ``targets``, each among the same neighbours."""
+        """Return the state with the species at the log densities ``targets``, among the same neighbours."""
         with np.errstate(invalid="ignore"):
             shifts = np.nan_to_num(targets - self.log_densities(state), nan=0, posinf=0)
         by_member = self.members * shifts
@@ -101,19 +113,20 @@ class Solver:
 
     def __init__(self, kinetics: Kinetics, start: Floats) -> None:
         self._kinetics, self._live = kinetics, kinetics.possible(start > -np.inf)
+        # The solver sees one leader for each group of twins. Variables that stay absent share a last place.
         self._leaders, group = np.unique(_twins(kinetics, start, self._live)[self._live], return_inverse=True)
         self._index = np.full(len(start), len(self._leaders))
         self._index[self._live] = group
         self._padded = np.full(len(self._leaders) + 1, ABSENT)
         self._is_plain = len(self._leaders) == len(start)
 
-    def path(self, state: Floats, times: NDArray[Any], splits: int = _SPLITS) -> Floats:
-        """The states at the rising ``times``, from ``state`` at the first of them."""
+    def path(self, state: Floats, times: Times, splits: int = _SPLITS) -> Floats:
+        """Return the states at the rising ``times``, from ``state`` at the first of them."""
         parts, done = [state[None]], 1
         while done < len(times):
             state = parts[-1][-1]
             part = self.attempt(state, times[done - 1 :], 10**7, *self._kinetics.tolerances)[1:]
-            if not len(part):  # a long stride ran into a sudden turn
+            if not len(part):  # a long step ran into a sudden turn
                 if not splits:
                     raise ValueError("the equations could not be solved: a rate changes too abruptly")
                 part = self.path(state, np.linspace(0, times[done] - times[done - 1], 9), splits - 1)[-1:]
@@ -122,9 +135,9 @@ class Solver:
         return np.concatenate(parts)
 
     def attempt(
-        self, state: Floats, times: NDArray[Any], most_steps: int, absolute: float, relative: float = 1e-13
+        self, state: Floats, times: Times, most_steps: int, absolute: float, relative: float = 1e-13
     ) -> Floats:
-        """As much of the `path` as one go of the solver gives, with ``most_steps`` between two times."""
+        """Return as much of the `path` as one call of LSODA gives, with ``most_steps`` between two times."""
         if not self._live.any():
             return np.tile(state, (len(times), 1))
         start = np.where(state > -np.inf, state, _SEED)[self._leaders]
@@ -135,6 +148,7 @@ class Solver:
         return rows
 
     def _whole(self, logs: Floats) -> Floats:
+        """Return the state in which the leaders have these logarithms."""
         self._padded[:-1] = logs
         return self._padded[self._index]
 
@@ -149,13 +163,14 @@ class Solver:
 
 
 def _twins(kinetics: Kinetics, start: Floats, live: Flags) -> NDArray[np.intp]:
-    """For each variable, the first that will always equal it: they start alike, and change alike."""
+    """Return, for each variable, the first that will always equal it: they start and change alike."""
     alike = (start[:, None] == start) & live & live[:, None]
     twins = alike.argmax(axis=1)
     while alike.sum() > live.sum():
         for sample in kinetics.samples:
             slopes = kinetics.slopes(np.where(live, sample[twins], ABSENT))
-            alike &= np.abs(slopes[:, None] - slopes) <= ROUNDING * (kinetics.pace + np.abs(slopes))
-        if (twins == (twins := alike.argmax(axis=1))).all():
+            alike &= np.abs(slopes[:, None] - slopes) <= ROUNDING * (kinetics.largest_rate + np.abs(slopes))
+        earlier, twins = twins, alike.argmax(axis=1)
+        if (twins == earlier).all():
             break
     return twins

@@ -19,7 +19,7 @@ _ONSET = math.log(1e7)
 
 
 def well_mixed(table: Transitions, species: tuple[str, ...]) -> Kinetics:
-    """``near(X)`` is the density of X."""
+    """Return the mean-field equations of ``table``, in which ``near(X)`` is the density of X."""
     try:
         return LotkaVolterra(*lotka_volterra(table, species))
     except NotLotkaVolterra:
@@ -34,8 +34,8 @@ class LotkaVolterra(Kinetics):
     def __init__(self, r: Floats, alpha: Floats) -> None:
         self.r, self.alpha, self.members = r, alpha, np.eye(len(r), dtype=bool)
         rates = np.abs(np.column_stack([r, r[:, None] - alpha]))  # among one state alone
-        self.pace = float(rates.max())
-        self.slowest = float(rates[rates > 1e-13 * self.pace].min(initial=self.pace))
+        self.largest_rate = float(rates.max())
+        self.smallest_rate = float(rates[rates > 1e-13 * self.largest_rate].min(initial=self.largest_rate))
 
     def slopes(self, state: Floats) -> Floats:
         return self.r - self.alpha.dot(np.exp(np.minimum(state, 14)))  # a trial step may overshoot
@@ -51,10 +51,12 @@ class LotkaVolterra(Kinetics):
 
 
 class MassAction(Flows):
+    """The mean field of any reactions. Its variables are the shares of all states, the empty one first."""
+
     def __init__(self, table: Transitions) -> None:
         gains = gains_of(table)
         places, which = np.unique(np.append(CONSTANT, gains.formula), return_inverse=True)
-        self._rates = [_Interpolated(LocalRate(table, place), table.states) for place in places[1:]]
+        self._rates = [_InterpolatedRate(LocalRate(table, place), table.states) for place in places[1:]]
         rate = np.where(gains.formula == CONSTANT, -1, table.states + which[1:] - 1)
         terms = FlowTerms(gains.state, gains.first, gains.second, rate, gains.amount)
         super().__init__(terms, np.eye(table.states, dtype=bool)[:, 1:])
@@ -67,7 +69,7 @@ class MassAction(Flows):
             self.tolerances, self.nudge = (1e-9, 1e-13), 1e-8
 
     def share_jacobian(self, shares: Floats) -> Floats:
-        """Column k is the change in the shares' derivatives on the way from ``shares`` to state k alone."""
+        """Return, in column k, how the shares' derivatives change from ``shares`` towards state k alone."""
         terms, step = self._terms, 1e-5 if self.is_local else 0.5  # exact for a quadratic
 
         def change(towards: Floats, length: float) -> Floats:
@@ -83,7 +85,7 @@ class MassAction(Flows):
         shares = state - np.logaddexp.reduce(state)
         return np.concatenate([shares, [rate(shares) for rate in self._rates], [0]])
 
-    def _eased(self, logs: Floats, factors: Floats) -> Floats:
+    def _limit_onset(self, logs: Floats, factors: Floats) -> Floats:
         for terms, near in self._switching:
             shares = factors[near]  # a rate may also be small because one of these is
             logs[terms] = np.minimum(logs[terms], _ONSET - shares[shares > ABSENT / 2].min(initial=0))
@@ -96,7 +98,7 @@ class MassAction(Flows):
         return states[..., 1:] - np.logaddexp.reduce(states, axis=-1, keepdims=True)
 
 
-class _Interpolated:
+class _InterpolatedRate:
     """The logarithm of a rate, which is taken as linear in each share over the first step of 1.5e-8.
 
     It then stays in proportion to a share that is too small for its formula to see. A rate that jumps is
@@ -120,25 +122,25 @@ class _Interpolated:
         self._near_zero = log_or_absent(rate(self._corners / self._steps))
 
     def __call__(self, log_shares: Floats) -> float:
-        logs = log_shares[self._near] + math.log(self._steps)
-        steps, common = np.exp(logs), None
+        """Return the log rate, or ABSENT, at these log shares of all states."""
+        log_scale = math.log(self._steps)
+        logs = log_shares[self._near] + log_scale
+        steps, common = np.exp(logs), None  # the counted shares, in steps of the interpolation
         if steps.sum() > self._steps - len(steps) - 1:
             # The uncounted states are rare. They take the place of a common one, which makes up the sum.
             common = int(np.argmax(steps > 0.9 * steps.mean()))
-            logs[common] = np.logaddexp.reduce(log_shares[self._uncounted], initial=ABSENT) + math.log(
-                self._steps
-            )
+            logs[common] = np.logaddexp.reduce(log_shares[self._uncounted], initial=ABSENT) + log_scale
             steps = np.exp(logs)
+        # ``up`` and ``down`` are the log weights of the upper and the lower corner, along each share.
         if steps.max() < 1 and common is None:
             up, down, rates = logs, np.log1p(-steps), self._near_zero
         elif self._jumps or (steps.min() < 1 and (logs[steps < 1] > ABSENT / 2).any()):
-            below = (
-                np.minimum(np.floor(steps), self._steps - 1) if self._jumps else np.where(steps < 1, 0, steps)
-            )
-            up, down = (
-                np.where(below > 0, log_or_absent(steps - below), logs),
-                log_or_absent(below + 1 - steps),
-            )
+            if self._jumps:
+                below = np.minimum(np.floor(steps), self._steps - 1)
+            else:
+                below = np.where(steps < 1, 0, steps)
+            up = np.where(below > 0, log_or_absent(steps - below), logs)
+            down = log_or_absent(below + 1 - steps)
             rates = log_or_absent(self._rate_at(below[:, None] + self._corners, common))
         else:
             return math.log(rate) if (rate := self._rate_at(steps, common)) else ABSENT

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.jit import kernel
 
-Array = NDArray[Any]
+Modes = NDArray[np.inexact]  # real or complex
 
 _CONTOUR = 2 * np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 _POWERS = 18
@@ -29,13 +28,13 @@ class Etdrk4:
     any number of rows.
     """
 
-    def __init__(self, linear: Array, length: float) -> None:
+    def __init__(self, linear: Modes, length: float) -> None:
         z, position = np.unique(length * linear, return_inverse=True)
         weights = np.vstack([np.exp(z / 2), length * unit_weights(z)])
         self._weights = np.ascontiguousarray(weights[:, position])
 
     def step(
-        self, state: Array, forcing: Array, nonlinear: Callable[[Array], Any], work: Array, out: Array
+        self, state: Modes, forcing: Modes, nonlinear: Callable[..., object], work: Modes, out: Modes
     ) -> None:
         """Write the next state to ``out``.
 
@@ -51,8 +50,8 @@ class Etdrk4:
         _combine(self._weights, state, forcing, at_a, at_b, out)
 
 
-def unit_weights(z: Array) -> Array:
-    """Q, f1, f2 and f3 for a step of 1.
+def unit_weights(z: Modes) -> Modes:
+    """Return Q, f1, f2 and f3 for a step of 1.
 
     Near 0 their formulas cancel, so there each is a Cauchy integral by the trapezoidal rule (Kassam and
     Trefethen 2005). One circle serves every z, with its kernel ``1 / (t - z)`` expanded in powers of z.
@@ -65,7 +64,8 @@ def unit_weights(z: Array) -> Array:
     return weights
 
 
-def _formulas(z: Array) -> Array:
+def _formulas(z: Modes) -> Modes:
+    """Return Q, f1, f2 and f3 for a step of 1, by their closed forms."""
     half = np.exp(z / 2)
     whole, w = half * half, 1 / z
     return np.array(
@@ -79,14 +79,16 @@ def _formulas(z: Array) -> Array:
 
 
 @kernel
-def _half_step(weights: Array, state: Array, forcing: Array, out: Array) -> None:
+def _half_step(weights: Modes, state: Modes, forcing: Modes, out: Modes) -> None:
+    """Write ``E v + Q N``, which is a or b."""
     for i in range(state.shape[0]):
         for k in range(state.shape[1]):
             out[i, k] = weights[0, k] * state[i, k] + weights[1, k] * forcing[i, k]
 
 
 @kernel
-def _two_half_steps(weights: Array, state: Array, forcing: Array, at_b: Array, out: Array) -> None:
+def _two_half_steps(weights: Modes, state: Modes, forcing: Modes, at_b: Modes, out: Modes) -> None:
+    """Write c."""
     for i in range(state.shape[0]):
         for k in range(state.shape[1]):
             a = weights[0, k] * state[i, k] + weights[1, k] * forcing[i, k]
@@ -94,7 +96,8 @@ def _two_half_steps(weights: Array, state: Array, forcing: Array, at_b: Array, o
 
 
 @kernel
-def _combine(weights: Array, state: Array, forcing: Array, at_a: Array, at_b: Array, at_c: Array) -> None:
+def _combine(weights: Modes, state: Modes, forcing: Modes, at_a: Modes, at_b: Modes, at_c: Modes) -> None:
+    """Overwrite N(c) with the next state."""
     for i in range(state.shape[0]):
         for k in range(state.shape[1]):
             new = (

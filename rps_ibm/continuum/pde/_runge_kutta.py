@@ -14,35 +14,43 @@ import numpy as np
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.jit import inlined, kernel, subroutine
-from rps_ibm.continuum.pde._stencil import Stencil, bend, copy_to_ghosts, flushed, mean_of, mix_inside
+from rps_ibm.continuum.pde._stencil import (
+    Stencil,
+    copy_to_ghosts,
+    flushed,
+    mean_of,
+    mix_inside,
+    write_laplacian,
+)
 from rps_ibm.continuum.pde._terms import (
     BLOCK,
     RAREST,
     Rarity,
     Terms,
-    add_crossing,
+    add_cross_diffusion,
     growth,
     is_physical,
     react,
 )
 
 
-class System(NamedTuple):
-    """``du/dt = shared Λu + terms``, where Λ is the stencil's. ``slopes`` and ``bends`` are work space."""
+class StencilSystem(NamedTuple):
+    """``du/dt = shared Λu + terms``, where Λ is the stencil's. The last two fields are work space."""
 
     stencil: Stencil
     shared: float
     terms: Terms
     rarity: Rarity
     slopes: Floats
-    bends: Floats
+    laplacians: Floats
 
 
 @kernel(fastmath={"contract"}, _nrt=False)
-def runge_kutta_steps(system: System, length: float, fields: Floats, means: Floats) -> bool:
+def runge_kutta_steps(system: StencilSystem, length: float, fields: Floats, means: Floats) -> bool:
     """Write the means and their derivatives at the start, and after each of ``len(means) - 1`` steps.
 
     The densities start in ``fields[0]``, and each step moves them between that and ``fields[1]``.
+    Return whether they stayed between 0 and 1.
     """
     stencil, v, a, b, c = system.stencil, fields[0], fields[1], fields[2], fields[3]
     for number in range(len(means)):
@@ -63,10 +71,12 @@ def runge_kutta_steps(system: System, length: float, fields: Floats, means: Floa
 
 
 @subroutine
-def _stage(system: System, h: float, v: Floats, u: Floats, out: Floats, b: Floats, is_last: bool) -> None:
-    """``out = v + h F(u)``. The last stage, whose ``out`` holds a, adds the earlier ones."""
+def _stage(
+    system: StencilSystem, h: float, v: Floats, u: Floats, out: Floats, b: Floats, is_last: bool
+) -> None:
+    """Write ``out = v + h F(u)``. The last stage, whose ``out`` holds a, adds the earlier ones."""
     terms = system.terms
-    if len(u) != 3 or len(terms.yields) or len(terms.crossing) or len(system.stencil.strides) > 2:
+    if len(u) != 3 or len(terms.yields) or len(terms.cross_diffusion) or len(system.stencil.strides) > 2:
         _stage_in_blocks(system, h, v, u, out, b, is_last)
     elif is_last:
         _stage_of_three(system, h, v, u, out, b, True)
@@ -78,42 +88,47 @@ def _stage(system: System, h: float, v: Floats, u: Floats, out: Floats, b: Float
 
 @subroutine
 def _stage_in_blocks(
-    system: System, h: float, v: Floats, u: Floats, out: Floats, b: Floats, is_last: bool
+    system: StencilSystem, h: float, v: Floats, u: Floats, out: Floats, b: Floats, is_last: bool
 ) -> None:
-    stencil, terms, slopes, bends = system.stencil, system.terms, system.slopes, system.bends
+    """Write a `_stage` of any model, a block of points at a time."""
+    stencil, terms, slopes, laplacians = system.stencil, system.terms, system.slopes, system.laplacians
     margin, scale = stencil.strides[0], h * system.shared * stencil.rho
     for start in range(margin, u.shape[1] - margin, BLOCK):
         stop = min(start + BLOCK, u.shape[1] - margin)
         low, high = start - margin, stop + margin
         react(terms, system.rarity, u, start, stop, slopes, margin)
-        for i in range(len(terms.crossing)):
-            bend(stencil, bends[i, : high - low], u[i, low:high])
-        add_crossing(terms, bends, u, start, stop, slopes, margin)
+        for i in range(len(terms.cross_diffusion)):
+            write_laplacian(stencil, laplacians[i, : high - low], u[i, low:high])
+        add_cross_diffusion(terms, laplacians, u, start, stop, slopes, margin)
         for i in range(len(u)):
             own, base, new = u[i, low:high], v[i, low:high], out[i, low:high]
             if is_last:
-                _earlier(bends[i, margin:], v[i, start:stop], out[i, start:], b[i, start:], u[i, start:])
-                mix_inside(stencil, new, scale, own, (-scale, h, 1.0, 1.0), (own, slopes[i], bends[i], base))
+                _earlier(laplacians[i, margin:], v[i, start:stop], out[i, start:], b[i, start:], u[i, start:])
+                mix_inside(
+                    stencil, new, scale, own, (-scale, h, 1.0, 1.0), (own, slopes[i], laplacians[i], base)
+                )
             else:
                 mix_inside(stencil, new, scale, own, (-scale, h, 1.0), (own, slopes[i], base))
 
 
 @subroutine
 def _earlier(out: Floats, v: Floats, a: Floats, b: Floats, c: Floats) -> None:
+    """Write the `_changes` of a block of points."""
     for k in range(len(v)):
         out[k] = _changes(v[k], a[k], b[k], c[k])
 
 
 @inlined
 def _changes(v: float, a: float, b: float, c: float) -> float:
+    """Return what the first three stages add to a step."""
     return ((a - v) + 2 * (b - v) + (c - v)) * (1 / 3)
 
 
 @inlined
 def _stage_of_three(
-    system: System, h: float, v: Floats, u: Floats, out: Floats, b: Floats, is_last: bool
+    system: StencilSystem, h: float, v: Floats, u: Floats, out: Floats, b: Floats, is_last: bool
 ) -> None:
-    """The usual game on a line or a plane, in one pass, which saves two fifths of the time."""
+    """Write a `_stage` of three species on a line or plane in one pass, which saves 40% of the time."""
     stencil, alpha = system.stencil, system.terms.alpha
     far, near = np.uintp(stencil.strides[0]), np.uintp(stencil.strides[-1])
     scale = h * system.shared * stencil.rho
@@ -136,5 +151,6 @@ def _stage_of_three(
 
 @inlined
 def _moved(row: Floats, k: int, far: int, near: int, weights: tuple[float, float, float]) -> float:
+    """Return the change by diffusion at point k."""
     around = weights[0] * (row[k - far] + row[k + far]) + weights[1] * (row[k - near] + row[k + near])
     return around - weights[2] * row[k]

@@ -1,8 +1,14 @@
 """The ways to step an `Equation`: ETDRK4 by stencil or by transform, and Runge–Kutta.
 
-A scheme's ``state`` holds the densities, in a form of its own. Its ``step`` carries a state on in place. It
-takes a step for each row of ``means``, in which it writes the mean densities and their derivatives, and says
-whether the densities stayed between 0 and 1.
+Every scheme has three methods:
+
+- ``state(field, means)`` returns the densities in a form of the scheme's own, and writes their means and the
+  derivatives of those.
+- ``step(state, time, length, means)`` carries a state on in place, by a step for each row of ``means``, which
+  it fills likewise. It returns whether the densities stayed between 0 and 1.
+- ``field(state)`` returns the densities (species, *shape).
+
+The *forcing* is the right-hand side without the linear diffusion: the N of `Etdrk4`.
 """
 
 from __future__ import annotations
@@ -16,18 +22,19 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.jit import kernel, subroutine
 from rps_ibm.continuum.pde._equation import Equation
 from rps_ibm.continuum.pde._etdrk4 import Etdrk4
-from rps_ibm.continuum.pde._runge_kutta import System, runge_kutta_steps
+from rps_ibm.continuum.pde._mesh import Mesh
+from rps_ibm.continuum.pde._runge_kutta import StencilSystem, runge_kutta_steps
 from rps_ibm.continuum.pde._stencil import (
     STAGES,
     STIFFEST,
     WORK_ROWS,
     Border,
-    Series,
-    bend,
+    StepPolynomials,
     copy_to_ghosts,
     mean_of,
-    series,
+    step_polynomials,
     take_stage,
+    write_laplacian,
 )
 from rps_ibm.continuum.pde._terms import (
     BLOCK,
@@ -35,11 +42,10 @@ from rps_ibm.continuum.pde._terms import (
     VISIBLE,
     Rarity,
     Terms,
-    add_crossing,
+    add_cross_diffusion,
     is_physical,
     react,
 )
-from rps_ibm.continuum.pde.mesh import Mesh
 
 _STEPPERS_KEPT = 4
 _ROUNDING_NOISE = 1e-13  # what the transforms may leave anywhere, relative to a species' r.m.s. density
@@ -48,20 +54,25 @@ _ROUNDING_NOISE = 1e-13  # what the transforms may leave anywhere, relative to a
 def scheme_for(
     equation: Equation, mesh: Mesh, field: Floats, step: float, method: str, spectral: bool
 ) -> Scheme:
+    """Return the scheme for ``method``. ETDRK4 uses transforms only where the stencil would not do."""
     rates = equation.spread / mesh.spacing**2
     if spectral or (method != "rk4" and 2 * equation.shared * rates.sum() * step > STIFFEST):
         return ByTransform(equation, mesh, _time_to_smooth(equation, mesh, field) if spectral else math.inf)
-    border = Border(mesh.shape, rates, mesh.space.boundary == "periodic")
-    return (ByRungeKutta if method == "rk4" else ByStencil)(equation, border)
+    border = Border(mesh.shape, rates, mesh.lattice.boundary == "periodic")
+    if method == "rk4":
+        return ByRungeKutta(equation, border)
+    return ByStencil(equation, border)
 
 
 class _OnStencil:
+    """What the two schemes on second differences share."""
+
     spectral_from = math.inf
 
     def __init__(self, equation: Equation, border: Border) -> None:
         species = len(equation.terms.r)
         self._border, self._fields = border, border.zeros(4, species)
-        self._system = System(
+        self._system = StencilSystem(
             border.stencil, equation.shared, equation.terms, Rarity.none(species), *border.zeros(2, species)
         )
 
@@ -70,6 +81,8 @@ class _OnStencil:
 
 
 class ByRungeKutta(_OnStencil):
+    """Classical Runge–Kutta. Its state is the densities, with their border."""
+
     def state(self, field: Floats, means: Floats) -> Floats:
         self._fields[0] = rows = self._border.added(field)
         runge_kutta_steps(self._system, 1.0, self._fields, means[None])
@@ -83,12 +96,14 @@ class ByRungeKutta(_OnStencil):
 
 
 class ByStencil(_OnStencil):
+    """ETDRK4 by polynomials in the stencil. Its state is the densities and their forcing, with a border."""
+
     def __init__(self, equation: Equation, border: Border) -> None:
         super().__init__(equation, border)
         self._forcings, self._work = border.zeros(STAGES, len(equation.terms.r)), border.zeros(WORK_ROWS)
         rho = equation.shared * border.stencil.rho
-        self._series = functools.lru_cache(64)(
-            lambda length: series(rho, length, _tolerance(rho, equation.pace, length))
+        self._polynomials = functools.lru_cache(64)(
+            lambda length: step_polynomials(rho, length, _tolerance(rho, equation.largest_rate, length))
         )
 
     def state(self, field: Floats, means: Floats) -> Floats:
@@ -99,13 +114,16 @@ class ByStencil(_OnStencil):
     def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
         fields, forcings = self._fields, self._forcings
         fields[0], forcings[0] = state
-        within = _stencil_steps(self._system, self._series(length), fields, forcings, self._work, means)
+        within = _stencil_steps(self._system, self._polynomials(length), fields, forcings, self._work, means)
         state[0], state[1] = fields[len(means) % 2], forcings[0]
         return within
 
 
 class ByTransform:
-    """The Laplacian is one of second differences until the time ``spectral_from``."""
+    """ETDRK4 on Fourier or cosine modes. Its state is the modes of the densities and of their forcing.
+
+    The Laplacian is one of second differences until the time ``spectral_from``.
+    """
 
     def __init__(self, equation: Equation, mesh: Mesh, spectral_from: float) -> None:
         self._terms, self._mesh, self.spectral_from = equation.terms, mesh, spectral_from
@@ -139,14 +157,16 @@ class ByTransform:
         return True
 
     def _settle(self, state: Floats, means: Floats) -> bool:
+        """Turn the second copy of the modes into their forcing, and write and return as `step` does."""
         within = self._react(state[1])
         means[...] = state[:, :, 0] * self._mesh.mean_per_first_mode
         return within
 
     def _react(self, modes: Floats) -> bool:
-        is_linear = not len(self._terms.crossing)
-        bends = modes if is_linear else self._mesh.to_points(modes * self._rates(self._spectral))
-        within = _react_above_noise(self._terms, self._rarity, bends, self._mesh.to_points(modes))
+        """Overwrite modes with those of their forcing, and return whether the densities were physical."""
+        is_linear = not len(self._terms.cross_diffusion)
+        laplacians = modes if is_linear else self._mesh.to_points(modes * self._rates(self._spectral))
+        within = _react_above_noise(self._terms, self._rarity, laplacians, self._mesh.to_points(modes))
         self._mesh.to_modes(modes)
         return within
 
@@ -155,7 +175,7 @@ Scheme = ByStencil | ByTransform | ByRungeKutta
 
 
 def _tolerance(rho: float, fastest: float, length: float) -> float:
-    """Far below the scheme's own error, and like it of fourth order in the step.
+    """Return a series' tolerance: far below the scheme's own error, and like it of fourth order.
 
     A series errs as ``(1 - S)²``, and across a front ``1 - S`` is about ``fastest / rho``. The allowance for
     this is limited, for the sake of rough starts.
@@ -165,27 +185,36 @@ def _tolerance(rho: float, fastest: float, length: float) -> float:
 
 
 def _time_to_smooth(equation: Equation, mesh: Mesh, field: Floats) -> float:
-    """A Fourier series rings at a sharp edge, so second differences take such a start until it is smooth.
+    """Return the time from which the spectral Laplacian can be used.
 
+    A Fourier series rings at a sharp edge, so second differences take such a start until it is smooth.
     If some pair never swaps, an edge may stay sharp for ever.
     """
     spreading = equation.spread > 0
     if not spreading.any() or not equation.shared + equation.unshared:
         return 0.0
-    crossing = (mesh.spacing[spreading] ** 2 / equation.spread[spreading]).max()
+    cell_time = (mesh.spacing[spreading] ** 2 / equation.spread[spreading]).max()
     modes, rates = mesh.to_modes(mesh.laid_out(field)), mesh.diffusion_rates(equation.spread, spectral=True)
     for share in (0.1, 0.02):  # later, what a point gains from its neighbours may hide the ringing
-        smoothed = mesh.to_points(modes * np.exp(share * crossing * rates))
+        smoothed = mesh.to_points(modes * np.exp(share * cell_time * rates))
         if min(smoothed.min(), 1 - smoothed.sum(axis=0).max()) < -VISIBLE / 10:
-            return 2 * crossing / equation.shared if equation.shared else math.inf
+            return 2 * cell_time / equation.shared if equation.shared else math.inf
     return 0.0
 
 
 @kernel(fastmath={"contract"}, _nrt=False)
 def _stencil_steps(
-    system: System, weights: Series, fields: Floats, forcings: Floats, work: Floats, means: Floats
+    system: StencilSystem,
+    weights: StepPolynomials,
+    fields: Floats,
+    forcings: Floats,
+    work: Floats,
+    means: Floats,
 ) -> bool:
-    """The densities start in ``fields[0]``, and each step moves them between that and ``fields[1]``."""
+    """Take a step for each row of ``means``, and return whether the densities stayed between 0 and 1.
+
+    They start in ``fields[0]``, and each step moves them between that and ``fields[1]``.
+    """
     v, spare, a = fields[0], fields[1], fields[2]
     for i in range(len(v)):
         system.rarity.held[i] = mean_of(system.stencil, v[i]) < RAREST
@@ -202,7 +231,7 @@ def _stencil_steps(
 
 
 @kernel(fastmath={"contract"}, _nrt=False)
-def _settle(system: System, field: Floats, forcing: Floats, means: Floats) -> bool:
+def _settle(system: StencilSystem, field: Floats, forcing: Floats, means: Floats) -> bool:
     """Write who is held, the forcing and the means, at the end of a step."""
     for i in range(len(field)):
         means[0, i] = mean_of(system.stencil, field[i])
@@ -214,21 +243,23 @@ def _settle(system: System, field: Floats, forcing: Floats, means: Floats) -> bo
 
 
 @subroutine
-def _force(system: System, field: Floats, out: Floats) -> None:
-    crossing = range(len(system.terms.crossing))
-    for i in crossing:
-        bend(system.stencil, system.bends[i], field[i])
-    _all_terms(system.terms, system.rarity, system.bends, field, out)
-    for i in crossing:
+def _force(system: StencilSystem, field: Floats, out: Floats) -> None:
+    """Write the forcing of ``field`` to ``out``."""
+    cross_diffusing = range(len(system.terms.cross_diffusion))
+    for i in cross_diffusing:
+        write_laplacian(system.stencil, system.laplacians[i], field[i])
+    _all_terms(system.terms, system.rarity, system.laplacians, field, out)
+    for i in cross_diffusing:
         copy_to_ghosts(system.stencil, out[i])
 
 
 @subroutine
-def _all_terms(terms: Terms, rarity: Rarity, bends: Floats, field: Floats, out: Floats) -> None:
+def _all_terms(terms: Terms, rarity: Rarity, laplacians: Floats, field: Floats, out: Floats) -> None:
+    """Write the reactions and the cross-diffusion to ``out``, a block at a time."""
     for start in range(0, field.shape[1], BLOCK):
         stop = min(start + BLOCK, field.shape[1])
         react(terms, rarity, field, start, stop, out, start)
-        add_crossing(terms, bends, field, start, stop, out, start)
+        add_cross_diffusion(terms, laplacians, field, start, stop, out, start)
 
 
 @kernel(fastmath={"reassoc"})
@@ -240,11 +271,11 @@ def _root_mean_square(row: Floats) -> float:
 
 
 @kernel(fastmath={"contract"})
-def _react_above_noise(terms: Terms, rarity: Rarity, bends: Floats, field: Floats) -> bool:
-    """Overwrite the densities with their forcing, and say whether they were physical."""
+def _react_above_noise(terms: Terms, rarity: Rarity, laplacians: Floats, field: Floats) -> bool:
+    """Overwrite the densities with their forcing, and return whether they were physical."""
     for i in range(len(field)):
         size = _root_mean_square(field[i])
         rarity.noise[i], rarity.held[i] = _ROUNDING_NOISE * size, size < RAREST
     densities = field.copy()
-    _all_terms(terms, rarity, bends, densities, field)
+    _all_terms(terms, rarity, laplacians, densities, field)
     return is_physical(densities)

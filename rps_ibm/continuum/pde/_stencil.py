@@ -18,7 +18,7 @@ from scipy import fft
 from rps_ibm._plumbing.arrays import Floats, aligned_zeros
 from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm.continuum.pde._etdrk4 import unit_weights
-from rps_ibm.continuum.pde.mesh import CACHE_LINE
+from rps_ibm.continuum.pde._mesh import CACHE_LINE
 
 Factors = tuple[float, ...]
 Sources = tuple[Floats, ...]  # up to four
@@ -42,7 +42,7 @@ class Stencil(NamedTuple):
     originals: NDArray[np.uintp]
 
 
-class Series(NamedTuple):
+class StepPolynomials(NamedTuple):
     """The coefficients of the powers of S, for ``L = rho (S - 1)``."""
 
     rho: float
@@ -75,31 +75,33 @@ class Border:
         )
 
     def zeros(self, *rows: int) -> Floats:
-        """Rows in which the stencil writes whole cache lines."""
+        """Return rows of zeros, aligned so that the stencil writes whole cache lines."""
         skipped = -self.stencil.strides[0] % CACHE_LINE
         room = aligned_zeros(skipped + math.prod(rows) * self._copied.size, np.float64)
         return room[skipped:].reshape(*rows, -1)
 
     def added(self, field: Floats) -> Floats:
+        """Return a field (species, *shape) as flat rows with a border."""
         return np.take(field.reshape(len(field), -1), self._copied.ravel(), axis=1)
 
     def removed(self, rows: Floats) -> Floats:
+        """Return a view of such rows without the border, as (species, *shape)."""
         return rows.reshape(len(rows), *self._copied.shape)[(slice(None), *self._inside)]
 
 
-def series(rho: float, length: float, tolerance: float) -> Series:
-    """The weights for a step of ``length``, to a relative ``tolerance``, if ``rho * length <= STIFFEST``."""
+def step_polynomials(rho: float, length: float, tolerance: float) -> StepPolynomials:
+    """Return a step's weights to a relative ``tolerance``, given that ``rho * length <= STIFFEST``."""
     nodes = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
     q, f1, f2, f3 = unit_weights(length * rho * (nodes - 1))
     terms = fft.dct([q, f1 + 4 * f2 + f3, 2 * f2, f3]) / _NODES
     terms[:, 0] /= 2
     half, corrections = _powers(terms[:1], _SLACK * tolerance), _powers(terms[2:], _SLACK * tolerance)
     whole = _powers(terms[1:2], tolerance, at_least=corrections.shape[1] + 1)
-    return Series(rho, length * half[0], length * whole[0], length * corrections)
+    return StepPolynomials(rho, length * half[0], length * whole[0], length * corrections)
 
 
 def _powers(terms: Floats, tolerance: float, at_least: int = 2) -> Floats:
-    """Chebyshev series, cut short and written in powers.
+    """Return Chebyshev series, cut short and written in powers.
 
     Only g is cut, in ``f(S) = f(1) + f'(1) (S - 1) + g(S) (S - 1)²``. A field's mean is then stepped exactly,
     and the long waves that make up most of a solution very nearly so.
@@ -117,7 +119,13 @@ def _powers(terms: Floats, tolerance: float, at_least: int = 2) -> Floats:
 
 @kernel(fastmath={"contract"}, _nrt=False)
 def take_stage(
-    stage: int, stencil: Stencil, weights: Series, bases: Floats, forcings: Floats, outs: Floats, work: Floats
+    stage: int,
+    stencil: Stencil,
+    weights: StepPolynomials,
+    bases: Floats,
+    forcings: Floats,
+    outs: Floats,
+    work: Floats,
 ) -> None:
     """Write a, b, c or the next v to ``outs``. ``bases`` is another array, which holds v, or a for c.
 
@@ -158,7 +166,7 @@ def take_stage(
 def _mix(
     stencil: Stencil, out: Floats, scale: float, field: Floats, factors: Factors, sources: Sources
 ) -> None:
-    """`mix_inside`, for a whole grid."""
+    """Write what `mix_inside` does, and then the ghosts."""
     mix_inside(stencil, out, scale, field, factors, sources)
     copy_to_ghosts(stencil, out)
 
@@ -167,7 +175,7 @@ def _mix(
 def mix_inside(
     stencil: Stencil, out: Floats, scale: float, field: Floats, factors: Factors, sources: Sources
 ) -> None:
-    """``out = scale S field + sum(factors * sources)``, but for ``strides[0]`` points at either end."""
+    """Write ``out = scale S field + sum(factors * sources)``, but for ``strides[0]`` points at each end."""
     strides, shares = stencil.strides, stencil.shares
     start, stop = np.uintp(strides[0]), np.uintp(len(out) - strides[0])
     u = scale * shares[0]
@@ -188,12 +196,14 @@ def mix_inside(
 
 @subroutine
 def copy_to_ghosts(stencil: Stencil, row: Floats) -> None:
+    """Set each ghost of ``row`` to its original."""
     for ghost in range(len(stencil.ghosts)):
         row[stencil.ghosts[ghost]] = row[stencil.originals[ghost]]
 
 
 @kernel(fastmath={"reassoc"}, _nrt=False)
 def mean_of(stencil: Stencil, row: Floats) -> float:
+    """Return the mean of ``row`` without its ghosts."""
     total = 0.0
     for k in range(len(row)):
         total += row[k]
@@ -203,13 +213,14 @@ def mean_of(stencil: Stencil, row: Floats) -> float:
 
 
 @subroutine
-def bend(stencil: Stencil, out: Floats, field: Floats) -> None:
-    """The second differences ``rho (S - 1) field``, as far as `mix_inside` writes."""
+def write_laplacian(stencil: Stencil, out: Floats, field: Floats) -> None:
+    """Write the second differences ``rho (S - 1) field``, as far as `mix_inside` writes."""
     mix_inside(stencil, out, stencil.rho, field, (-stencil.rho,), (field,))
 
 
 @inlined
 def _plus(total: float, k: int, factors: Factors, sources: Sources) -> float:
+    """Return ``total + sum(factors * sources)`` at point k."""
     total += factors[0] * sources[0][k]
     if len(factors) > 2:
         total += factors[1] * sources[1][k]
@@ -223,4 +234,5 @@ def _plus(total: float, k: int, factors: Factors, sources: Sources) -> float:
 
 @inlined
 def flushed(density: float) -> float:
+    """Return the density, or 0 if it is so small that it might become subnormal."""
     return 0.0 if abs(density) < _NEGLIGIBLE else density

@@ -24,16 +24,16 @@ class Terms(NamedTuple):
 
     u_i (r_i - sum_j alpha_ij u_j)
     + yields[n] u_j u_k,  for each (i, j, k) in sources
-    + crossing[i, i] Λu_i + sum_j crossing[i, j] (u_j Λu_i - u_i Λu_j)
+    + cross_diffusion[i, i] Λu_i + sum_j cross_diffusion[i, j] (u_j Λu_i - u_i Λu_j)
 
-    ``crossing`` is empty if all the diffusion is linear and shared.
+    ``cross_diffusion`` is empty if all the diffusion is linear and shared.
     """
 
     r: Floats
     alpha: Floats
     sources: NDArray[np.intp]
     yields: Floats
-    crossing: Floats
+    cross_diffusion: Floats
 
 
 class Rarity(NamedTuple):
@@ -44,6 +44,7 @@ class Rarity(NamedTuple):
 
     @classmethod
     def none(cls, species: int) -> Rarity:
+        """Return that of species that have no noise, and are not held."""
         return cls(np.zeros(species), np.zeros(species, dtype=np.bool_))
 
 
@@ -81,7 +82,7 @@ def react(terms: Terms, rarity: Rarity, field: Floats, start: int, stop: int, ou
 def _grow_three(
     terms: Terms, rarity: Rarity, field: Floats, start: int, stop: int, out: Floats, at: int
 ) -> None:
-    """The usual game, in one pass. The loop is vectorised only if its constants are read beforehand."""
+    """Write the growth of three species in one pass. It is vectorised only if constants are read first."""
     (r_a, r_b, r_c), (noise_a, noise_b, noise_c) = terms.r, rarity.noise
     held_a, held_b, held_c = rarity.held
     (aa, ab, ac), (ba, bb, bc), (ca, cb, cc) = terms.alpha[0], terms.alpha[1], terms.alpha[2]
@@ -96,35 +97,38 @@ def _grow_three(
 
 @inlined
 def growth(density: float, rate: float, noise: float, is_held: bool) -> float:
+    """Return ``density * rate``. Noise fades where it would grow, and a held species does not decline."""
     rate = rate if density > noise else -abs(rate)
     return 0.0 if is_held & (rate < 0) else density * rate
 
 
 @inlined
 def _factor(species: int, density: float, noise: float) -> float:
+    """Return a factor of a source term: 1 for ONE, and 0 for a density that is mere noise."""
     return 1.0 if species == ONE else density if density > noise else 0.0
 
 
 @subroutine
-def add_crossing(
-    terms: Terms, bends: Floats, field: Floats, start: int, stop: int, out: Floats, at: int
+def add_cross_diffusion(
+    terms: Terms, laplacians: Floats, field: Floats, start: int, stop: int, out: Floats, at: int
 ) -> None:
-    """Add the nonlinear diffusion to what `react` wrote. ``bends`` is Λu, laid out as ``out``."""
-    crossing = terms.crossing
-    for i in range(len(crossing)):
-        own, bend, rates = field[i, start:stop], bends[i, at:], out[i, at:]
-        for j in range(len(crossing)):
-            rate, other, other_bend = crossing[i, j], field[j, start:stop], bends[j, at:]
+    """Add the nonlinear diffusion to what `react` wrote. ``laplacians`` is Λu, laid out as ``out``."""
+    cross_diffusion = terms.cross_diffusion
+    for i in range(len(cross_diffusion)):
+        own, own_laplacian, rates = field[i, start:stop], laplacians[i, at:], out[i, at:]
+        for j in range(len(cross_diffusion)):
+            rate, other, other_laplacian = cross_diffusion[i, j], field[j, start:stop], laplacians[j, at:]
             if rate != 0 and i == j:
                 for k in range(len(own)):
-                    rates[k] += rate * bend[k]
+                    rates[k] += rate * own_laplacian[k]
             elif rate != 0:
                 for k in range(len(own)):
-                    rates[k] += rate * (other[k] * bend[k] - own[k] * other_bend[k])
+                    rates[k] += rate * (other[k] * own_laplacian[k] - own[k] * other_laplacian[k])
 
 
 @subroutine
 def is_physical(field: Floats) -> bool:
+    """Return whether all densities lie between 0 and 1, to within what a picture would show."""
     outside = 0
     for i in range(field.shape[0]):
         for k in range(field.shape[1]):

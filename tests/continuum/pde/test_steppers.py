@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 from rps_ibm.continuum.pde._etdrk4 import Etdrk4, unit_weights
-from rps_ibm.continuum.pde._stencil import STAGES, STIFFEST, WORK_ROWS, Border, series, take_stage
+from rps_ibm.continuum.pde._stencil import STAGES, STIFFEST, WORK_ROWS, Border, step_polynomials, take_stage
 
 
 def by_modes(linear, nonlinear, start, time, steps):
@@ -24,7 +24,7 @@ def by_modes(linear, nonlinear, start, time, steps):
 
 def by_stencil(rates, periodic, nonlinear, start, time, steps):
     border = Border(start.shape, np.array(rates), periodic)
-    weights = series(border.stencil.rho, time / steps, 1e-13)
+    weights = step_polynomials(border.stencil.rho, time / steps, 1e-13)
     states, forcings, work = border.zeros(STAGES + 1, 1), border.zeros(STAGES, 1), border.zeros(WORK_ROWS)
     states[-1] = border.added(start[None])
     for _ in range(steps):
@@ -100,7 +100,7 @@ def test_the_stencil_solves_forced_diffusion_exactly(shape, periodic, stiffness)
 
 @pytest.mark.parametrize("rho", [0.3, 1.2, STIFFEST])
 def test_a_short_series_keeps_its_value_and_slope_for_the_longest_waves(rho):
-    weights = series(rho, 1, 1e-3)
+    weights = step_polynomials(rho, 1, 1e-3)
     # The Taylor series in z = rho (S - 1) of Q, f1 + 4 f2 + f3, 2 f2 and f3.
     tangents = [(1 / 2, 1 / 8), (1, 1 / 2), (1 / 3, 1 / 6), (1 / 6, 0)]
     for powers, (value, slope) in zip(

@@ -5,15 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fftpack, sparse
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import whole_number
-from rps_ibm.space import Lattice, dims_of
+from rps_ibm._plumbing.messages import Argument, InputError, Message
+from rps_ibm.space import Lattice
 
 CACHE_LINE = 8  # float64 numbers
 
@@ -25,31 +24,33 @@ class Mesh:
     axis is followed by zeros. Without them, the columns of a 256² field all fall in the same few cache sets.
     """
 
-    def __init__(self, space: Lattice, grid: int | Sequence[int] | None) -> None:
-        self.space = space
-        self.shape = space.shape if grid is None else _checked_shape(grid, space)
-        self.spacing = np.divide(space.shape, self.shape)
+    def __init__(self, lattice: Lattice, grid: int | Sequence[int] | None) -> None:
+        self.lattice = lattice
+        self.shape = lattice.shape if grid is None else _checked_shape(grid, lattice)
+        self.spacing = np.divide(lattice.shape, self.shape)
         self.points = math.prod(self.shape)
         padding = CACHE_LINE if len(self.shape) > 1 and self.shape[-1] % 16 == 0 else 0
         self._padded = (*self.shape[:-1], self.shape[-1] + padding)
         self._axes = [axis + 1 for axis, points in enumerate(self.shape) if points > 1]
-        # Unlike scipy.fft.rfftn, these work in place on real numbers, which makes them several times faster.
+        # scipy.fft has no Fourier transform that works in place on real numbers. Its complex modes take
+        # about twice as long, and round differently. Its cosine transform is this one, with more overhead.
         self._forward: Callable[..., Floats] = fftpack.rfft
         self._backward: Callable[..., Floats] = fftpack.irfft
         self.mean_per_first_mode = 1 / self.points
-        if space.boundary == "closed":
+        if lattice.boundary == "closed":
             self._forward = functools.partial(fftpack.dct, norm="ortho")
             self._backward = functools.partial(fftpack.idct, norm="ortho")
             self.mean_per_first_mode = 1 / math.sqrt(self.points)
 
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> dict[str, tuple[str, Floats, dict[str, str]]]:
+        """Return the positions of the points along each axis, as coordinates for a Dataset."""
         return {
             dim: (dim, (np.arange(points) + 0.5) * spacing - 0.5, {"units": "lattice spacings"})
-            for dim, points, spacing in zip(dims_of(self.space), self.shape, self.spacing, strict=True)
+            for dim, points, spacing in zip(self.lattice._dims, self.shape, self.spacing, strict=True)
         }
 
-    def averaged(self, values: NDArray[Any]) -> Floats:
-        """The mean of ``values`` over each cell, taking them as constant on equal cells of their own."""
+    def averaged(self, values: Floats) -> Floats:
+        """Return each cell's mean of ``values``, taking them as constant on equal cells of their own."""
         field = np.asarray(values, dtype=np.float64)
         for axis, (old, new) in enumerate(zip(field.shape, self.shape, strict=True)):
             if old != new:
@@ -59,28 +60,31 @@ class Mesh:
         return field
 
     def diffusion_rates(self, diffusion: Floats, *, spectral: bool) -> Floats:
-        """Each mode's eigenvalue: ``-D k²``, or ``-D (2 sin(k dx / 2) / dx)²`` for second differences."""
+        """Return each mode's eigenvalue: ``-D k²``, or ``-D (2 sin(k dx / 2) / dx)²`` for differences."""
         rates = np.zeros(self.shape)
         for axis, points in enumerate(self.shape):
             index = np.arange(points)
-            angle = np.pi / points * (index if self.space.boundary == "closed" else (index + 1) // 2 * 2)
+            angle = np.pi / points * (index if self.lattice.boundary == "closed" else (index + 1) // 2 * 2)
             wavenumber = (angle if spectral else 2 * np.sin(angle / 2)) / self.spacing[axis]
             np.moveaxis(rates, axis, -1)[...] -= diffusion[axis] * wavenumber**2
         return self.laid_out(rates[None])[0]
 
     def laid_out(self, field: Floats) -> Floats:
+        """Return a field (species, *shape) as padded rows."""
         rows = np.zeros((len(field), math.prod(self._padded)))
         self.shaped(rows)[...] = field
         return rows
 
     def shaped(self, rows: Floats) -> Floats:
-        """A view with the axes (species, *shape)."""
+        """Return a view of padded rows with the axes (species, *shape)."""
         return rows.reshape(len(rows), *self._padded)[..., : self.shape[-1]]
 
     def to_modes(self, rows: Floats) -> Floats:
+        """Overwrite padded rows of densities with their modes, and return them."""
         return self._transform(self._forward, rows)
 
     def to_points(self, rows: Floats) -> Floats:
+        """Overwrite padded rows of modes with their densities, and return them."""
         return self._transform(self._backward, rows)
 
     def _transform(self, transform: Callable[..., Floats], rows: Floats) -> Floats:
@@ -92,17 +96,19 @@ class Mesh:
         return rows
 
 
-def _checked_shape(grid: int | Sequence[int], space: Lattice) -> tuple[int, ...]:
+def _checked_shape(grid: int | Sequence[int], lattice: Lattice) -> tuple[int, ...]:
     given = np.array(grid, dtype=object)
-    shape = tuple(whole_number("a side of the grid", points, minimum=1) for points in given.ravel())
+    shape = tuple(whole_number(Message("a side of the grid"), points, minimum=1) for points in given.ravel())
     if not given.ndim:
-        return tuple(shape[0] if side > 1 else 1 for side in space.shape)
-    if len(shape) != len(space.shape):
-        raise ValueError(f"grid must be one number, or one for each side of {space.shape}, not {shape}")
+        return tuple(shape[0] if side > 1 else 1 for side in lattice.shape)
+    if len(shape) != len(lattice.shape):
+        raise InputError(
+            Argument("grid"), f" must be one number, or one for each side of {lattice.shape}, not {shape}"
+        )
     return shape
 
 
 def _overlaps(old: int, new: int) -> sparse.csr_array:
-    """The share of each of ``new`` equal cells that each of ``old`` equal cells covers."""
+    """Return the share of each of ``new`` equal cells that each of ``old`` equal cells covers."""
     edges = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
     return sparse.csr_array((np.diff(edges) / old, (edges[:-1] // old, edges[:-1] // new)), shape=(new, old))
