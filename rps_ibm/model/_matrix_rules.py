@@ -55,11 +55,25 @@ class MatrixRules(ModelRules):
             raise InputError(
                 Argument("mu"), f" must be one number or {count}, one per species, not {births.size}"
             )
-        rates = np.array([[number("sigma", sigma)], [number("epsilon", epsilon)], [number("zeta", zeta)]])
+        sigma, epsilon, zeta = number("sigma", sigma), number("epsilon", epsilon), number("zeta", zeta)
         names = species_names(labels if species is None else species, count)
-        rules = cls(names, matrix[None], np.full((1, count), births), *rates)
+        rules = cls.unchecked(matrix, births, sigma, epsilon, zeta, names)
         rules._check()
         return rules
+
+    @classmethod
+    def unchecked(
+        cls,
+        win: Floats,
+        mu: float | Floats,
+        sigma: float,
+        epsilon: float,
+        zeta: float,
+        species: tuple[str, ...],
+    ) -> MatrixRules:
+        """Return the rules at one point, from the fields of a `Model`."""
+        rates = np.array([[sigma], [epsilon], [zeta]], dtype=float)
+        return cls(species, win[None], np.full((1, len(species)), mu, dtype=float), *rates)
 
     @property
     def species(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from rps_ibm._plumbing.checks import finite_array, number, one_of
 from rps_ibm._plumbing.messages import Message
 from rps_ibm.model import _bridge
 from rps_ibm.model._matrix_rules import MatrixRules
-from rps_ibm.model._reaction_rules import ReactionRules
+from rps_ibm.model._reaction_rules import REACTION_RULES, ReactionRules
 from rps_ibm.model._rules import ModelRules
 from rps_ibm.model._text import read_text
 from rps_ibm.model._transitions import Transitions
@@ -27,13 +27,8 @@ if TYPE_CHECKING:
 _MOBILITY_DEFINITIONS = {"M=2eps/N": 1.0, "eps=2MN": 0.25}
 
 
-class _HoldsRules:
-    __slots__ = ("_rules",)  # apart from vars(), which are the constructor's arguments
-    _rules: ModelRules
-
-
 @dataclass(frozen=True, init=False, eq=False)
-class Model(_HoldsRules):
+class Model:
     """The May–Leonard model with winning probabilities (Depraetere et al. 2018), for any species.
 
     A step picks a site and one of its neighbours, and at most one of the events below happens, whichever
@@ -68,7 +63,7 @@ class Model(_HoldsRules):
         zeta: float = 0.0,
         species: Iterable[str] | None = None,
     ) -> None:
-        self._hold(MatrixRules.checked(win, mu, sigma, epsilon, zeta, species))
+        set_frozen(self, MatrixRules.checked(win, mu, sigma, epsilon, zeta, species).attributes())
 
     @classmethod
     def cyclic(
@@ -205,7 +200,12 @@ class Model(_HoldsRules):
         return cls(**_bridge.lattice_rules(community, epsilon, rule))
 
     def replace(self, **parameters: float) -> Model:
-        """Return a copy with other values, named as in a sweep: ``p_ab=0.9``, ``**{"win[A,C]": 0.1}``."""
+        """Return a copy with other values for some parameters.
+
+        Args:
+            **parameters: The values, named as in a sweep: ``p_ab=0.9``, ``**{"win[A,C]": 0.1}``. A model from
+                reactions takes the names of its own parameters.
+        """
         if spatial := parameters.keys() & {"mobility", "size"}:
             raise ValueError(f"{spatial.pop()} depends on the space: see Model.with_mobility and Lattice")
         columns = {name: np.array([number(Message(name), value)]) for name, value in parameters.items()}
@@ -228,7 +228,7 @@ class Model(_HoldsRules):
 
     def mobility(self, space: Space, definition: str = "M=2eps/N") -> float:
         """Return the mobility on ``space``: the inverse of `with_mobility`, which explains the arguments."""
-        unit = float(self._rules.mobility_unit()[0])
+        unit = float(self._rules.mobility_unit()[0])  # refuses a model from reactions
         check_space(space)
         factor = _mobility_factor(definition)
         return factor * 2 * self.epsilon / unit / space.sites if unit else np.inf
@@ -248,6 +248,12 @@ class Model(_HoldsRules):
 
         A share ``x_i`` of the sites stands for the density ``N_i = density[i] * x_i``, and one generation
         for ``time`` units of the community's time.
+
+        Args:
+            community: The community that the model stands for, such as the one given to `from_community`.
+
+        Raises:
+            ValueError: The mean field is not that community in any units.
         """
         return _bridge.rescaling(self.community(), community)
 
@@ -255,16 +261,23 @@ class Model(_HoldsRules):
     def _of(rules: ModelRules) -> Model:
         """Return the model that holds ``rules``, which are checked and have one point."""
         model = object.__new__(Model)
-        model._hold(rules)
+        set_frozen(model, rules.attributes())
         return model
 
-    def _hold(self, rules: ModelRules) -> None:
-        set_frozen(self, {"_rules": rules, **rules.attributes()})
+    @property
+    def _rules(self) -> ModelRules:
+        """The rules at this model's one point.
+
+        A winning matrix's are read from the fields each time, since a user's subclass may set those itself.
+        """
+        if self._is_from_reactions:
+            return vars(self)[REACTION_RULES]
+        return MatrixRules.unchecked(self.win, self.mu, self.sigma, self.epsilon, self.zeta, self.species)
 
     @property
     def _is_from_reactions(self) -> bool:
         """Whether the rules are the user's own reactions, and not a winning matrix."""
-        return isinstance(self._rules, ReactionRules)
+        return REACTION_RULES in vars(self)
 
     @property
     def _named_parameters(self) -> dict[str, float]:
@@ -279,19 +292,17 @@ class Model(_HoldsRules):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_rules" in state:
-            self._hold(ReactionRules.at_values(state["_rules"], state["_values"]))
-        else:
-            set_frozen(self, state)  # with whatever a user's subclass has added
-            self._hold(MatrixRules.checked(**{name: state[name] for name in Model.__dataclass_fields__}))
+            state = ReactionRules.at_values(state["_rules"], state["_values"]).attributes()
+        set_frozen(self, state)
 
     if not TYPE_CHECKING:  # where it would make every misspelt attribute valid
 
-        def __getattr__(self, name: str) -> NoReturn:
-            if name in Model.__dataclass_fields__:
+        def __getattr__(self, name: str) -> object:
+            if name in Model.__dataclass_fields__ and self._is_from_reactions:
                 raise AttributeError(
                     f"a model from reactions has no attribute {name!r}: its numbers are in .reactions"
                 )
-            raise AttributeError(f"'Model' object has no attribute {name!r}", name=name, obj=self)
+            return object.__getattribute__(self, name)  # fails again, with Python's own message
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._rules.record() == other._rules.record()
@@ -314,7 +325,10 @@ class Points:
 
     @classmethod
     def of(cls, model: Model, count: int, columns: Mapping[str, Floats], sites: float | Floats) -> Points:
-        """Return ``count`` checked points that differ by ``columns``. Mobility needs ``sites``."""
+        """Return the model at ``count`` checked points.
+
+        ``columns`` has, by parameter, a value for each point. ``mobility`` needs the number of ``sites``.
+        """
         if not columns:
             return cls(model._rules.at(np.zeros(count, dtype=np.intp)))
         return cls(model._rules.varied(columns, sites))

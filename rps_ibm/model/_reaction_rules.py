@@ -18,6 +18,8 @@ from rps_ibm.model._text import Text
 from rps_ibm.model._transitions import Transitions
 from rps_ibm.space import Space
 
+REACTION_RULES = "_reaction_rules"  # the attribute in which a `Model` from reactions keeps them
+
 _NO_MOBILITY = (
     "mobility is defined for the winning-probability model alone: in a model from reactions, set the "
     "parameter that gives the rate of exchange"
@@ -102,7 +104,7 @@ class ReactionRules(ModelRules):
         return str(self.text())
 
     def attributes(self) -> dict[str, object]:
-        return {"species": self.species}
+        return {"species": self.species, REACTION_RULES: self}
 
     def record(self) -> dict[str, object]:
         return {"reactions": self.as_text().split("\n")}

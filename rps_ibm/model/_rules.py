@@ -72,7 +72,7 @@ class ModelRules(ABC):
 
     @abstractmethod
     def attributes(self) -> dict[str, object]:
-        """Return the public attributes of the `Model` that holds these rules."""
+        """Return the instance attributes of the `Model` that has these rules."""
 
     @abstractmethod
     def record(self) -> dict[str, object]:

@@ -67,6 +67,36 @@ def test_a_model_is_a_frozen_value():
         model.win[0, 1] = 0
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Labelled(rps.Model):
+    label: str = ""
+
+
+class Gentle(rps.Model):
+    def __init__(self):
+        super().__init__(rps.Model.cyclic().win)
+        object.__setattr__(self, "sigma", 0.1)
+
+    @property
+    def faulty(self):
+        return self.absent
+
+
+def test_a_subclass_may_set_the_fields_itself():
+    plain = rps.Model.cyclic(sigma=0.1)
+    for model in (Labelled(**vars(plain), label="mine"), Gentle()):
+        assert model == plain and model.reactions == plain.reactions
+        assert model.community() == plain.community()
+        assert vars(pickle.loads(pickle.dumps(model))).keys() == vars(model).keys()
+
+
+def test_a_missing_attribute_is_named():
+    with pytest.raises(AttributeError, match="'Gentle' object has no attribute 'absent'"):
+        _ = Gentle().faulty
+    with pytest.raises(AttributeError, match=r"its numbers are in \.reactions"):
+        _ = rps.Model.from_reactions("A -> 0 : 0.1").sigma
+
+
 def test_rates_may_pass_one_by_rounding():
     assert rps.Model.cyclic(mu=0.1 + 0.2, sigma=0.1, epsilon=0.6 + 1e-15).sigma == 0.1
 
