@@ -26,7 +26,7 @@ ROUNDING = 1e-9  # by which probabilities may pass 1
 Name = str | Argument
 _Choice = TypeVar("_Choice")
 
-_MOST_LISTED = 130
+_MOST_LISTED = 130  # choices in a message: enough for all the species of any model
 # Bounds on the search for a misspelt name, since one comparison takes up to the cube of its length.
 _LONGEST_NAME = 64
 _MOST_SCANNED = 1000
@@ -84,19 +84,25 @@ def _subject(name: Name) -> Argument | Message:
 def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """Return the known name that is most like ``name``, in any case, if their likeness reaches ``cutoff``.
 
-    The work is bounded: very long names are like no other, and only the start of a huge list is searched.
+    The true likeness is slow to find, so two rougher ones narrow the field first. Very long names are like no
+    other.
     """
     if len(name) > _LONGEST_NAME:
         return None
-    scanned = itertools.islice(known, _MOST_SCANNED)
-    by_folded = {other.casefold(): other for other in scanned if len(other) <= _LONGEST_NAME}
-    matcher = difflib.SequenceMatcher(b=name.casefold())
+    by_folded = {other.casefold(): other for other in known if len(other) <= _LONGEST_NAME}
+    letters, matcher = set(name.casefold()), difflib.SequenceMatcher(b=name.casefold())
 
-    def shared_letters(other: str) -> float:
+    def unshared_letters(other: str) -> int:
+        return len(letters.symmetric_difference(other))
+
+    def likeness_in_any_order(other: str) -> float:
         matcher.set_seq1(other)
         return matcher.quick_ratio()
 
-    likely = heapq.nlargest(_MOST_COMPARED, by_folded, key=shared_letters)
+    possible = list(by_folded)
+    if len(possible) > _MOST_SCANNED:
+        possible = heapq.nsmallest(_MOST_SCANNED, possible, key=unshared_letters)
+    likely = heapq.nlargest(_MOST_COMPARED, possible, key=likeness_in_any_order)
     matches = difflib.get_close_matches(name.casefold(), likely, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
 
@@ -113,7 +119,10 @@ def unknown(what: str, value: object, known: Iterable[object]) -> InputError:
 
 
 def one_of(what: str, value: object, known: Iterable[_Choice], argument: str | None = None) -> _Choice:
-    """Return the member of ``known`` that ``value`` names. An error says ``what`` it is."""
+    """Return the member of ``known`` that ``value`` names.
+
+    An error says ``what`` kind of thing is unknown, and then names the ``argument`` in brackets if given.
+    """
     known = tuple(known)
     if (value is None or isinstance(value, str)) and value in known:
         return known[known.index(value)]

@@ -21,7 +21,7 @@ _SWITCHES = {"cyclic": "cyclic", "normalise": "normalise", "normalize": "normali
 # How the model is meant to be run. These lines are no part of it: see `settings_of`.
 _SETTING = re.compile(r"\s*(space|initial)\s*:([^#]*)", re.IGNORECASE)
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
-# Sweeps give each parameter an axis, beside these.
+# No parameter may have these names: they are keywords, or axes and variables of a sweep's result.
 _RESERVED = {
     *("size", "mobility", "species", "fields", "replicate", "point", "time", "seed", "duration", "density"),
     *("final", "alive", "censored", "survivor", "near", "min", "max", "exp", *_SWITCHES),
@@ -110,7 +110,7 @@ def read_text(
 
 
 def settings_of(text: str) -> dict[str, tuple[Line, str]]:
-    """Return the lines ``space: ...`` and ``initial: ...``, each with what follows its colon."""
+    """Return the lines ``space: ...`` and ``initial: ...`` by keyword, with what follows the colon."""
     settings: dict[str, tuple[Line, str]] = {}
     for line in _lines(text):
         if found := _SETTING.match(line.text):
@@ -121,6 +121,7 @@ def settings_of(text: str) -> dict[str, tuple[Line, str]]:
 
 
 def _sorted_lines(source: str | Iterable[str]) -> _Declared:
+    """Return the lines by kind, without the settings of a run."""
     declared = _Declared()
     lines = [Words(line) for line in _lines(source) if not _SETTING.match(line.text)]
     in_reactions = {word.text for words in lines if _is_reaction(words) for word in words.all}
@@ -133,6 +134,7 @@ def _sorted_lines(source: str | Iterable[str]) -> _Declared:
 
 
 def _check_length(reactions: list[Words], repeats: int) -> None:
+    """Raise a ValueError if the reactions would pass a limit once each is there ``repeats`` times."""
     if len(reactions) * repeats > MAX_LINES:
         raise ValueError(f"there are more than {MAX_LINES:,} reactions")
     if sum(len(words.line.text) for words in reactions) * repeats > MAX_CHARACTERS:
@@ -281,8 +283,7 @@ def _fields(
                 continue
             if name in states and name not in declared:
                 raise reaction.line.error(f"{name} is a species: its share of the neighbours is near({name})")
-            alike = nearest_name(name, known, cutoff=0.65)
-            if "[" in name or (name not in declared and (alike or declared)):
+            if not _may_be_a_field(name, declared, values):
                 cause = unknown("parameter", name, known) if known else f"unknown parameter {name!r}"
                 as_field = "" if "[" in name else f", or 'fields: {name}' if the space supplies it"
                 raise reaction.line.error(f"{cause}. Add a line like '{name} = 0.1'{as_field}")
@@ -290,3 +291,12 @@ def _fields(
                 raise reaction.line.error(f"the rates use more than {MAX_FIELDS} names that have no value")
             fields[name] = None
     return tuple(fields)
+
+
+def _may_be_a_field(name: str, declared: list[str], parameters: Iterable[str]) -> bool:
+    """Return whether a name is among the ``declared`` fields or, if there are none, is like no parameter."""
+    if "[" in name:
+        return False
+    if declared:
+        return name in declared
+    return nearest_name(name, parameters, cutoff=0.65) is None

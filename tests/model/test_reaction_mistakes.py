@@ -119,6 +119,13 @@ def test_oversized_and_deep_text_is_refused(text, cause):
     assert len(str(caught.value)) < 400
 
 
+def test_a_misspelt_name_is_found_among_many_parameters():
+    parameters = {f"k{number}": 0.1 for number in range(3000)} | {"birth": 0.2}
+    with pytest.raises(ValueError, match="unknown parameter 'brith'; did you mean 'birth'"):
+        rps.Model.from_reactions("A 0 -> A A : brith", parameters=parameters)
+    assert "fields: soil" in rps.Model.from_reactions("A 0 -> A A : soil", parameters=parameters).reactions
+
+
 def test_text_is_never_executed(monkeypatch, tmp_path):
     code = f"open({str(tmp_path / 'made')!r}, 'w')"
     for rate in (code, code.replace("'", '"'), "__import__(A)", "().__class__", "[1][0]", "(lambda: 1)()"):
