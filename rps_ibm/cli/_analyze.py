@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _Drawings = dict[Path, Callable[[], object]]
 
 _TRIPLETS = 3
+# The models of `reduce_model`, named again so that --help need not import NumPy.
 _MODELS = ("lotka_volterra", "carrying_capacity", "saturating", "discrete", "annual_plant")
 
 

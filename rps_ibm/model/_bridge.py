@@ -41,12 +41,12 @@ def lattice_rules(community: Community, epsilon: float, rule: str) -> dict[str, 
         raise ValueError(f"no lattice model has this mean field: {reason}")
     r, alpha = community.r, community.alpha
     if rule == "replacement" or ((alpha == 0) & (r[:, None] > 0)).any():
-        full, theta = _scales_with_replacement(r, alpha)
+        scales, theta = _scales_with_replacement(r, alpha)
     else:
-        full, theta = _scales_with_killing(r, alpha), 0.0
-    beaten, theta = _defeats(r, alpha * full, theta)
-    fights = (beaten + beaten.T).max()
-    step = (1 - epsilon) / (r.max() + fights or 1)
+        scales, theta = _scales_with_killing(r, alpha), 0.0
+    beaten, theta = _defeats(r, alpha * scales, theta)
+    fights = (beaten + beaten.T).max()  # the rate of contests in the pair that has the most
+    step = (1 - epsilon) / (r.max() + fights or 1)  # turns a rate into a probability in one step
     return {
         "win": beaten.T / (fights or 1),
         "mu": step * r,

@@ -14,6 +14,7 @@ from rps_ibm.model._transitions import CONSTANT, Transitions
 
 _ROUNDING = 1e-13  # a sum below this share of its terms is 0
 _FITTING = 1e-11  # and so is a fit's residual
+_TEST_MIXTURES = 8
 
 
 class NotLotkaVolterra(ValueError):
@@ -78,6 +79,7 @@ def gains_of(table: Transitions) -> Gains:
     (low, high), formula = np.tile(np.sort(table.before).T, 4), np.tile(table.formula, 4)
     # A state that a row only moves or keeps is neither lost nor gained.
     counts = [(np.tile(pair.T, 4) == state).sum(axis=0) for pair in (table.before, table.after)]
+    # The state's change is shared out among the places in the row at which it stands.
     amount = np.tile(rate, 4) * (counts[1] - counts[0]) / (counts[1] + counts[0])
     first, second = np.where(high == state, [high, low], [low, high])
     keys, amount = summed(np.array([state, first, second, formula]), amount)
@@ -86,6 +88,7 @@ def gains_of(table: Transitions) -> Gains:
 
 def summed(keys: NDArray[np.int64], amounts: Floats) -> tuple[NDArray[np.int64], Floats]:
     """Return the distinct columns of ``keys``, sorted, and their total amounts, unless those cancel."""
+    # One number for each column, shifted because a key may be CONSTANT, which is negative.
     codes = np.ravel_multi_index(tuple(keys - CONSTANT), keys.max(axis=1, initial=0) + 1 - CONSTANT)
     _, firsts, which = np.unique(codes, return_index=True, return_inverse=True)
     totals = np.bincount(which, amounts)
@@ -119,9 +122,9 @@ def _local_growth(table: Transitions, gains: Gains, names: tuple[str, ...]) -> t
     It is fitted at one mixture for each state. A polynomial that fits random mixtures too is linear.
     """
     count = table.states
-    tests = np.random.default_rng(0).dirichlet(np.ones(count), 8)
+    tests = np.random.default_rng(0).dirichlet(np.ones(count), _TEST_MIXTURES)
     shares = np.hstack([(np.eye(count) + 1 / count) / 2, tests.T / 2 + 0.5 / count])
-    growth, scale = np.zeros((count, count + 8)), np.zeros((count, 1))
+    growth, scale = np.zeros((count, count + _TEST_MIXTURES)), np.zeros((count, 1))
     lines: dict[int, str] = {}
     for place in np.unique(gains.formula):
         rate, own = LocalRate(table, place), gains.formula == place

@@ -39,6 +39,7 @@ def matrix_transitions(rules: MatrixRules) -> Transitions:
     """
     states = rules.mu.shape[1] + 1
     before, after, applies, low, high = _event_rows(states)
+    # Padded with zeros for the empty site, so that states index them.
     win = np.pad(rules.win.clip(0, 1), ((0, 0), (1, 0), (1, 0)))
     low_wins, high_wins = win[:, low, high], win[:, high, low]
     mu, epsilon = np.pad(rules.mu, ((0, 0), (1, 0)))[:, high], rules.epsilon[:, None]
@@ -73,10 +74,12 @@ def matrix_transitions(rules: MatrixRules) -> Transitions:
 
 @functools.lru_cache(maxsize=8)
 def _event_rows(states: int) -> _EventRows:
+    """Return `EVENTS` rows for each pair (a, b), in the order in which `matrix_transitions` lists them."""
     a, b = np.divmod(np.arange(states**2), states)
     low, high, empty = np.minimum(a, b), np.maximum(a, b), np.zeros_like(a)
     outcomes = [np.array([b, a]), np.array([high, high])]
-    for a_wins, b_wins in (([a, empty], [empty, b]), ([a, a], [b, b])):
+    killing, replacement = ([a, empty], [empty, b]), ([a, a], [b, b])
+    for a_wins, b_wins in (killing, replacement):
         outcomes += [np.where(a <= b, a_wins, b_wins), np.where(a <= b, b_wins, a_wins)]
     before = np.repeat(np.stack([a, b], axis=1), EVENTS, axis=0)
     after = np.transpose(outcomes, (2, 0, 1)).reshape(-1, 2)

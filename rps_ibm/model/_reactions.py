@@ -68,8 +68,9 @@ class Reactions:
             swaps_end = (sums.anywhere * scale)[:, group % 2 == 1].max(axis=1, initial=0)
             shift = np.outer(swaps_end, group % 2 == 0)
             start, end = start + shift, end + shift
-        room_ends = np.where(group % 2, swaps_end[:, None], 1)
-        end = np.where(is_local[order], room_ends, end)
+        # A local row has no fixed interval, and may reach as far as its group may.
+        group_limit = np.where(group % 2 == 1, swaps_end[:, None], 1)
+        end = np.where(is_local[order], group_limit, end)
 
         # A local row that changes nothing still takes up room before those that follow it.
         changes = (rows.before != rows.after).any(axis=1)[order]
@@ -105,7 +106,7 @@ class Reactions:
                     )
 
     def _field_values(self, space: Space | None) -> dict[str, Floats]:
-        """Return, by field, each combination of values that some site has."""
+        """Return the checked fields of the rates at the habitable sites. A sole one loses its repeats."""
         given = {} if space is None else space._habitable_fields()
         if self.text.fields or given:
             self._check_fields(given, has_space=space is not None)
@@ -120,7 +121,8 @@ class Reactions:
         rates = np.full((points, len(self.rows.formulas)), np.nan)
         for place in np.flatnonzero(~self.rows.is_local):
             rates[:, place] = evaluate(self.rows.formulas[place], parameters)
-        for place in np.flatnonzero(~self.rows.is_local & ~(np.isfinite(rates) & (rates >= 0)).all(axis=0)):
+        is_valid = (np.isfinite(rates) & (rates >= 0)).all(axis=0)
+        for place in np.flatnonzero(~self.rows.is_local & ~is_valid):  # rounding below 0 is forgiven
             named = leaves(self.rows.formulas[place], "name")
             self.rows.check_rate(int(place), rates[:, place], {name: parameters[name] for name in named})
         return np.maximum(rates, 0)
@@ -184,7 +186,7 @@ def _intervals(rate: Floats, group: NDArray[np.int64]) -> tuple[Floats, Floats]:
     firsts = np.flatnonzero(np.diff(group, prepend=-1))
     lengths = np.diff(firsts, append=len(group))
     start = np.zeros(rate.shape)
-    for depth in range(1, lengths.max()):
-        at = firsts[lengths > depth] + depth
+    for place in range(1, lengths.max()):  # the second row of every group, then the third, and so on
+        at = firsts[lengths > place] + place
         start[:, at] = start[:, at - 1] + rate[:, at - 1]
     return start, start + rate

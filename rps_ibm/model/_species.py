@@ -62,8 +62,9 @@ def named_species(reactions: list[Words]) -> tuple[str, ...]:
 
 def _typing_error(name: str, earlier: list[str], names: tuple[str, ...], line: Line) -> str:
     """Return advice if ``name`` looks like a typing error, and otherwise an empty string."""
-    follows_d = (name == "E" and "D" in names) or (name == "e" and "d" in names)
-    if name.casefold() in OTHER_EMPTIES and not follows_d:
+    # Some write E for an empty site, but beside a species D it is the next letter.
+    is_fifth_species = (name == "E" and "D" in names) or (name == "e" and "d" in names)
+    if name.casefold() in OTHER_EMPTIES and not is_fifth_species:
         return "an empty site is 0."
     if re.match(r"\s*[A-Z][A-Z0]\s*(->|→)", line.text) and len(name) == 2:
         return f"put a space between two sites: {' '.join(name)!r}."

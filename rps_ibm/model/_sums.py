@@ -18,8 +18,9 @@ from rps_ibm.model._rows import Rows
 _FINEST = 24  # neighbours, which give the shares of 2, 3, 4, 6, 8 and 12 too
 _MOST_NEIGHBOURHOODS = 20_000
 _MOST_SITUATIONS = 2**22  # neighbourhoods × values of the fields
-_MOST_KINDS_TO_CLIMB = 8
-_STRIDES = 2.0 ** -np.arange(5, 31)
+_MOST_STATES_TO_CLIMB = 8  # with more, the best of the listed neighbourhoods stands
+_STRIDES = 2.0 ** -np.arange(5, 31)  # the shares that one step of the climb may move
+_OTHER_STATES = -1  # the last row of shares, for all the states that no rate counts
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class RateSums:
     """Finds the largest sum of the rates in each group of rows that share a draw: see `Reactions`."""
 
     rows: Rows
-    order: NDArray[np.int64]  # of the rows, which the next two follow
-    group: NDArray[np.int64]
+    order: NDArray[np.int64]  # the rows, sorted by group; every axis "row" here is in this order
+    group: NDArray[np.int64]  # (row,)
     constant_ends: Floats  # (point, row): the sum of the group's constant rates up to this row
     parameters: dict[str, Floats]  # (point,) each
     fields: dict[str, Floats] | None  # the combinations that occur, or None while they are unknown
@@ -53,7 +54,7 @@ class RateSums:
             places = tuple(formula[members].tolist())
             near = tuple(sorted({state for at in places for state in leaves(rows.formulas[at], "near")}))
             partner = int(rows.before[self.order[members[0]], 1])
-            key = (places, near, near.index(partner) if neighbours and partner in near else -1)
+            key = (places, near, near.index(partner) if neighbours and partner in near else _OTHER_STATES)
             if key not in found:
                 found[key] = np.array(list(self._largest_local_sums(*key, neighbours)))
             totals[:, members] += found[key][:, None]
@@ -69,11 +70,12 @@ class RateSums:
         """
         rows, fields = self.rows, self.fields or {}
         names = {at: sorted(set(leaves(rows.formulas[at], "name"))) for at in places}
+        # A rate that uses a field is left out until the fields are known.
         places = tuple(at for at in places if set(names[at]) <= self.parameters.keys() | fields.keys())
         fields = {name: each for name, each in fields.items() if any(name in names[at] for at in places)}
-        room = min(_MOST_NEIGHBOURHOODS, _MOST_SITUATIONS // max(map(len, fields.values()), default=1))
-        tried = _neighbourhoods(min(len(near), len(rows.text.species)) + 1, neighbours or _FINEST, room)
-        if neighbours:
+        most = min(_MOST_NEIGHBOURHOODS, _MOST_SITUATIONS // max(map(len, fields.values()), default=1))
+        tried = _neighbourhoods(min(len(near), len(rows.text.species)) + 1, neighbours or _FINEST, most)
+        if neighbours:  # the partner is among them
             tried = tried[:, tried[partner] > 0]
 
         def sums(values: dict[str, Values], shares: Floats) -> Floats:
@@ -89,15 +91,16 @@ class RateSums:
             return np.where(np.isfinite(total), total, 0).max(axis=1)
 
         for point in range(len(self.constant_ends)):
-            here = functools.partial(
-                sums, {name: each[point] for name, each in self.parameters.items()} | fields
-            )
-            totals = here(tried)
-            climbs = not neighbours and 1 < len(tried) <= _MOST_KINDS_TO_CLIMB
-            yield _climbed(here, tried[:, totals.argmax()], totals.max()) if climbs else totals.max()
+            values = {name: each[point] for name, each in self.parameters.items()} | fields
+            totals = sums(values, tried)
+            if not neighbours and 1 < len(tried) <= _MOST_STATES_TO_CLIMB:
+                # Any shares can occur, so the largest sum may lie between those that were tried.
+                yield _hill_climb(functools.partial(sums, values), tried[:, totals.argmax()], totals.max())
+            else:
+                yield totals.max()
 
 
-def _climbed(sums: Callable[[Floats], Floats], shares: Floats, height: float) -> float:
+def _hill_climb(sums: Callable[[Floats], Floats], shares: Floats, height: float) -> float:
     """Return the highest sum found by moving shares between states, from ``shares`` and their ``height``."""
     unit = np.eye(len(shares))
     moves = np.multiply.outer(_STRIDES, (unit[:, None] - unit)[unit == 0]).reshape(-1, len(shares))
@@ -111,10 +114,13 @@ def _climbed(sums: Callable[[Floats], Floats], shares: Floats, height: float) ->
 
 
 @functools.lru_cache(maxsize=64)
-def _neighbourhoods(kinds: int, neighbours: int, room: int) -> Floats:
-    """Return the shares (state, neighbourhood) that so many neighbours can have, up to ``room``."""
+def _neighbourhoods(states: int, neighbours: int, most: int) -> Floats:
+    """Return all the shares (state, neighbourhood) that so many neighbours can have.
+
+    If that would be more than ``most`` neighbourhoods, return those of fewer neighbours.
+    """
     sizes = [size for size in (neighbours, _FINEST, 12, 8, 4, 2) if size <= neighbours]
-    size = next((size for size in sizes if math.comb(size + kinds - 1, size) <= room), 1)
-    places = size + kinds - 1  # stars and bars: the gaps between the bars are the counts
-    bars = np.array([(-1, *each, places) for each in itertools.combinations(range(places), kinds - 1)])
+    size = next((size for size in sizes if math.comb(size + states - 1, size) <= most), 1)
+    places = size + states - 1  # stars and bars: the gaps between the bars are the counts
+    bars = np.array([(-1, *each, places) for each in itertools.combinations(range(places), states - 1)])
     return (np.diff(bars, axis=1) - 1).T / size

@@ -23,12 +23,12 @@ CANNOT_RESIZE = "size cannot vary on a graph, or with a mask or fields: sweep ea
 
 
 class Symmetry(enum.IntEnum):
-    """How the sites can be renumbered without changing the space. Each run of a bundle has its own way."""
+    """How the sites can be renumbered without changing the space, so that the runs of a bundle differ."""
 
     NONE = 0
-    SHUFFLE = 1
-    SHIFT = 2
-    HEXAGONAL_SHIFT = 3
+    SHUFFLE = 1  # in any order: the sites are well mixed
+    SHIFT = 2  # by a translation of a torus
+    HEXAGONAL_SHIFT = 3  # the same, where odd and even rows differ
 
 
 class Neighbours(NamedTuple):

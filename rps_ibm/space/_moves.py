@@ -80,7 +80,10 @@ def unmasked_degree(lattice: Lattice) -> int | None:
 
 
 def _lists_at(lattice: Lattice, sites: NDArray[np.int64], numbers: NDArray[np.int64] | None) -> Neighbours:
-    """Return the lists of some ``sites``. Under a mask, ``numbers`` has each site's among the habitable."""
+    """Return the lists of neighbours of some ``sites``, which are flat indices.
+
+    Under a mask, ``numbers`` turns a flat index into the site's number among the habitable ones.
+    """
     entries, what = len(sites) * len(moves_of(lattice)), "the lists of neighbours"
     require_memory(8 * entries, what, "choose a smaller size or radius")
     if entries >= 2**32:

@@ -52,7 +52,7 @@ class PairDomain:
             (i, j): [u, v] if _cross_product(u, v) > 0 else [v, u]
             for (i, j), (u, v) in zip(pairs, faces.tolist(), strict=True)
         }
-        self._signs_of_first_rate: set[float] = set()
+        self._signs_of_first_rate: set[float] = set()  # holds 1 if it must be positive, and -1 if negative
         has_singular_pair = not faces.any(axis=(1, 2)).all()
         self.empty = has_singular_pair or not all(
             self._eliminate(last) for last in range(len(alpha) - 1, 0, -1)
@@ -88,6 +88,7 @@ class PairDomain:
     def _eliminate(self, last: int) -> bool:
         """Narrow the earlier rates so that the ``last`` has room, and return False if that cannot be."""
         bounds = self._bounds(last)
+        # Each (i, a, j, b) stands for a r_i + b r_j > 0: every lower bound must lie below every upper one.
         implied = [(i, a, i, 0.0) for i, a, b in bounds if b == 0]
         lower_bounds = [(i, a, b) for i, a, b in bounds if b > 0]
         upper_bounds = [(i, a, b) for i, a, b in bounds if b < 0]

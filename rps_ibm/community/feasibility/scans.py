@@ -115,7 +115,10 @@ def scan(
 def _without_gaps(
     community: Community | ArrayLike, rates: ModelRates | None, model: str
 ) -> tuple[Community, Floats, Floats]:
-    """Return the community with stand-ins for what is missing, and the gaps in its matrix and its rates."""
+    """Return the community with stand-ins for what is missing, and where those are.
+
+    They are marked by a matrix with 1 for a missing coefficient, and each species' count of missing rates.
+    """
     if isinstance(community, Community):
         if rates is not None or model != "lotka_volterra":
             raise InputError(

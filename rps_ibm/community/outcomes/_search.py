@@ -14,7 +14,7 @@ from rps_ibm.outcome import Attractor
 
 SEARCH_STARTS = 8
 _STAGE_LENGTHS = (100, 400, 1500, 5000)  # in units of the typical 1 / r
-_RECORDS = 8001
+_RECORDS = 8001  # in each stage
 _LOG_RARE = np.log(1e-6)  # relative to a species' own scale
 _LOG_VANISHING = 4 * _LOG_RARE  # so rare that only a heteroclinic orbit comes back from it
 _MOST_RETURNS = 24  # of species from rarity, that are followed to recognise a heteroclinic cycle
@@ -32,6 +32,7 @@ class AttractorSearch:
     def __post_init__(self) -> None:
         rates = np.abs(self.r[self.r != 0])
         self._typical_rate = float(np.exp(np.log(rates).mean())) if rates.size else 1.0
+        # A species' own scale is the density at which it would first offset the growth of any species.
         strongest = np.abs(self.alpha / np.maximum(np.abs(self.r), self._typical_rate)[:, None]).max(axis=0)
         self._log_scale = -np.log(np.where(strongest > 0, strongest, 1))
 
@@ -42,7 +43,7 @@ class AttractorSearch:
         """
         starts = self._log_scale + np.random.default_rng(0).uniform(-4, 0, (SEARCH_STARTS, len(self.r)))
         if may_be_unbounded:
-            starts[::2] += 6
+            starts[::2] += 6  # about 400 times as dense
         return sum(not self._settles(start) for start in starts)
 
     def _settles(self, start: Floats) -> bool:
@@ -144,6 +145,7 @@ class AttractorSearch:
         """
         if (start - self._log_scale).min() > _LOG_VANISHING:
             return False
+        # ``returns`` has the state at each moment at which a rare species becomes common again.
         returns, common = [], start - self._log_scale > _LOG_RARE
         for solver in solver_steps(self.r, self.alpha, start, 0, 1e12 / self._typical_rate, 1e-8):
             log_relative = solver.y - self._log_scale

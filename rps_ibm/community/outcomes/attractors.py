@@ -8,7 +8,7 @@ from typing import get_args, get_type_hints
 
 import numpy as np
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm.community.dynamics.equilibria import Equilibrium, equilibria, equilibrium
 from rps_ibm.community.dynamics.feasible_points import growth_rates, uninvadable_members
 from rps_ibm.community.dynamics.marginal_invaders import (
@@ -22,7 +22,7 @@ from rps_ibm.community.rounding import snapped
 from rps_ibm.outcome import Attractor, Outcome
 
 _KINDS = get_args(get_type_hints(Attractor)["kind"])
-_LARGEST_RESOLVED_RATIO = 1e9
+_LARGEST_RESOLVED_RATIO = 1e9  # of two species' rates, beyond which rounding may hide the slower one's trend
 
 
 @dataclass(frozen=True)
@@ -153,15 +153,20 @@ def _ratio_of_rates(point: Equilibrium, alpha: Floats) -> float:
     return float(rates.max() / rates[rates > 0].min()) if rates.any() else 1.0
 
 
+def _residents_and_marginal_invaders(point: Equilibrium, r: Floats, alpha: Floats) -> tuple[Flags, Flags]:
+    """Return which species are present, and which of the others have an invasion rate of exactly zero."""
+    present = point.density > 0
+    return present, ~present & (growth_rates(r, alpha, point.density) == 0)
+
+
 def _attracts_interior_only(point: Equilibrium, r: Floats, alpha: Floats) -> bool:
     """Return whether a neutral equilibrium attracts the states near it in which no species is absent.
 
     Some marginal invaders would then rest beside the residents, but for others that wear them away.
     """
-    present = point.density > 0
-    marginal = ~present & (growth_rates(r, alpha, point.density) == 0)
     if point.stable or not point.isolated:
         return False
+    present, marginal = _residents_and_marginal_invaders(point, r, alpha)
     if marginal.sum() < 2 or marginal.sum() != (point.eigenvalues.real == 0).sum():
         return False
     return bool((trends_without_growth(invader_coefficients(alpha, present, marginal)) < 0).all())
@@ -175,8 +180,7 @@ def _attracts_one_side(point: Equilibrium, r: Floats, alpha: Floats) -> bool:
     """
     if point.stability != "unstable" or point.eigenvalues[0].real != 0 or not point.isolated:
         return False
-    present = point.density > 0
-    marginal = ~present & (growth_rates(r, alpha, point.density) == 0)
+    present, marginal = _residents_and_marginal_invaders(point, r, alpha)
     count = int(marginal.sum())
     if count < 2 or (point.eigenvalues.real == 0).sum() > count:
         return False
@@ -265,7 +269,10 @@ def _with_limit_cycles(
         from rps_ibm.community.outcomes._return_map import survey_return_map
 
         result = survey_return_map(r, alpha, centre.density, inner, outer)
-        found = found + [as_limit_cycle(each, np.ones(3, bool), r, centre.species) for each in result.cycles]
+        everyone, mean_growth = np.ones(3, dtype=bool), np.zeros(3)
+        found = found + [
+            as_limit_cycle(each, everyone, mean_growth, centre.species) for each in result.cycles
+        ]
         if result.inner != inner:
             found = [each for each in found if each.kind != "neutral"]
             if result.inner < 0:

@@ -172,7 +172,7 @@ def _outcome_codes(r: Floats, alpha: Floats) -> NDArray[np.intp]:
 
     The last axis of ``r`` and ``alpha`` runs over the communities.
     """
-    a = alpha / alpha[_ALL, _ALL]
+    a = alpha / alpha[_ALL, _ALL]  # in units of density that make the diagonal 1
     r = r / r.max(axis=0)
     # Each triple below runs over the rotations (i, j, k).
     minor = [_difference(1.0, a[i, j] * a[j, i]) for i, j, _ in _ROTATIONS]
@@ -212,7 +212,7 @@ def _outcome_codes(r: Floats, alpha: Floats) -> NDArray[np.intp]:
     )
     degenerate |= (cycles_forward | cycles_backward) & (cycle_repulsion == 0)
 
-    flags = [
+    flags = [  # in the order of _ATTRACTOR_OF_BIT
         *stable_monocultures,
         *stable_pairs,
         feasible & (hurwitz > 0),

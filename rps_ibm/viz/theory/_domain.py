@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 # The paper's green, orange and brown, in shades that colour-blind readers can tell from the blue.
 DOMAIN, PAIRS, _CENTROID, _RATES = "#009e73", "#0072b2", "#e69f00", "#6b3000"
-_CORNERS = {
+_CORNERS_BY_COUNT = {
     2: np.array([[0.0, 0], [1, 0]]),
     3: CORNERS,
     4: np.array([[0, 0, 0], [1, 0, 0], [0.5, 0.75**0.5, 0], [0.5, 12**-0.5, (2 / 3) ** 0.5]]),
@@ -99,7 +99,7 @@ def plot_domain(
         The axes.
     """
     community = as_community(community)
-    if (count := len(community.species)) not in _CORNERS:
+    if (count := len(community.species)) not in _CORNERS_BY_COUNT:
         raise ValueError(
             f"a feasibility domain can be drawn for 2, 3 or 4 species, not {count}: take a subset"
         )
@@ -213,7 +213,7 @@ def _draw_on_simplex(
         if region.name:
             text = region.name if len(vertices) else f"{region.name}: none here"
             handles.append(Patch(label=text, **region.style))
-    corners = _CORNERS[len(names)]
+    corners = _CORNERS_BY_COUNT[len(names)]
     for point in points:
         if (point.vector >= 0).all():
             text, coordinates = point.name, (point.vector / point.vector.sum() @ corners)[:, None]
@@ -232,7 +232,7 @@ def _draw_on_simplex(
 
 def _draw_region(ax: Axes, region: _Region, vertices: Floats) -> None:
     count = vertices.shape[1]
-    places = vertices @ _CORNERS[count]
+    places = vertices @ _CORNERS_BY_COUNT[count]
     if count == 2:
         ax.plot(*places.T, "o-", color=region.colour, linewidth=4)
     elif count == 3:
@@ -244,7 +244,7 @@ def _draw_region(ax: Axes, region: _Region, vertices: Floats) -> None:
 def _draw_polyhedron(ax: Axes3D, region: _Region, vertices: Floats) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    places = vertices @ _CORNERS[4]
+    places = vertices @ _CORNERS_BY_COUNT[4]
     on_face = np.abs(np.vstack([region.normals, np.eye(4)]) @ vertices.T) <= ON_FACE_TOLERANCE
     sides = [in_polygon_order(places[which]) for which in np.unique(on_face, axis=0) if which.sum() >= 3]
     fill = to_rgba(region.colour, region.opacity / 2)  # the eye passes through two sides
@@ -260,7 +260,7 @@ def _draw_line(ax: Axes, names: list[str]) -> None:
 
 
 def _draw_tetrahedron(ax: Axes3D, names: list[str]) -> None:
-    corners = _CORNERS[4]
+    corners = _CORNERS_BY_COUNT[4]
     for edge in combinations(corners, 2):
         ax.plot(*np.transpose(edge), color="0.4", linewidth=0.9)
     for name, corner, side in zip(names, corners, ("right", "center", "left", "center"), strict=True):

@@ -36,12 +36,14 @@ _FIGURE = (8.0, 4.6)
 _HEIGHT = CORNERS[2, 1]
 _MAX_RESOLUTION = 3000
 _SMALLEST_SIDE = 130  # in points; on a smaller triangle the patterns shrink too
+_COEXISTS, _FOUNDER = "a pair coexists", "a pair has founder control"
+_FEASIBLE, _INTRANSITIVE = "all three are feasible", "rock–paper–scissors"
 # Orange, lavender and grey differ in hue and lightness for colour-blind readers too.
 _REGIONS: dict[str, dict[str, Any]] = {
-    "a pair coexists": {"facecolor": to_rgba("#e69f00", 0.4), "edgecolor": "#b87400"},
-    "a pair has founder control": {"facecolor": to_rgba("#9a8fe0", 0.4), "edgecolor": "#6a5acd"},
-    "all three are feasible": {"facecolor": to_rgba("0.25", 0.65), "edgecolor": "0.15"},
-    "rock–paper–scissors": {"fill": False, "edgecolor": "black", "linestyle": "--"},
+    _COEXISTS: {"facecolor": to_rgba("#e69f00", 0.4), "edgecolor": "#b87400"},
+    _FOUNDER: {"facecolor": to_rgba("#9a8fe0", 0.4), "edgecolor": "#6a5acd"},
+    _FEASIBLE: {"facecolor": to_rgba("0.25", 0.65), "edgecolor": "0.15"},
+    _INTRANSITIVE: {"fill": False, "edgecolor": "black", "linestyle": "--"},
 }
 
 
@@ -176,7 +178,6 @@ def plot_feasibility(
 
 def _regions(triplet: Community) -> Iterator[tuple[str, Floats]]:
     """Yield the name and the normals of each region, which is the growth rates with ``normals @ r > 0``."""
-    coexists, founder, feasible, intransitive = _REGIONS
     effect, identity, following = triplet.alpha / np.diag(triplet.alpha), np.eye(3), [1, 2, 0]
     # Row i gives the rate at which species i invades the next one, and the rate at which it is invaded by it.
     invades = identity - np.diag(effect[:, following])[:, None] * identity[following]
@@ -184,13 +185,13 @@ def _regions(triplet: Community) -> Iterator[tuple[str, Floats]]:
     for i, j in enumerate(following):
         mutual = np.array([invades[i], invaded[i]])
         if effect[i, j] * effect[j, i] < 1:
-            yield coexists, mutual
+            yield _COEXISTS, mutual
         else:
-            yield founder, -mutual
+            yield _FOUNDER, -mutual
     with suppress(ValueError):  # a singular matrix is feasible on a line at most
-        yield feasible, triplet.inverse()
+        yield _FEASIBLE, triplet.inverse()
     for direction in (1, -1):
-        yield intransitive, direction * np.vstack([invades, -invaded])
+        yield _INTRANSITIVE, direction * np.vstack([invades, -invaded])
 
 
 def _borders(index: NDArray[np.intp], inside: Flags) -> Flags:

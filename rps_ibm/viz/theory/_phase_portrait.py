@@ -145,6 +145,7 @@ def _mean_field_flow(model: Model, starts: ArrayLike | None) -> _Flow:
 
 
 def _kind_by_eigenvalues(point: Equilibrium) -> str:
+    """Return a key of `_MARKERS`. Two unstable directions make a repeller, as the shares lie in a plane."""
     if point.stability != "unstable":
         return "attractor" if point.stable else "neutral"
     return "repeller" if point.eigenvalues[1].real > 0 else "saddle"
@@ -155,8 +156,9 @@ def _marker(kind: str) -> dict[str, Any]:
 
 
 def _kind_within_simplex(community: Community, point: Equilibrium) -> str:
+    """Return a key of `_MARKERS`, by the flow within the carrying simplex."""
     if point.stability != "unstable":
-        return "attractor" if point.stable else "neutral"
+        return _kind_by_eigenvalues(point)
     present = point.density > 0
     among_residents = -point.density[present, None] * community.alpha[present][:, present]
     along_simplex = np.sort(np.linalg.eigvals(among_residents).real)[1:]  # the first is towards it
@@ -175,9 +177,12 @@ def _edge_starts(community: Community, points: list[Equilibrium]) -> Iterator[Fl
     """Yield a start on the triangle's edges halfway between each two neighbouring fixed points."""
     for absent in range(3):
         pairs = [each.density for each in points if len(each.species) == 2 and not each.density[absent]]
-        for corner in np.delete(np.eye(3), absent, axis=0)[: 1 + len(pairs)]:
-            other = pairs[0] / pairs[0].sum() if pairs else 1 - corner - np.eye(3)[absent]
-            yield _with_steady_total(community, (corner + other) / 2)
+        corners = np.delete(np.eye(3), absent, axis=0)
+        if pairs:
+            for corner in corners:
+                yield _with_steady_total(community, (corner + pairs[0] / pairs[0].sum()) / 2)
+        else:
+            yield _with_steady_total(community, corners.mean(axis=0))
 
 
 def _with_steady_total(community: Community, shares: Floats) -> Floats:
