@@ -13,7 +13,7 @@ from rps_ibm.cli.options.tables import OptionsByFile
 from rps_ibm.community.coefficients.reductions import RATES, reduce_model
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
-from rps_ibm.readers.sheets._cells import find, fold, listed
+from rps_ibm.readers.sheets._cells import fold, listed
 from rps_ibm.readers.sheets._opening import NOTES
 from rps_ibm.readers.tables._tables import read_matrix, read_rates
 from rps_ibm.reports.community import Tables
@@ -63,6 +63,10 @@ def _rates(sources: Sources, species: pd.Index) -> tuple[str, pd.DataFrame | Non
         if sources.model not in (None, "carrying_capacity"):
             fault = f" belongs to the carrying_capacity model, not to {sources.model}"
             raise InputError(Argument("capacity"), fault)
+        if sources.growth == (sources.capacity,) and not sources.rate_columns:
+            both = _read_rates(sources, species, sources.growth, None)
+            if {"r", "k"} <= set(map(fold, both)):  # read at once, so that neither is called unused
+                return _model_rates(sources, species, sources.growth, "carrying_capacity")
         model, rates = _model_rates(sources, species, (sources.capacity,), "carrying_capacity", ("K",))
         if not sources.growth:
             return model, rates.assign(r=1.0)
@@ -92,9 +96,6 @@ def _model_rates(
         fault = f" names {len(asked)} column(s), and the {model} model takes {', '.join(needed)}"
         raise InputError(_RATE_COLUMNS, fault, ": name as many, or choose another ", _MODEL)
     if not asked and not len(needed) == found.shape[1] == 1:
-        unused = [heading for heading in found if find(heading, needed) is None]
-        if 0 < len(unused) < found.shape[1] and sources.capacity not in sources.growth:
-            NOTES.info(f"in {files}, the {model} model does not use {listed(unused)}")
         found = _read_rates(sources, species, paths, needed)
     return model, found.set_axis(list(needed), axis=1)
 
@@ -114,7 +115,7 @@ def _read_rates(
 
 
 def _joined(tables: dict[Path, pd.DataFrame], columns: Sequence[str] | None) -> pd.DataFrame:
-    """Return the tables side by side. Each has the matrix's species, in its order."""
+    """Return these ``columns``, or all, of the tables side by side. All have the same species."""
     joined, files = pd.concat(tables.values(), axis=1), " and ".join(map(str, tables))
     headings = list(map(fold, joined.columns))
     for name in columns or ():
@@ -122,7 +123,11 @@ def _joined(tables: dict[Path, pd.DataFrame], columns: Sequence[str] | None) -> 
             raise ValueError(
                 f"{files} must have one column {name!r} between them, not {headings.count(fold(name))}"
             )
-    return joined.iloc[:, [headings.index(fold(name)) for name in columns]] if columns else joined
+    if not columns:
+        return joined
+    if unused := [heading for heading in joined if fold(heading) not in map(fold, columns)]:
+        NOTES.info(f"in {files}, the column(s) {listed(unused)} are not used")
+    return joined.iloc[:, [headings.index(fold(name)) for name in columns]]
 
 
 def _model_for(files: str, headings: list[str]) -> str:

@@ -8,8 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import networkx as nx
+from scipy import sparse
 
 from rps_ibm.readers.graphs._attributes import as_graph, weighted
 from rps_ibm.readers.graphs._edge_list import end_columns
@@ -17,18 +19,21 @@ from rps_ibm.readers.graphs._edges import find_edges
 from rps_ibm.readers.graphs._formats import load_sparse, parse_network
 from rps_ibm.readers.graphs._nodes import find_nodes
 from rps_ibm.readers.sheets._cells import listed, readings
-from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, FilePath, decode, reading
+from rps_ibm.readers.sheets._decoding import FilePath, decode
 from rps_ibm.readers.sheets._opening import opened, read_sheet
 from rps_ibm.readers.sheets._sheet import Remarks, Sheet, require_room
 from rps_ibm.readers.sheets._table_options import Options
 from rps_ibm.space import Graph
 
+_Network = TypeVar("_Network", nx.Graph, sparse.sparray)
+_FOR_TABLES = ("transpose", "where", "table", "long_columns", "symbols")
+
 
 @dataclass
-class _NetworkFile(Remarks):
+class _NetworkFile(Remarks, Generic[_Network]):
     """A graph as the library for its format read it."""
 
-    network: nx.Graph
+    network: _Network
 
 
 def read_graph(
@@ -72,13 +77,15 @@ def graph_of(
             raise ValueError(
                 "a sparse matrix is read as it is: it takes no table of nodes, direction or weight"
             )
-        with reading(path, MAX_TABLE_BYTES) as data:
-            return Graph(load_sparse(data))
+        with opened(path, settings, lambda data, _: _NetworkFile(load_sparse(data))) as matrix:
+            matrix.pass_over(settings, *_FOR_TABLES)
+            return Graph(matrix.network)
 
     with opened(path, settings, partial(_parse, directed=directed)) as source:
         if isinstance(source, Sheet):
             network = find_edges(source, settings, directed, weight)
         else:
+            source.pass_over(settings, *_FOR_TABLES)
             network = weighted(source.network, source, directed, weight)
         if nodes is None:
             return as_graph(network, source)
@@ -87,7 +94,7 @@ def graph_of(
         return as_graph(_with_nodes(network, sheet, settings), sheet)
 
 
-def _parse(data: bytes, options: Options, directed: bool | None) -> _NetworkFile | Sheet:
+def _parse(data: bytes, options: Options, directed: bool | None) -> _NetworkFile[nx.Graph] | Sheet:
     """Return the graph in a file of a graph format, or else the file's cells."""
     if data.startswith(b"PK\x03\x04"):
         return read_sheet(data, options)

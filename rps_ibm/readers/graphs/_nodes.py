@@ -35,7 +35,7 @@ class NodeTable:
 
     def column_for(self, heading: str | None) -> int:
         """Return the column of values that is headed so, or the only one, and account for the others."""
-        column = value_column(self.frame, [], heading)
+        column = value_column(self.frame, heading)
         self.frame.account([column])
         return column
 

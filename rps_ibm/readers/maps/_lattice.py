@@ -18,7 +18,7 @@ from rps_ibm.readers.maps._raster import find_raster
 from rps_ibm.readers.maps._sites import find_sites
 from rps_ibm.readers.sheets._cells import TRUTH, Numbers, counts_up, find, listed, readings
 from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._stacked import Several, from_one_table, split
+from rps_ibm.readers.sheets._stacked import Several, StackedTable, from_one_table, split
 from rps_ibm.readers.sheets._table_options import ALL, MISSING, Options
 
 Nodes = Sequence[Hashable] | None
@@ -112,6 +112,9 @@ class _GridReader:
         if nodes is not None:
             self.sheet.note("it names no nodes, so its values are in the order of the graph's")
         if raster := find_raster(self.sheet, self.options):
+            self.sheet.pass_over(self.options, "where", "long_columns")
+            if self.options.table not in (None, ALL, 1):
+                self.sheet.pass_over(self.options, "table")
             (shape, lines), gap = raster, filling(self.options)
             reader = replace(self, read_cell=lambda cell: self.read_cell(cell) if cell else gap)
             values = [reader._values(row, range(len(row.cells))) for row in lines]
@@ -138,17 +141,28 @@ class _GridReader:
         if sites := find_sites(self.sheet, self.options, self.is_site, self.column):
             rows, column, places = sites
             return np.append(self._column(rows, column), filling(self.options))[places]
-        self._check_one_grid()
-        return self._from_grid([row for row in self.sheet.rows if row.filled])
+        self.sheet.pass_over(self.options, "where", "long_columns")
+        parts = [] if isinstance(self.options.table, int) else split(self.sheet, self._is_code)
+        if len(parts) > 1 and self.options.table is None:
+            # Grids of one size would otherwise join without a fault.
+            if len({len(part.rows) for part in parts}) == 1 or all(part.label for part in parts):
+                raise Several(parts, ", or join them, one below the other, with ", Argument("table", ALL))
+            last = parts[0].rows[-1].line
+            self.sheet.note(f"it is one grid, although its rows break off after line {last}")
+        elif len(parts) > 1 and all(part.label or part.header for part in parts):
+            used = {row.line for part in parts for row in part.rows}
+            if titles := [row.line for row in self.sheet.filled_rows if row.line not in used]:
+                self.sheet.leave_out("line", titles + [row.line for row in self.sheet.comments])
+                return self._joined(parts)
+        return self._from_grid()
 
-    def _check_one_grid(self) -> None:
-        """Raise if the sheet holds several like grids, which would otherwise join without a fault."""
-        parts = split(self.sheet, self._is_code) if self.options.table is None else []
-        if len(parts) < 2:
-            return
-        if len({len(part.rows) for part in parts}) == 1 or all(part.label for part in parts):
-            raise Several(parts, ", or join them, one below the other, with ", Argument("table", ALL))
-        self.sheet.note(f"it is one grid, although its rows break off after line {parts[0].rows[-1].line}")
+    def _joined(self, parts: list[StackedTable]) -> Floats:
+        """Return the grids one below the other, each without its own headings."""
+        grids = [replace(self, sheet=part.alone(self.sheet))._from_grid() for part in parts]
+        for part, grid in zip(parts, grids, strict=True):
+            if grid.shape[1] != grids[0].shape[1]:
+                raise ValueError(f"the grid on {part} is not as wide as the first, so they cannot be joined")
+        return np.concatenate(grids)
 
     def _column(self, rows: list[Row], column: int) -> Floats:
         return np.concatenate([self._values(row, range(column, column + 1)) for row in rows])
@@ -165,9 +179,9 @@ class _GridReader:
             column = columns.stop - 1 - len(list(cells))  # those after the faulty one are left
             raise InputError(f"{self.sheet.place(row, column)} ", error) from None
 
-    def _from_grid(self, rows: list[Row]) -> Floats:
+    def _from_grid(self) -> Floats:
         """Return the values of a grid, without its headings, its row names and any blank margin."""
-        labels = self.options.labels
+        rows, labels = self.sheet.filled_rows, self.options.labels
         start = 0
         while start < len(rows) - 1 and self._is_heading(rows[start], rows[start + 1 : start + 50]):
             start += 1

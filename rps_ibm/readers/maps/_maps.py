@@ -21,7 +21,7 @@ from rps_ibm.readers.maps._legend import Legend
 from rps_ibm.readers.maps._picture import DECODERS, Picture, Pixels, read_array, read_picture
 from rps_ibm.readers.maps._raster import holds
 from rps_ibm.readers.maps._tiff import read_tiff
-from rps_ibm.readers.sheets._cells import find, given_names, readings
+from rps_ibm.readers.sheets._cells import find, given_names, number_in, readings
 from rps_ibm.readers.sheets._opening import opened, read_sheet
 from rps_ibm.readers.sheets._sheet import Sheet
 from rps_ibm.readers.sheets._table_options import Options
@@ -123,6 +123,8 @@ def _opened(path: str | os.PathLike[str], settings: Options) -> AbstractContextM
     def parse(data: bytes, settings: Options) -> Sheet | Picture:
         source = _parse(data, settings)
         _check_sidecars(file, source)
+        if isinstance(source, Picture):
+            source.pass_over(settings, "where", "long_columns")
         return source
 
     file = Path(path if isinstance(path, str | os.PathLike) else "").expanduser()
@@ -255,12 +257,16 @@ def _habitat(source: Sheet | Picture, settings: Options) -> Flags:
     values = numbers_in(source, plain, "mask", None) if isinstance(source, Sheet) else _numbers(source, plain)
     distinct = np.unique(values[~np.isnan(values)])
     present = distinct.tolist()
-    given: dict[float, bool] = {}
+    meanings: dict[float, float] = {}
     for symbol, meaning in codes.items():
-        given |= dict.fromkeys(distinct[holds(distinct, next(iter(readings(symbol).values())))], meaning > 0)
+        meanings |= dict.fromkeys(distinct[holds(distinct, number_in(symbol))], meaning)
+    given = {value: meaning > 0 for value, meaning in meanings.items()}
     rest = [value for value in present if value not in given]
-    if len(kinds := set(given.values())) == 1:
+    is_mask_with_gaps = rest == [0, 1] and np.isnan(list(meanings.values())).all()
+    if len(kinds := set(given.values())) == 1 and not is_mask_with_gaps:
         given |= dict.fromkeys(rest, not kinds.pop())
+        if rest == [0, 1] and given[0]:
+            source.warn("both 0 and 1 are taken for habitat. If 0 is none, add ", Argument("symbols", {0: 0}))
     elif set(rest) <= {0, 1} or (not given and len(rest) == 2 and min(rest) == 0):
         given |= {value: value > 0 for value in rest}
     elif not given and min(rest) > 0 and np.isnan(values).any():

@@ -77,7 +77,7 @@ def decoding(form: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except MemoryError:
+    except (MemoryError, InputError):
         raise
     except Exception as error:
         raise ValueError(

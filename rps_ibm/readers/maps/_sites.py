@@ -56,7 +56,7 @@ def find_sites(
     headed = [column for column in frame.value_columns if frame.header[column] and column not in columns]
     remarks = [c for c in headed if not any(map(is_site, frame.column(c))) and frame.header[c] != wanted]
     frame.value_columns = [c for c in headed if wanted is None or c not in remarks] or headed
-    return _sites(frame, columns, value_column(frame, columns, wanted), wanted, axes in _GEOGRAPHIC)
+    return _sites(frame, columns, value_column(frame, wanted), wanted, axes in _GEOGRAPHIC)
 
 
 def _axis(heading: str) -> str:

@@ -16,7 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, 
 
 from rps_ibm._plumbing.arrays import Flags
 from rps_ibm._plumbing.limits import require_memory
-from rps_ibm._plumbing.messages import Argument, InputError
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.maps._picture import Picture, Pixels, chosen_layers, decoding
 from rps_ibm.readers.sheets._cells import readings
 from rps_ibm.readers.sheets._sheet import Remarks
@@ -24,6 +24,7 @@ from rps_ibm.readers.sheets._table_options import Options
 
 Layer = tuple[TiffPage, slice]  # a page, and some of its bands
 
+_SHADES = {"black", "white"}
 _COLOUR_BANDS: dict[int, int] = {PHOTOMETRIC.RGB: 3, PHOTOMETRIC.YCBCR: 3, PHOTOMETRIC.SEPARATED: 4}
 _YCBCR_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], dtype=np.float32)
 # Those that say how the pixels are stored, and GDAL's two for the scale and the no-data code.
@@ -142,7 +143,7 @@ def _decoded(page: TiffPage) -> tuple[Pixels, Flags]:
 def _interpret(picture: Picture, values: Pixels, layers: list[Layer], options: Options) -> None:
     """Give the picture its numbers or colours, from ``values`` with the axes (layer, row, column, band)."""
     first = layers[0][0]
-    largest, is_negative = 2**first.bitspersample - 1, first.photometric == PHOTOMETRIC.MINISWHITE
+    largest = 2**first.bitspersample - 1
     if values.shape[-1] > 1:
         if first.photometric == PHOTOMETRIC.SEPARATED:  # inks
             values = np.rint((largest - values[..., :3]) * (1 - values[..., 3:] / np.float32(largest)))
@@ -155,14 +156,10 @@ def _interpret(picture: Picture, values: Pixels, layers: list[Layer], options: O
     if first.photometric == PHOTOMETRIC.PALETTE:
         palettes = [(np.asarray(page.colormap).T >> 8).astype(np.uint8) for page, _ in layers]
         picture.colours = np.stack([np.take(*pair, axis=0) for pair in zip(palettes, values, strict=True)])
-    elif (is_negative or largest == 1) and {"black", "white"} & set(options.symbols):
-        picture.numbers, picture.white = largest - values if is_negative else values, largest
-    elif is_negative and not options.symbols:
-        picture.warn(
-            "its numbers are taken as stored, although it shows 0 as white. To go by how it looks, name a "
-            "colour, as in ",
-            Argument("symbols", {"white": 1}),
-        )
+    elif first.photometric == PHOTOMETRIC.MINISWHITE:
+        _settle_zero_as_white(picture, values, first.bitspersample, options)
+    elif largest == 1 and _SHADES & options.symbols.keys():
+        picture.white = 1
     scalings = [_scale_and_offset(page, bands.start) for page, bands in layers]
     if set(scalings) != {(1, 0)}:
         scales, offsets = np.reshape(np.transpose(scalings), (2, -1, 1, 1))
@@ -175,6 +172,33 @@ def _interpret(picture: Picture, values: Pixels, layers: list[Layer], options: O
                 Argument("symbols"),
                 " are matched with the scaled values, not the stored ones",
             )
+
+
+def _settle_zero_as_white(picture: Picture, stored: Pixels, bits: int, options: Options) -> None:
+    """Keep the stored numbers of a page that shows 0 as white, or give it its brightnesses, or ask which.
+
+    A scan is meant as it looks, and an array as it is stored, which is the opposite. Only ``symbols`` can
+    tell them apart: "white is 0" means the stored numbers, and any other word on black or white the look.
+    """
+    largest, named = 2**bits - 1, _SHADES & options.symbols.keys()
+    as_stored, as_shown = Argument("symbols", {"white": 0}), Argument("symbols", {"black": 0})
+    if named == {"white"} and options.symbols["white"] == 0:
+        # That is no code to replace: among stored numbers, the largest is black.
+        options.symbols = {symbol: value for symbol, value in options.symbols.items() if symbol != "white"}
+        picture.note("white is 0, so its numbers are taken as stored")
+    elif bits > 8 or (not named and stored.max() <= largest / 4):  # measurements, or a look of blank paper
+        picture.warn(
+            "its numbers are taken as stored, although it shows 0 as white. Confirm with ", as_stored
+        )
+    elif not named:
+        raise InputError(
+            "it shows 0 as white, so its numbers are the opposite of its look. For the stored numbers give ",
+            Message(as_stored, ", and for its look, in which white is a mask's habitat, ", as_shown),
+        )
+    elif bits == 1:
+        picture.numbers, picture.white = stored == 0, 1
+    else:
+        picture.numbers = (largest - stored) * (255 // largest)
 
 
 def _scale_and_offset(page: TiffPage, band: int) -> tuple[float, float]:

@@ -255,14 +255,14 @@ def _is_same(cell: str, wanted: str) -> bool:
     return fold(cell) == fold(wanted)
 
 
-def value_column(frame: Frame, places: list[int], wanted: str | None) -> int:
-    """Return the column headed ``wanted`` (or species or state), or else the only one beside ``places``."""
-    headings = STATE_HEADINGS if wanted is None else (fold(wanted),)
-    others = [column for column in frame.value_columns if column not in places]
-    found = [column for column in others if fold(frame.header[column]) in headings] or others
+def value_column(frame: Frame, wanted: str | None) -> int:
+    """Return the value column that is headed ``wanted`` (or species or state), or else the only one."""
+    headings, columns = STATE_HEADINGS if wanted is None else (fold(wanted),), frame.value_columns
+    found = [column for column in columns if fold(frame.header[column]) in headings] or columns
     if len(found) != 1:
+        others = f". It has {listed(map(frame.title, columns))}" if columns else ""
         raise ValueError(
             f"its header must head one column {' or '.join(map(repr, headings))}, beside the coordinates "
-            "or nodes"
+            f"or nodes{others}"
         )
     return found[0]

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rps_ibm._plumbing.limits import require_memory
-from rps_ibm._plumbing.messages import InputError, Message, Part
+from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm.readers.sheets._cells import listed
+from rps_ibm.readers.sheets._table_options import Options
 
 _MEMORY_PER_BYTE = 30
 
@@ -55,6 +56,12 @@ class Remarks:
                 raise InputError(f"the {kind}(s) {names} ", *question)
             self.note(f"the {kind}(s) {names} are not used")
 
+    def pass_over(self, options: Options, *names: str) -> None:
+        """Name in a note those of these options that were given, although this kind of file takes none."""
+        for name in names:
+            if getattr(options, name):
+                self.note(Argument(name), " does not apply to this kind of file")
+
 
 @dataclass
 class Sheet(Remarks):
@@ -68,6 +75,11 @@ class Sheet(Remarks):
     separator: str = ""
     title: str = ""
     comments: list[Row] = field(default_factory=list)
+
+    @property
+    def filled_rows(self) -> list[Row]:
+        """The rows that are not blank."""
+        return [row for row in self.rows if row.filled]
 
     def place(self, row: Row, column: int) -> str:
         """Return where a cell is, as an editor or a spreadsheet would show it."""

@@ -18,12 +18,16 @@ IsValue = Callable[[str], bool]
 _SAMPLE_CELLS = 50
 
 
-class Block(NamedTuple):
-    """One table's rows, the line of text that introduces them (``label``), and any line of names."""
+class StackedTable(NamedTuple):
+    """One table's rows, and what introduces them: a title or a comment (``label``), and a line of names."""
 
     label: str
     header: list[Row]
     rows: list[Row]
+
+    def alone(self, sheet: Sheet) -> Sheet:
+        """Return the sheet with this table only. It shares the sheet's notes."""
+        return replace(sheet, rows=self.header + self.rows, comments=[])
 
     def __str__(self) -> str:
         first, last = self.rows[0].line, self.rows[-1].line
@@ -33,17 +37,13 @@ class Block(NamedTuple):
 
 def from_one_table(sheet: Sheet, options: Options, find: Callable[[Sheet], T], is_value: IsValue) -> T:
     """Return what ``find`` makes of the sheet, or of the table in it that the options choose."""
-
-    def only(part: Block) -> Sheet:
-        return replace(sheet, rows=part.header + part.rows, comments=[])
-
     if isinstance(options.table, int):
         parts = split(sheet, is_value)
         if options.table > max(len(parts), 1):
             raise ValueError(f"it has no table {options.table}: it holds {max(len(parts), 1)}")
         if len(parts) > 1:
             sheet.note(f"table {options.table} of {len(parts)} is on {parts[options.table - 1]}")
-            sheet = only(parts[options.table - 1])
+            sheet = parts[options.table - 1].alone(sheet)
         return find(sheet)
     try:
         return find(sheet)
@@ -54,7 +54,7 @@ def from_one_table(sheet: Sheet, options: Options, find: Callable[[Sheet], T], i
             raise
         try:
             for part in parts[:2]:
-                find(only(part))
+                find(part.alone(sheet))
         except ValueError:
             raise error from None
         raise Several(parts) from None
@@ -63,13 +63,13 @@ def from_one_table(sheet: Sheet, options: Options, find: Callable[[Sheet], T], i
 class Several(InputError):
     """The sheet holds several tables, and the options pick none. ``advice`` may add another way out."""
 
-    def __init__(self, parts: list[Block], *advice: Part) -> None:
+    def __init__(self, parts: list[StackedTable], *advice: Part) -> None:
         places = ", ".join(map(str, parts[:3])) + (" …" if len(parts) > 3 else "")
         found = f"it holds {len(parts)} tables: {places}. "
         super().__init__(found, "Pick one, as in ", Argument("table", 1), *advice)
 
 
-def split(sheet: Sheet, is_value: IsValue) -> list[Block]:
+def split(sheet: Sheet, is_value: IsValue) -> list[StackedTable]:
     """Return the runs of rows of values. Blank lines, comments and lines of text divide them."""
     counts = [sum(map(is_value, row.cells[:_SAMPLE_CELLS])) for row in sheet.rows]
     most = max(counts)
@@ -81,7 +81,7 @@ def split(sheet: Sheet, is_value: IsValue) -> list[Block]:
     between = sorted((row for row in between if row.filled), reverse=True)
     spacing = min((below.line - above.line for above, below in pairwise(body)), default=1)  # 2 after CR CR LF
 
-    parts: list[Block] = []
+    parts: list[StackedTable] = []
     for row in body:
         above = []
         while between and between[-1].line < row.line:
@@ -89,6 +89,6 @@ def split(sheet: Sheet, is_value: IsValue) -> list[Block]:
         if above or not parts or row.line - parts[-1].rows[-1].line > spacing:
             is_headed = above and above[-1] not in sheet.comments and not any(map(readings, above[-1].cells))
             header = [above.pop()] if is_headed else []
-            parts.append(Block(" ".join(filter(None, above[-1].cells)) if above else "", header, []))
+            parts.append(StackedTable(" ".join(filter(None, above[-1].cells)) if above else "", header, []))
         parts[-1].rows.append(row)
     return parts

@@ -47,6 +47,7 @@ def find_rates(frame: Frame, species: Sequence[str], columns: Sequence[str], any
         [frame.combine(sources[name, what], f"{what} of {name!r}") for what in headings] for name in index
     ]
     frame.sheet.leave_out("name", (name for name in names if name not in species_at))
+    frame.sheet.leave_out("column", (quantity for quantity in quantities if quantity not in quantity_at))
     frame.account(column for _, _, (_, column) in entries)
     return pd.DataFrame(values, index=pd.Index(index, name="species"), columns=headings, dtype=float)
 

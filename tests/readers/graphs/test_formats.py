@@ -6,6 +6,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 
 import rps_ibm as rps
 from rps_ibm._plumbing import limits
@@ -123,3 +124,12 @@ def test_no_node_or_label_is_lost_in_silence(saved, notes):
         saved('graph [ node [ id 1 label "a" ] node [ id 2 label "a" ] edge [ source 1 target 2 ] ]')
     )
     assert "attribute(s) 'label' are not used" in notes()
+
+
+def test_options_for_tables_are_named_as_unused(tmp_path, notes):
+    ring = nx.cycle_graph(3, nx.DiGraph)
+    nx.write_graphml(ring, tmp_path / "ring.graphml")
+    sparse.save_npz(tmp_path / "ring.npz", nx.to_scipy_sparse_array(ring))
+    for name in "ring.graphml", "ring.npz":
+        rps.read_graph(tmp_path / name, transpose=True, where={"year": 2018})
+    assert notes().count("transpose does not apply") == notes().count("where does not apply") == 2

@@ -62,12 +62,25 @@ def test_one_of_several_bands_has_to_be_picked(notes):
     np.testing.assert_allclose(both, [STEPS / 20, 1 - STEPS / 20], rtol=1e-6)
 
 
-def test_where_zero_is_white_the_numbers_count_unless_a_colour_is_named(saved):
-    with pytest.warns(UserWarning, match="shows 0 as white"):
-        assert rps.read_field(HERE / "min_is_white.tif").tolist() == ISLAND.tolist()
-    path = saved(tiff(ISLAND, "miniswhite"))
-    with pytest.warns(UserWarning, match="shows 0 as white"):
-        assert rps.read_mask(path).tolist() == ISLAND.tolist()
+def test_where_zero_is_white_numbers_that_look_blank_are_taken_as_stored():
+    for symbols in {}, {1: 1}:
+        with pytest.warns(UserWarning, match="shows 0 as white"):
+            assert rps.read_field(HERE / "min_is_white.tif", symbols=symbols).tolist() == ISLAND.tolist()
+    assert rps.read_mask(HERE / "min_is_white.tif", symbols={"white": 0}).tolist() == ISLAND.tolist()
+
+
+@pytest.mark.parametrize("stored", [ISLAND, ISLAND * np.uint8(255)], ids=["1 bit", "8 bits"])
+@pytest.mark.parametrize("read", [rps.read_mask, rps.read_field])
+def test_where_zero_is_white_a_drawing_may_be_meant_in_either_way(saved, read, stored):
+    path = saved(tiff(stored, "miniswhite"))
+    for symbols in {}, {1: 1}:
+        with pytest.raises(ValueError, match=r"txt: it shows 0 as white.*'white': 0.*'black': 0"):
+            read(path, symbols=symbols)
+    shown = np.asarray(Image.open(path))
+    assert (shown > 0).tolist() == (~ISLAND).tolist()
+    for colour, expected in ("white", stored), ("black", shown):
+        values = read(path, symbols={colour: 0})
+        assert values.tolist() == expected.astype(values.dtype).tolist()
     assert rps.read_mask(path, symbols={"white": 1}).tolist() == (~ISLAND).tolist()
 
 

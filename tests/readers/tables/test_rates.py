@@ -110,3 +110,11 @@ def test_sweep_points(saved):
     ):
         with pytest.raises(ValueError, match=message):
             read_points(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text", ["species,r,K\noat,1,5\nrye,2,6", "species,rate,value\noat,r,1\noat,K,5\nrye,r,2\nrye,K,6"]
+)
+def test_quantities_that_are_not_asked_for_are_named(saved, notes, text):
+    assert rps.read_rates(saved(text), columns=["r"])["r"].tolist() == [1, 2]
+    assert "'K' are not used" in notes()
