@@ -1,8 +1,8 @@
 from .ensembles.comparison_table import comparison_table as comparison_table
+from .ensembles.means import ensemble_mean as ensemble_mean
 from .ensembles.power_law import PowerLaw as PowerLaw
 from .ensembles.power_law import fit_power_law as fit_power_law
 from .ensembles.statistics import coexistence_statistics as coexistence_statistics
-from .ensembles.statistics import ensemble_mean as ensemble_mean
 from .ensembles.statistics import extinction_probability as extinction_probability
 from .ensembles.statistics import survivor_frequencies as survivor_frequencies
 from .ensembles.table import sweep_table as sweep_table

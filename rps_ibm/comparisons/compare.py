@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from rps_ibm._plumbing.checks import one_of
+from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm._plumbing.progress import progress_bar
-from rps_ibm.analysis.ensembles.comparison_table import AGREEMENTS, THEORIES
+from rps_ibm.analysis.ensembles.comparison_table import AGREEMENTS, THEORIES, agrees
 from rps_ibm.analysis.ensembles.runs import decided
 from rps_ibm.continuum.ode.fate import possible_endings
 from rps_ibm.continuum.ode.mean_field import mean_field
@@ -26,8 +29,11 @@ from rps_ibm.results.parameter_names import renamed_beside
 from rps_ibm.results.provenance import arguments, attributes
 from rps_ibm.running.grid import Grid, Over
 from rps_ibm.running.stop import GENERATIONS
-from rps_ibm.space import Space, check_space, gathered, habitat_of
+from rps_ibm.space import Space, check_space
 from rps_ibm.sweeps.sweep import sweep
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _OUTCOMES = ("coexistence_time", "first_extinct", "survivor", "censored")
 _SOLVED = ("extinction_time", "duration", "axis_time", "axis_species")
@@ -56,60 +62,54 @@ def compare(
     method: str = "etdrk4",
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
-    executor: Any = None,
+    executor: Client | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Run a `sweep`, and at each of its points solve a theory.
+    """Run a `sweep`, solve a theory at each of its points, and return how well they agree.
 
-    ``theory`` is ``"ode"`` (`mean_field`), ``"pair"`` (`pair_approximation`) or ``"pde"`` (`solve_pde`). By
-    default it is the ODE if well mixed, the pair approximation for reactions in which nothing swaps, and else
-    the PDE. Where that does not apply, a warning says why and names the one that stands in.
-    With ``until="frozen"`` the theory has no stop rule.
+    The theory is solved on this machine, once a point. The PDE starts from the state of replicate 0.
 
-    The options are those of these functions; those from ``grid`` to ``method`` are the PDE's.
-    The theory is solved on this machine, once a point; the PDE starts from the state of replicate 0.
+    Args:
+        model, space, generations, over, replicates, initial, seed, independent, bundled: As in `sweep`.
+        until: The stop rule of the runs and of the theory. With ``"frozen"`` the theory has none.
+        theory: ``"ode"`` (`mean_field`), ``"pair"`` (`pair_approximation`) or ``"pde"`` (`solve_pde`). By
+            default it is the ODE if well mixed, the pair approximation for reactions in which nothing swaps,
+            and else the PDE. Where that does not apply, a warning says why and names the one that stands in.
+        threshold: The density below which the theory's species are extinct.
+        grid, step, diffusion, laplacian, method: As in `solve_pde`, and for the PDE alone.
+        workers, store, executor, progress: As in `sweep`.
 
-    Returns the sweep, and over its points:
+    Returns:
+        The sweep, and over its points:
 
-    - ``theory_coexistence_time``, ``theory_first_extinct``, ``theory_survivor``, ``theory_censored``: what
-      `classify` says of the solution, with its ``theory_extinction_time(species)`` and ``theory_duration``.
-    - ``theory_axis_time`` and ``theory_axis_species``, but for the PDE: see `mean_field`.
-    - ``agreement``: the share of runs whose survivor is the theory's. If the theory names none, it is the
-      share that name none either. It is NaN if the runs stop at their first extinction.
-    - ``first_extinct_agreement``: the same for the species that dies first, or for there being none.
+        - ``theory_coexistence_time``, ``theory_first_extinct``, ``theory_survivor``, ``theory_censored``:
+          what `classify` says of the solution, with its ``theory_extinction_time(species)`` and
+          ``theory_duration``.
+        - ``theory_axis_time`` and ``theory_axis_species``, but for the PDE: see `mean_field`.
+        - ``agreement``: the share of runs whose survivor is the theory's. If the theory names none, it is
+          the share that name none either. It is NaN if the runs stop at their first extinction.
+        - ``first_extinct_agreement``: the same for the species that dies first, or for there being none.
 
-    An agreement is NaN, with a warning, where the rules allow no such species, as with mutation.
+        An agreement is NaN, with a warning, where the rules allow no such species, as with mutation.
 
-    Ctrl-C during the runs raises the sweep's `Interrupted`; a ``store`` keeps them in any case.
+    Raises:
+        Interrupted: On Ctrl-C during the runs, as in `sweep`. A ``store`` keeps them in any case.
     """
     check_model(model)
     check_space(space)
     points = Grid(model, space, over)
-    options = {"grid": grid, "step": step, "diffusion": diffusion, "laplacian": laplacian, "method": method}
     if until == "monoculture" and len(model.species) == 1:  # which it is from the start
         until = "first_extinction"
-    given = [name for name, value in options.items() if not _is_default(value)]
-    shared = {"initial": initial, "until": None if until == "frozen" else until, "threshold": threshold}
-
-    def solve(kind: str, index: int, length: int = 0, point_seed: int = 0) -> xr.Dataset:
-        rules, place = points.at(index)
-        shown = progress if points.count == 1 and length else False
-        common: dict[str, Any] = shared | {"record_every": None, "progress": shown}
-        if kind == "pde":
-            return solve_pde(rules, place, length, seed=point_seed, **(common | options))  # type: ignore[arg-type]
-        if given:
-            raise ValueError(
-                f"{given[0]} is an option of the PDE, and the theory here is the {THEORIES[kind]}"
-            )
-        if kind == "pair":
-            return pair_approximation(rules, place, length, **common)
-        return _mean_field_of(rules, place, length, **common)
-
-    kinds = (
-        [one_of("theory", theory, THEORIES)] if theory is not None else _default_theories(points, bool(given))
+    pde_options = _PdeOptions(grid=grid, step=step, diffusion=diffusion, laplacian=laplacian, method=method)
+    solver = _TheorySolver(
+        points, initial, None if until == "frozen" else until, threshold, pde_options, progress
     )
-    # A wrong option should not wait for the runs to end.
-    kind = _first_that_applies(kinds, lambda kind: [solve(kind, index) for index in {0, points.count - 1}])
+    if theory is None:
+        kinds = _default_theories(points, has_pde_options=bool(solver.given_pde_options))
+    else:
+        kinds = [one_of("theory", theory, THEORIES)]
+    kind = _first_that_applies(kinds, solver)  # a wrong option should not wait for the runs to end
+
     runs = sweep(
         model,
         space,
@@ -126,16 +126,77 @@ def compare(
         executor=executor,
         progress=progress,
     )
-    seeds = runs["seed"].values.ravel().tolist()
     runs = renamed_beside(runs, _ADDED)
-    solved = _theory(points, lambda at: solve(kind, at, generations, seeds[at]), runs, progress)
-    result = runs.assign(solved)
+    result = runs.assign(_theory_variables(solver, kind, generations, runs))
     result = result.assign(_agreements(result, points, until))
+
     # No theory in the record stands for the ODE if well mixed, and else for the PDE.
-    options["theory"] = theory if kind == kinds[0] != "pair" else kind
+    recorded_theory = theory if kind == kinds[0] and kind != "pair" else kind
     recorded = {name: value for name, value in arguments(runs).items() if name not in _MEASUREMENTS}
-    result.attrs = attributes("compare", **recorded, threshold=threshold, **options)
+    result.attrs = attributes(
+        "compare", **recorded, threshold=threshold, **pde_options, theory=recorded_theory
+    )
     return result
+
+
+class _PdeOptions(TypedDict):
+    grid: int | Sequence[int] | None
+    step: float | None
+    diffusion: float | None
+    laplacian: str
+    method: str
+
+
+class _TheoryOptions(TypedDict):
+    until: str | None
+    threshold: float
+    record_every: None
+    progress: bool | None
+
+
+@dataclass(frozen=True)
+class _TheorySolver:
+    """Solves any of the theories at the points of a comparison."""
+
+    points: Grid
+    initial: Initial
+    until: str | None
+    threshold: float
+    pde_options: _PdeOptions
+    progress: bool | None
+
+    @property
+    def given_pde_options(self) -> list[str]:
+        """The names of the PDE's options that are not at their defaults."""
+        return [name for name, value in self.pde_options.items() if not _is_default(value)]
+
+    def solve(self, kind: str, index: int, generations: int = 0, seed: int = 0) -> xr.Dataset:
+        """Return a theory's solution at one point. With no generations, that only checks that it applies."""
+        model, space = self.points.at(index)
+        has_own_bar = self.points.count == 1 and generations > 0
+        options = _TheoryOptions(
+            until=self.until,
+            threshold=self.threshold,
+            record_every=None,
+            progress=self.progress if has_own_bar else False,
+        )
+        if kind == "pde":
+            return solve_pde(
+                model,
+                space,  # type: ignore[arg-type]  # it refuses the other spaces itself
+                generations,
+                initial=self.initial,
+                seed=seed,
+                **options,
+                **self.pde_options,
+            )
+        if given := self.given_pde_options:
+            raise InputError(
+                Argument(given[0]), f" is an option of the PDE, and the theory here is the {THEORIES[kind]}"
+            )
+        if kind == "pair":
+            return pair_approximation(model, space, generations, initial=self.initial, **options)
+        return _mean_field_of(model, space, generations, self.initial, options)
 
 
 def _is_default(value: object) -> bool:
@@ -143,7 +204,7 @@ def _is_default(value: object) -> bool:
 
 
 def _default_theories(points: Grid, has_pde_options: bool) -> list[str]:
-    """In order of preference. Without swaps, the points of the PDE do not touch one another."""
+    """Return the theories in order of preference. Without swaps, the PDE's points do not touch."""
     if points.space._is_well_mixed:
         return ["ode"]
     if has_pde_options:
@@ -154,40 +215,47 @@ def _default_theories(points: Grid, has_pde_options: bool) -> list[str]:
     return ["pde", "pair", "ode"]
 
 
-def _first_that_applies(kinds: list[str], attempt: Callable[[str], Any]) -> str:
-    reasons: dict[str, ValueError] = {}
+def _first_that_applies(kinds: list[str], solver: _TheorySolver) -> str:
+    """Return the first theory that takes the first and the last point, and warn why any before it did not."""
+    refusals: dict[str, ValueError] = {}
     for kind in kinds:
         try:
-            attempt(kind)
+            for index in {0, solver.points.count - 1}:
+                solver.solve(kind, index)
         except ValueError as error:
-            reasons[kind] = error
+            refusals[kind] = error
             continue
-        if reasons:
-            why = " ".join(f"Not the {THEORIES[other]}: {reason}." for other, reason in reasons.items())
-            warnings.warn(f"the runs are compared with the {THEORIES[kind]}. {why}", stacklevel=3)
+        if refusals:
+            parts: list[Part] = [f"the runs are compared with the {THEORIES[kind]}."]
+            for other, refusal in refusals.items():
+                parts += [f" Not the {THEORIES[other]}: ", refusal, "."]
+            warnings.warn(Message(*parts), stacklevel=3)
         return kind
-    raise reasons[kinds[0]]
+    raise refusals[kinds[0]]
 
 
-def _mean_field_of(model: Model, space: Space, generations: int, initial: Any, **options: Any) -> xr.Dataset:
-    """`mean_field`, for a start and a unit of time that belong to ``space``."""
+def _mean_field_of(
+    model: Model, space: Space, generations: int, initial: Any, options: _TheoryOptions
+) -> xr.Dataset:
+    """Return the `mean_field` for a start and a unit of time that belong to ``space``."""
     cells: Any = initial.cells if isinstance(initial, Start) else initial
-    if habitat_of(space) is not None and np.shape(cells) == space.shape:
-        initial = Start("cells", cells=gathered(space, np.ma.filled(cells, 0).astype(np.uint8)))
+    if space._habitat is not None and np.shape(cells) == space.shape:
+        initial = Start("cells", cells=space._to_habitable(np.ma.filled(cells, 0).astype(np.uint8)))
     if space._has_demes and transitions_of(model, space).time_unit is not None:
         raise ValueError("in demes, normalised rates have another unit of time than in the ODE: use the PDE")
     return mean_field(model, generations, initial=initial, **options)
 
 
-def _theory(
-    points: Grid, solve: Callable[[int], xr.Dataset], runs: xr.Dataset, progress: bool | None
+def _theory_variables(
+    solver: _TheorySolver, kind: str, generations: int, runs: xr.Dataset
 ) -> dict[str, xr.DataArray]:
     """Return the variables ``theory_…``, over the points of ``runs``."""
-    columns: dict[str, list[Any]] = {}
-    with progress_bar(points.count, "solutions", progress if points.count > 1 else False) as bar:
+    points, seeds = solver.points, runs["seed"].values.ravel().tolist()
+    columns: dict[str, list[NDArray[np.generic]]] = {}
+    with progress_bar(points.count, "solutions", solver.progress if points.count > 1 else False) as bar:
         for index in range(points.count):
             try:
-                solution = solve(index)
+                solution = solver.solve(kind, index, generations, seeds[index])
             except KeyboardInterrupt:  # a part of one solution is no part of this result
                 raise KeyboardInterrupt from None
             for name in _SOLVED:
@@ -210,11 +278,12 @@ def _theory(
 
 
 def _agreements(result: xr.Dataset, points: Grid, until: str | None) -> dict[str, xr.DataArray]:
-    """NaN where the rules leave the runs no way to disagree."""
-    is_open = np.ones((points.count, 2), dtype=bool)
-    for index in range(points.count if points.model._is_from_reactions else 0):
-        with suppress(ValueError):  # the pair approximation takes a few rates that the mean field does not
-            is_open[index] = possible_endings(transitions_of(*points.at(index)), points.model.species)
+    """Return the agreements, which are NaN where the rules leave the runs no way to disagree."""
+    is_open = np.ones((points.count, 2), dtype=bool)  # whether a species can be left alone, and can be lost
+    if points.model._is_from_reactions:
+        for index in range(points.count):
+            with suppress(ValueError):  # the pair approximation takes some rates that the ODE does not
+                is_open[index] = possible_endings(transitions_of(*points.at(index)), points.model.species)
     if not is_open.all():
         cause = "no species can ever be lost" if not is_open[:, 1].all() else "no species can be left alone"
         where = " at some points" if is_open.all(axis=1).any() else ""
@@ -223,12 +292,10 @@ def _agreements(result: xr.Dataset, points: Grid, until: str | None) -> dict[str
             "and is NaN. Set the densities of a sweep beside the theory's instead",
             stacklevel=3,
         )
-    is_decided = decided(result)
-    is_open[:, 0] &= until != "first_extinction"
-    return {
-        name: (result[outcome] == result[f"theory_{outcome}"])
-        .where(is_decided)
-        .mean("replicate")
-        .where(xr.DataArray(flags.reshape(points.shape), dims=result["seed"].dims))
-        for (outcome, name), flags in zip(AGREEMENTS.items(), is_open.T, strict=True)
-    }
+    if until == "first_extinction":
+        is_open[:, 0] = False
+    is_decided, agreements = decided(result), {}
+    for (outcome, name), flags in zip(AGREEMENTS.items(), is_open.T, strict=True):
+        is_judged = is_decided & xr.DataArray(flags.reshape(points.shape), dims=result["seed"].dims)
+        agreements[name] = agrees(result, outcome).where(is_judged).mean("replicate")
+    return agreements

@@ -12,25 +12,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.forecasts._outcomes import CONFIDENCE, Estimate, Outcomes
+from rps_ibm.analysis.ensembles.intervals import IntervalEstimate
+from rps_ibm.forecasts._outcomes import CONFIDENCE, CrossedOutcomes
 
 _SHUFFLES = 199
 
 
 def retest_gains(
-    outcomes: Outcomes, chances: Floats, means: Floats, seed: int
-) -> tuple[Estimate, NDArray[np.bool_]]:
-    """Each pair's gain as a share of the variance, and whether it stands clear of the noise of all pairs.
+    outcomes: CrossedOutcomes, chances: Floats, means: Floats, seed: int
+) -> tuple[IntervalEstimate, NDArray[np.bool_]]:
+    """Return each pair's gain as a share of the variance, and whether it stands clear of the noise.
 
-    ``chances`` is (draw, pair, k), and ``means`` (pair, k) is their exact mean.
+    ``chances`` is x as (draw, pair, k), and ``means`` (pair, k) is its exact mean.
     """
     scores = (chances - means) / np.sqrt(np.where(means, means, np.inf))
     variance = outcomes.values.var(axis=(0, 1)).sum()
     if not variance:
-        return Estimate(*np.full((3, len(means)), np.nan)), np.zeros(len(means), dtype=bool)
+        return IntervalEstimate(*np.full((3, len(means)), np.nan)), np.zeros(len(means), dtype=bool)
     outcomes = replace(outcomes, values=outcomes.values[..., np.ptp(outcomes.values, axis=(0, 1)) > 0])
 
-    def gains(part: Outcomes) -> Floats:
+    def gains(part: CrossedOutcomes) -> Floats:
         return _removed_variance(part, scores[part.draws]) / variance
 
     # Among hundreds of pairs some look good by luck. Runs dealt to the wrong matrices show how good.
@@ -43,17 +44,21 @@ def retest_gains(
     # The gain is a square, so its root has the more nearly normal error.
     root, half_width = np.sqrt(gain.clip(0)), outcomes.half_width(gains)
     half_width = half_width / np.maximum(2 * root, np.sqrt(np.minimum(half_width, 1)) + 1e-300)
-    return Estimate(*np.clip([root, root - half_width, root + half_width], 0, 1) ** 2), is_clear
+    return IntervalEstimate(*np.clip([root, root - half_width, root + half_width], 0, 1) ** 2), is_clear
 
 
-def _removed_variance(outcomes: Outcomes, scores: Floats) -> Floats:
-    """Squared covariances without the bias of their noise: a mean of products of runs that share nothing."""
+def _removed_variance(outcomes: CrossedOutcomes, scores: Floats) -> Floats:
+    """Return each pair's sum of squared covariances between ``scores`` and the outcomes.
+
+    A squared sample covariance is biased by its noise, so this is a mean of products of runs that share
+    neither a draw nor random numbers.
+    """
     values = outcomes.values - outcomes.values.mean(axis=0)
     draws, replicates, _ = values.shape
-    flat = scores.reshape(draws, -1).T
+    by_pair_and_end = scores.reshape(draws, -1).T
 
     def between_draws(columns: Floats) -> Floats:
-        return ((flat @ columns) ** 2).sum(axis=1) - flat**2 @ (columns**2).sum(axis=1)
+        return ((by_pair_and_end @ columns) ** 2).sum(axis=1) - by_pair_and_end**2 @ (columns**2).sum(axis=1)
 
     products, count = between_draws(values.sum(axis=1)), replicates**2
     if outcomes.shared:

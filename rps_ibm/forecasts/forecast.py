@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,9 @@ import xarray as xr
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import whole_number
 from rps_ibm._plumbing.limits import require_memory
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.contests import Contests, record_of
-from rps_ibm.forecasts._summary import of_one_space, of_pairs
+from rps_ibm.forecasts._summary import summary_of_pairs, summary_of_space
 from rps_ibm.initial import Initial, Start, resolve_start
 from rps_ibm.model import Model, check_model
 from rps_ibm.results.provenance import attributes
@@ -25,11 +26,15 @@ from rps_ibm.space import Space, WellMixed, check_space
 from rps_ibm.sweeps.store import Store
 from rps_ibm.sweeps.sweep import sweep
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 WELL_MIXED = "well mixed"
 
 _FEWEST_DRAWS = 16
 _MOST_SPECIES_SHARING = 8  # beyond, the many-run kernel gains too little to be worth correlated runs
-_REPLICATES = {False: 8, True: 2}  # by independence: shared replicates must also show their own spread
+_INDEPENDENT_REPLICATES = 2
+_SHARED_REPLICATES = 8  # more, since they must also show their own spread
 
 
 def forecast(
@@ -45,36 +50,48 @@ def forecast(
     independent: bool | None = None,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
-    executor: Any = None,
+    executor: Client | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """What will be left after ``generations``, allowing for how little the ``contests`` say.
+    """Return the chances of what will be left of a community, allowing for how little its contests say.
 
-    ``draws`` winning matrices from their posterior are each run ``replicates`` times, on ``space`` and on as
-    many well-mixed sites. ``model`` gives the rates, which default to those of `Model`. By default, up to 8
-    species have 8 replicates whose random numbers the draws share, and more have 2 ``independent`` ones. The
-    other arguments are those of `sweep`; the well-mixed runs have a second store beside the first.
+    Winning matrices are drawn from the posterior, and each is run on ``space`` and on as many well-mixed
+    sites.
 
-    These have 95% intervals in ``NAME_low`` and ``NAME_high``, for the error of having finitely many runs:
+    Args:
+        contests: The counts of wins, from `read_contests` or `Contests`.
+        space: Where the individuals live.
+        generations: How far to look ahead.
+        model: Gives the rates, which default to those of `Model`.
+        draws: The number of matrices, at least 16.
+        replicates: The runs of each matrix on each space: by default 8, or 2 if ``independent``.
+        independent: Give each matrix random numbers of its own. By default, with more than 8 species.
+        initial, seed, workers, executor, progress: As in `sweep`.
+        store: As in `sweep`. The well-mixed runs have a second store beside it.
 
-    - ``lasting(space, species)``: the chance of being alive at the end.
-    - ``richness_chance(space, survivors)``: the chance that so many species are.
-    - ``coexisting(space, time)``: the chance that none has died out by then.
-    - ``data_share(space, outcome)``: the share of an outcome's variance that knowing the matrix would remove.
-      The rest is chance in the runs. The coexistence time is capped, and on a log scale.
-    - ``retest_gain(pair)``: the share of the variance of who lasts on ``space`` that one more contest of
-      ``first`` and ``second`` is expected to remove. Unless ``retest_is_clear``, the runs are too few to tell
-      it from 0.
+    Returns:
+        These, with 95% intervals in ``NAME_low`` and ``NAME_high`` for the error of finitely many runs:
 
-    The runs themselves are ``extinction_time``, ``alive``, ``richness`` and ``coexistence_time``, over
-    (space, draw, replicate), and their matrices are ``win(draw, species, opponent)``.
+        - ``lasting(space, species)``: the chance of being alive at the end.
+        - ``richness_chance(space, survivors)``: the chance that so many species are.
+        - ``coexisting(space, time)``: the chance that none has died out by then.
+        - ``data_share(space, outcome)``: the share of an outcome's variance that knowing the matrix would
+          remove. The rest is chance in the runs. The coexistence time is capped, and on a log scale.
+        - ``retest_gain(pair)``: the share of the variance of who lasts on ``space`` that one more contest of
+          ``first`` and ``second`` is expected to remove. Unless ``retest_is_clear``, the runs are too few to
+          tell it from 0.
+
+        The runs themselves are ``extinction_time``, ``alive``, ``richness`` and ``coexistence_time``, over
+        (space, draw, replicate), and their matrices are ``win(draw, species, opponent)``.
     """
-    model = _model(contests, model)
+    model = _mean_model(contests, model)
     check_space(space)
     generations = whole_number("generations", generations, 1)
     draws = whole_number("draws", draws, _FEWEST_DRAWS)
     independent = len(model.species) > _MOST_SPECIES_SHARING if independent is None else bool(independent)
-    replicates = _REPLICATES[independent] if replicates is None else whole_number("replicates", replicates, 2)
+    if replicates is None:
+        replicates = _INDEPENDENT_REPLICATES if independent else _SHARED_REPLICATES
+    replicates = whole_number("replicates", replicates, 2)
     size = draws * (200 * model.win.size + 4000 * replicates)
     require_memory(size, f"a forecast of {draws:,} draws", "use fewer draws or replicates")
     start = resolve_start(initial, model.species, space)
@@ -86,46 +103,47 @@ def forecast(
     seed = choose_seed(seed)
 
     win = contests.sample(draws, seed) + np.diag(model.win.diagonal())
-    settings: dict[str, Any] = {"replicates": replicates, "seed": seed, "independent": independent}
-    running = {
-        "over": _points(win, model.species),
-        "workers": workers,
-        "executor": executor,
-        "progress": progress,
-    }
+    points = _as_sweep_points(win, model.species)
     parts = {}
-    for name, (place, first, path) in _arenas(space, start, model.species, store).items():
+    for name, arena in _arenas(space, start, model.species, store).items():
         try:
             runs = sweep(
                 model,
-                place,
+                arena.space,
                 generations,
-                initial=first,
+                over=points,
+                replicates=replicates,
+                initial=arena.initial,
                 until="monoculture",
-                store=path,
-                **settings,
-                **running,
+                seed=seed,
+                independent=independent,
+                workers=workers,
+                store=arena.store,
+                executor=executor,
+                progress=progress,
             )
         except Interrupted:
             raise KeyboardInterrupt from None  # the runs that finish first are no fair sample
         times = runs["extinction_time"].reset_coords(drop=True).rename(point="draw")
-        parts[name] = of_one_space(times, generations, shared=not independent)
+        parts[name] = summary_of_space(times, generations, shared=not independent)
 
     result = xr.concat(list(parts.values()), pd.Index(list(parts), name="space", dtype=object))
-    result = result.merge(of_pairs(contests, win, result["alive"].values[0], not independent, seed))
-    result = result.assign(win=(("draw", "species", "opponent"), win)).assign_coords(
-        opponent=list(model.species)
-    )
+    result = result.merge(summary_of_pairs(contests, win, result["alive"].values[0], not independent, seed))
+    result = result.assign(win=(("draw", "species", "opponent"), win))
+    result = result.assign_coords(opponent=list(model.species))
+    settings = {"replicates": replicates, "seed": seed, "independent": independent}
     inputs = {"contests": record_of(contests), "model": model, "space": space, "initial": start}
     return result.assign_attrs(
         attributes("forecast", **inputs, generations=generations, draws=draws, **settings)
     )
 
 
-def _model(contests: Contests, rates: Model | None) -> Model:
-    """The posterior mean, with these rates."""
+def _mean_model(contests: Contests, rates: Model | None) -> Model:
+    """Return the model whose winning matrix is the posterior mean, and whose rates are those of ``rates``."""
     if not isinstance(contests, Contests):
-        raise ValueError(f"contests must come from read_contests or Contests(wins), not {contests!r:.80}")
+        raise InputError(
+            Argument("contests"), f" must come from read_contests or Contests(wins), not {contests!r:.80}"
+        )
     if rates is None:
         return Model(contests.mean())
     check_model(rates)
@@ -139,8 +157,11 @@ def _model(contests: Contests, rates: Model | None) -> Model:
     return Model(contests.mean() + within, rates.mu, rates.sigma, rates.epsilon, rates.zeta)
 
 
-def _points(win: Floats, species: tuple[str, ...]) -> pd.DataFrame:
-    """Species go by position, as a name may hold any character. Zeros keep a position from being a name."""
+def _as_sweep_points(win: Floats, species: tuple[str, ...]) -> pd.DataFrame:
+    """Return the matrices as a sweep's points, with a column ``win[i,j]`` for each ordered pair.
+
+    Species go by position, as a name may hold any character. Leading zeros keep a position from being a name.
+    """
     numbers = [str(position) for position in range(len(species))]
     while set(numbers) & set(species):
         numbers = [f"0{number}" for number in numbers]
@@ -149,24 +170,30 @@ def _points(win: Floats, species: tuple[str, ...]) -> pd.DataFrame:
     return pd.DataFrame(win[:, winners, losers], columns=names)
 
 
+class _Arena(NamedTuple):
+    """The arguments in which a forecast's two sweeps differ."""
+
+    space: Space
+    initial: Any  # a `Start`, which `sweep` takes though its signature does not say so, or fractions
+    store: str | os.PathLike[str] | None
+
+
 def _arenas(
-    space: Space, start: Start, species: tuple[str, ...], store: Any
-) -> dict[str, tuple[Space, Any, Any]]:
-    """The space, the start and the store of each sweep, by name."""
+    space: Space, start: Start, species: tuple[str, ...], store: str | os.PathLike[str] | None
+) -> dict[str, _Arena]:
+    """Return the arena of each sweep by its name: the space and, unless it is that, a well-mixed one."""
+    own = _Arena(space, start, store)
     if space._is_well_mixed:
-        return {WELL_MIXED: (space, start, store)}
-    mixed: Any = start
+        return {WELL_MIXED: own}
+    mixed = _Arena(WellMixed(space.sites), start, _well_mixed_store(store) if store else store)
     if start.cells is not None:
         counts = np.bincount(start.cells.ravel(), minlength=len(species) + 1)[1:]
-        mixed = dict(zip(species, counts / space.sites, strict=True))
-    return {
-        type(space).__name__.lower(): (space, start, store),
-        WELL_MIXED: (WellMixed(space.sites), mixed, store and _well_mixed_store(store)),
-    }
+        mixed = mixed._replace(initial=dict(zip(species, counts / space.sites, strict=True)))
+    return {type(space).__name__.lower(): own, WELL_MIXED: mixed}
 
 
 def _well_mixed_store(store: str | os.PathLike[str]) -> Path:
     path = Path(store).expanduser()
-    return (
-        path / "well-mixed.store" if path.is_dir() else path.with_name(f"{path.stem}.well-mixed{path.suffix}")
-    )
+    if path.is_dir():
+        return path / "well-mixed.store"
+    return path.with_name(f"{path.stem}.well-mixed{path.suffix}")

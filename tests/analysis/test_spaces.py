@@ -157,3 +157,12 @@ def test_a_sweep_measures_what_its_runs_do():
     run = rps.simulate(SPIRALS, SPACES["mask"], 30, replicate=1, **options)
     for name, function in measure.items():
         assert_allclose(runs[name].isel(replicate=1), function(run))
+
+
+def test_neighbours_need_the_whole_of_a_known_space():
+    run = rps.simulate(rps.Model.cyclic(), rps.Lattice((6, 6)), 0, seed=1)
+    with pytest.raises(ValueError, match="a part of it has been selected"):
+        analysis.cluster_sizes(run.isel(x=slice(3)))
+    run.attrs.clear()
+    with pytest.raises(ValueError, match="no provenance"):
+        analysis.interface_density(run)

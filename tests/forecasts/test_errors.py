@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rps_ibm.analysis.ensembles.runs import wilson
-from rps_ibm.forecasts._outcomes import Outcomes
+from rps_ibm.analysis.ensembles.intervals import wilson
+from rps_ibm.forecasts._outcomes import CrossedOutcomes
 from rps_ibm.forecasts._retest import retest_gains
 
 TRIALS = 200
@@ -24,7 +24,7 @@ def coverage(stream, shared):
     """Of the chance of 1/2, and of the data's share, which is Sheppard's 2 asin(correlation) / pi."""
     rng, covered = np.random.default_rng(1), []
     for _ in range(TRIALS):
-        outcomes = Outcomes.of(events(rng, 0.4, stream), shared)
+        outcomes = CrossedOutcomes.of(events(rng, 0.4, stream), shared)
         low, high = wilson(outcomes.values.mean(), outcomes.effective_runs()[0], 0.95)
         share = outcomes.data_share()
         covered.append([low <= 0.5 <= high, share.low <= 2 * np.arcsin(0.4) / np.pi <= share.high])
@@ -43,7 +43,9 @@ def test_they_would_not_if_shared_runs_were_taken_as_independent():
 @pytest.mark.parametrize("shared", [False, True])
 def test_the_variance_due_to_the_matrix_is_unbiased(shared):
     rng = np.random.default_rng(2)
-    found = [Outcomes.of(events(rng, 0.4, 0.5 * shared, 16, 3), shared).variances() for _ in range(2000)]
+    found = [
+        CrossedOutcomes.of(events(rng, 0.4, 0.5 * shared, 16, 3), shared).variances() for _ in range(2000)
+    ]
     data = np.arcsin(0.4) / (2 * np.pi)
     assert (np.abs(np.mean(found, axis=0) - [data, 0.25 - data]) < 3.5 * stats.sem(found)).all()
 
@@ -52,6 +54,6 @@ def test_pairs_that_do_not_matter_are_seldom_named():
     rng, named = np.random.default_rng(3), 0
     for seed in range(40):
         chances = rng.dirichlet([2, 1, 1], size=(32, 30))
-        outcomes = Outcomes.of(events(rng, 0.4, 0, 32, 2), shared=False)
+        outcomes = CrossedOutcomes.of(events(rng, 0.4, 0, 32, 2), shared=False)
         named += retest_gains(outcomes, chances, np.tile([0.5, 0.25, 0.25], (30, 1)), seed)[1].any()
     assert named <= stats.binom.ppf(0.995, 40, 0.05)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from rps_ibm._plumbing.checks import ROUNDING, one_of
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.analysis.ensembles.doubts import UnlikeGenerationsWarning, warn
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
@@ -36,7 +37,7 @@ class Clock:
     @classmethod
     def of(cls, runs: xr.Dataset, time_in: str) -> Clock:
         """Return the clock of a sweep, or of a selection from one."""
-        one_of("unit of time (time_in)", time_in, ("generations", "rates"))
+        one_of("unit of time", time_in, ("generations", "rates"), argument="time_in")
         time_unit = runs["time_unit"] if "time_unit" in runs else _unrecorded_time_unit(runs)
         if time_unit is not None:  # `where` and `concat` repeat it for each replicate
             time_unit = time_unit.max([dim for dim in ("replicate", "species") if dim in time_unit.dims])
@@ -82,7 +83,10 @@ class Clock:
         if not self.in_rates and (lengths := self._unlike_lengths()):
             warn(
                 UnlikeGenerationsWarning,
-                f'times are in generations, {lengths}. To compare the points, use time_in="rates"',
+                Message(
+                    f"times are in generations, {lengths}. To compare the points, use ",
+                    Argument("time_in", "rates"),
+                ),
             )
 
     def check_measurement(self, name: str) -> None:
@@ -141,9 +145,10 @@ def check_convertible(runs: xr.Dataset, of: str | xr.DataArray, clock: Clock) ->
     """Raise a ValueError if the rates' own time is asked of something that is not known to be a time."""
     if clock.in_rates and not (isinstance(of, str) and is_time(runs, of)):
         what = repr(of) if isinstance(of, str) else "this array"
-        raise ValueError(
-            f"{what} is not known to be in generations, so time_in cannot convert it. If it is, multiply "
-            "it by the sweep's 'time_unit'"
+        raise InputError(
+            f"{what} is not known to be in generations, so ",
+            Argument("time_in"),
+            " cannot convert it. If it is, multiply it by the sweep's 'time_unit'",
         )
 
 

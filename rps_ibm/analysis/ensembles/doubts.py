@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _OWN_MODULES = ("rps_ibm", "contextlib")
+# The category and the subject of each warning so far, or None outside `each_warning_once`.
 _given: ContextVar[set[tuple[type[UserWarning], str]] | None] = ContextVar("given", default=None)
 
 

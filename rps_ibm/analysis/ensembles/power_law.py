@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,11 @@ from scipy.special import stdtrit
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import ROUNDING, number, one_of, whole_number
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.analysis.ensembles._bundles import Bundles
 from rps_ibm.analysis.ensembles.clock import Clock, check_convertible, in_unit, is_time
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
+from rps_ibm.analysis.ensembles.intervals import upper_quantile
 from rps_ibm.analysis.ensembles.runs import (
     decided,
     finished,
@@ -24,10 +27,10 @@ from rps_ibm.analysis.ensembles.runs import (
     parameters_of,
     per_run,
     stopped_for,
-    upper_quantile,
 )
 from rps_ibm.results.parameter_names import coordinate_of
 
+# Values of a point's ``status``.
 USED, USED_AS_BOUND = "used", "used, a lower bound"
 OUT_OF_RANGE, CENSORED = "outside the range", "censored"
 
@@ -37,20 +40,30 @@ _MAX_RESAMPLES = 10**6
 
 @dataclass(frozen=True, eq=False)
 class PowerLaw:
-    """``mean = prefactor * x ** exponent``, where x is the distance of ``parameter`` from ``reference``.
+    """The result of `fit_power_law`: ``mean = prefactor * x ** exponent``.
 
-    - ``exponent_interval``, ``prefactor_interval``: at the level ``confidence``.
-    - ``r_squared``: the share of the variance of the log means that the line explains.
-    - ``p_value``: the chance that sampling error alone would leave the points this far from the line. A
-      small one says that the law is only approximate, which the intervals do not allow for. It is NaN for
-      two points.
-    - ``points``: a row for every point, fitted or not, with the parameter's ``value``, ``x``, ``mean``,
-      its interval ``low`` to ``high``, the number of ``censored`` runs, ``used`` and the ``status`` why.
-      A normalised model's times add ``time_in`` and ``time_unit``, as in `sweep_table`.
-    - ``replicates``, ``bundles``: how many there were; no bundles unless the sweep was bundled.
-    - ``unit``: of the means and the prefactor, in words, if they are times.
+    x is the distance of ``parameter`` from ``reference``. ``str(law)`` is the law in a line, and ``law(x)``
+    its value.
 
-    ``str(law)`` is the law in a line, and ``law(x)`` its value.
+    Attributes:
+        exponent: The slope on logarithmic axes.
+        exponent_interval: Its two ends, at the level ``confidence``.
+        prefactor: The mean at x = 1.
+        prefactor_interval: Its two ends.
+        r_squared: The share of the variance of the log means that the line explains.
+        p_value: The probability that sampling error alone would leave the points this far from the line. A
+            small one says that the law is only approximate, which the intervals do not allow for. It is NaN
+            for two points.
+        confidence: The level of the intervals.
+        of: The variable whose means were fitted.
+        parameter: The parameter that was varied.
+        reference: Its value at which x is 0.
+        replicates: The number of runs at each point.
+        points: A row for every point, fitted or not, with the parameter's ``value``, ``x``, ``mean``, its
+            interval ``low`` to ``high``, the number of ``censored`` runs, ``used`` and the ``status`` why.
+            A normalised model's times add ``time_in`` and ``time_unit``, as in `sweep_table`.
+        bundles: The number of bundles: 0 unless the sweep was bundled.
+        unit: That of the means and the prefactor, in words, if they are times.
     """
 
     exponent: float
@@ -69,6 +82,7 @@ class PowerLaw:
     unit: str = ""
 
     def __call__(self, x: float | Floats) -> Floats:
+        """Return the fitted mean at ``x``, the parameter's distance from the reference."""
         return self.prefactor * np.power(x, self.exponent)
 
     def __str__(self) -> str:
@@ -79,7 +93,7 @@ class PowerLaw:
 
 
 def distance_formula(law: PowerLaw, name: str) -> str:
-    """x as a formula, in which the parameter has this name."""
+    """Return the law's x as a formula, such as ``(1 - p_ab)``, in which the parameter has this name."""
     values = law.points["value"]
     if not law.reference:
         return name
@@ -105,22 +119,32 @@ def fit_power_law(
 ) -> PowerLaw:
     """Fit ``mean = prefactor * x ** exponent`` to a sweep, by least squares on the logarithms.
 
-    - ``parameter``: needed only to choose among those of a list of points. Of a grid, select one value of
-      every other parameter first: ``runs.sel(p_bc=1)``.
-    - ``reference``: x is the parameter's distance from this. By default it is 1 for a winning probability,
-      so that x is 1 − P, and 0 for any other, so that x is the parameter itself.
-    - ``between``: the least and the greatest value of the parameter to fit.
-    - ``censored``: a point with a run that hit its cap has only a lower bound for its mean. ``"exclude"``
-      leaves it out, and ``"include"`` fits that bound, which flattens the law.
-    - ``of``: the variable to average, which may be one of the sweep's measurements.
-    - ``resamples``, ``seed``: of the bootstrap. It draws whole replicates, since a replicate's points share
-      random numbers. The intervals are Student's, with the bootstrap's standard error, and allow for bundles.
-    - ``time_in``: ``"rates"`` fits times in the time of a normalised model's rates as written. Where a
-      generation's length varies with the parameter, that changes the exponent.
+    The intervals are Student's, with the standard error of a bootstrap, and allow for bundles. The bootstrap
+    draws whole replicates, since a replicate's points share random numbers.
 
-    Points that cannot be fitted are listed, with the reason, in the `PowerLaw` that is returned.
+    Args:
+        runs: A sweep in which one parameter varies, or a list of points. Of a grid, select one value of
+            every other parameter first: ``runs.sel(p_bc=1)``.
+        parameter: Needed only to choose among those of a list of points.
+        reference: x is the parameter's distance from this. By default it is 1 for a winning probability, so
+            that x is 1 − P, and 0 for any other, so that x is the parameter itself.
+        between: The least and the greatest value of the parameter to fit.
+        censored: A point with a run that hit its cap has only a lower bound for its mean time.
+            ``"exclude"`` leaves it out, and ``"include"`` fits that bound, which flattens the law.
+        of: The variable to average, which may be one of the sweep's measurements.
+        confidence: The level of the intervals.
+        resamples: The number of the bootstrap's samples.
+        seed: The seed of the bootstrap.
+        time_in: ``"rates"`` fits times in the time of a normalised model's rates as written. Where a
+            generation's length varies with the parameter, that changes the exponent.
+
+    Returns:
+        The law. Its ``points`` also list those that could not be fitted, with the reason.
+
+    Raises:
+        ValueError: If there are fewer than two replicates, or than two points that can be fitted.
     """
-    parameter = _the_parameter(runs, parameter)
+    parameter = _checked_parameter(runs, parameter)
     reference = float(is_probability(parameter)) if reference is None else number("reference", reference)
     keeps_bounds = one_of("treatment of censored points", censored, ("exclude", "include")) == "include"
     resamples = whole_number("resamples", resamples, 20, _MAX_RESAMPLES)
@@ -130,45 +154,28 @@ def fit_power_law(
     replicates = samples.shape[1]
     if replicates < 2:
         raise ValueError("a fit needs at least 2 replicates to judge its error, and this sweep has 1")
-    quantile = stdtrit(replicates - 1, upper_quantile(confidence))
 
     bundles = Bundles.of(runs, for_outcomes=False)
-    quantiles = quantile * np.sqrt(bundles.effect(samples, confidence).interval)
-    points = _points(values, samples, capped, reference, between, keeps_bounds, quantiles)
+    quantiles = _student(replicates, confidence) * np.sqrt(bundles.effect(samples, confidence).interval)
+    points = _table_of_points(values, samples, capped, reference, between, keeps_bounds, quantiles)
     if is_time(runs, of):
         for name, column in clock.columns():
             points[name] = column.broadcast_like(runs[parameter]).values[_order(runs, parameter)]
-    used = points["used"].to_numpy()
-    if points["x"][used].nunique() < 2:
-        counts = ", ".join(f"{count} {status}" for status, count in points["status"].value_counts().items())
-        advice = ". Raise the cap, or include censored points" if CENSORED in set(points["status"]) else ""
-        raise ValueError(
-            f"a power law needs at least 2 points with different x, and there are: {counts}{advice}"
-        )
+    _check_enough_points(points)
 
-    design = np.vander(np.log(points["x"][used]), 2)
-    log_means = np.log(np.vstack([points["mean"][used], _resampled_means(samples[used], resamples, random)]))
-    lines = log_means @ np.linalg.pinv(design).T
-    residuals = log_means - lines @ design.T
-    widening = replicates / (replicates - 1)  # the bootstrap's variance is too small by this
-    relative = samples[used] / samples[used].mean(axis=1, keepdims=True)  # each run's term in a log mean
-    in_line = np.linalg.pinv(design) @ relative
-    of_line, of_residuals = (
-        bundles.effect(terms, confidence).interval for terms in (in_line, relative - design @ in_line)
-    )
-    line, margin = lines[0], quantile * np.sqrt(widening * of_line * lines[1:].var(axis=0, ddof=1))
-    misfit, spread = np.sum(residuals[0] ** 2), np.sum((log_means[0] - log_means[0].mean()) ** 2)
-    by_chance = widening * np.sum(of_residuals * (residuals[1:] - residuals[0]) ** 2, axis=1)
-    p_value = float(1 + np.sum(by_chance >= misfit - ROUNDING**2)) / (1 + resamples)
+    used = points["used"].to_numpy()
+    means = np.vstack([points["mean"][used], _resampled_means(samples[used], resamples, random)])
+    line = _fitted_line(points["x"].to_numpy()[used], samples[used], means, bundles, confidence)
+    (slope, intercept), (slope_margin, intercept_margin) = line.coefficients, line.margins
     with np.errstate(over="ignore"):
-        prefactors = np.exp([line[1], line[1] - margin[1], line[1] + margin[1]]).tolist()
+        prefactor, lowest, highest = np.exp(intercept + np.array([0, -intercept_margin, intercept_margin]))
     return PowerLaw(
-        exponent=float(line[0]),
-        exponent_interval=(float(line[0] - margin[0]), float(line[0] + margin[0])),
-        prefactor=prefactors[0],
-        prefactor_interval=(prefactors[1], prefactors[2]),
-        r_squared=float(1 - misfit / spread) if spread > ROUNDING**2 else math.nan,
-        p_value=p_value if used.sum() > 2 else math.nan,
+        exponent=float(slope),
+        exponent_interval=(float(slope - slope_margin), float(slope + slope_margin)),
+        prefactor=float(prefactor),
+        prefactor_interval=(float(lowest), float(highest)),
+        r_squared=line.r_squared,
+        p_value=line.p_value,
         confidence=float(confidence),
         of=of,
         parameter=parameter,
@@ -180,7 +187,60 @@ def fit_power_law(
     )
 
 
-def _the_parameter(runs: xr.Dataset, chosen: str | None) -> str:
+class _LogLogLine(NamedTuple):
+    coefficients: Floats  # the slope and the intercept
+    margins: Floats  # half the widths of their intervals
+    r_squared: float
+    p_value: float
+
+
+def _fitted_line(
+    x: Floats, samples: Floats, means: Floats, bundles: Bundles, confidence: float
+) -> _LogLogLine:
+    """Return the least-squares line through the log means of ``samples(point, replicate)`` against log x.
+
+    Row 0 of ``means`` is the samples' own, and every other row is from a resample of the replicates.
+    """
+    replicates = samples.shape[1]
+    design, log_means = np.vander(np.log(x), 2), np.log(means)
+    solver = np.linalg.pinv(design)
+    lines = log_means @ solver.T
+    residuals = log_means - lines @ design.T
+
+    # To first order, each run adds a term to a log mean, and through it to the line and the residuals.
+    terms = samples / samples.mean(axis=1, keepdims=True)
+    terms_of_line = solver @ terms
+    effect_on_line = bundles.effect(terms_of_line, confidence).interval
+    effect_on_residuals = bundles.effect(terms - design @ terms_of_line, confidence).interval
+    widening = replicates / (replicates - 1)  # the bootstrap's variance is too small by this
+    variances = widening * effect_on_line * lines[1:].var(axis=0, ddof=1)
+
+    misfit = np.sum(residuals[0] ** 2)
+    spread = np.sum((log_means[0] - log_means[0].mean()) ** 2)
+    misfits_by_chance = widening * np.sum(effect_on_residuals * (residuals[1:] - residuals[0]) ** 2, axis=1)
+    p_value = float(1 + np.sum(misfits_by_chance >= misfit - ROUNDING**2)) / len(means)
+    return _LogLogLine(
+        coefficients=lines[0],
+        margins=_student(replicates, confidence) * np.sqrt(variances),
+        r_squared=float(1 - misfit / spread) if spread > ROUNDING**2 else math.nan,
+        p_value=p_value if len(x) > 2 else math.nan,
+    )
+
+
+def _student(replicates: int, confidence: float) -> float:
+    return stdtrit(replicates - 1, upper_quantile(confidence))
+
+
+def _check_enough_points(points: pd.DataFrame) -> None:
+    if points["x"][points["used"]].nunique() >= 2:
+        return
+    counts = ", ".join(f"{count} {status}" for status, count in points["status"].value_counts().items())
+    advice = ". Raise the cap, or include censored points" if CENSORED in set(points["status"]) else ""
+    raise ValueError(f"a power law needs at least 2 points with different x, and there are: {counts}{advice}")
+
+
+def _checked_parameter(runs: xr.Dataset, chosen: str | None) -> str:
+    """Return the coordinate to fit against: the chosen one, or the only one that varies."""
     names = parameters_of(runs)
     if not names:
         raise ValueError("a power law needs a sweep over a parameter, and none varies in this one")
@@ -197,16 +257,19 @@ def _the_parameter(runs: xr.Dataset, chosen: str | None) -> str:
 
 
 def _order(runs: xr.Dataset, parameter: str) -> NDArray[np.intp]:
+    """Return the positions of the points, in rising order of the parameter."""
     return np.argsort(runs[parameter].values, kind="stable")
 
 
 def _samples(runs: xr.Dataset, parameter: str, of: str, clock: Clock) -> tuple[Floats, Floats, Floats]:
-    """The parameter's values, a row of samples for each, and how many of these are only a cap."""
+    """Return the parameter's values, a row of samples for each, and how many of those are only a cap."""
     dims = set(per_run(runs, "coexistence_time").dims)
     numeric = [
-        n for n, a in runs.data_vars.items() if {*a.dims, "replicate"} == dims and a.dtype.kind in "if"
+        str(name)
+        for name, values in runs.data_vars.items()
+        if {*values.dims, "replicate"} == dims and values.dtype.kind in "if"
     ]
-    check_convertible(runs, one_of("variable (of)", of, map(str, numeric)), clock)
+    check_convertible(runs, one_of("variable", of, numeric, argument="of"), clock)
     order = _order(runs, parameter)
 
     def rows(values: xr.DataArray) -> Floats:
@@ -223,7 +286,7 @@ def _samples(runs: xr.Dataset, parameter: str, of: str, clock: Clock) -> tuple[F
     return runs[parameter].values[order], np.where(done, samples, np.nan), capped.sum(axis=1)
 
 
-def _points(
+def _table_of_points(
     values: Floats,
     samples: Floats,
     capped: Floats,
@@ -232,7 +295,8 @@ def _points(
     keeps_bounds: bool,
     quantiles: Floats,
 ) -> pd.DataFrame:
-    first, last = (-math.inf, math.inf) if between is None else _range(between)
+    """Return `PowerLaw.points`. Each interval is ``quantiles`` standard errors wide, on a log scale."""
+    first, last = (-math.inf, math.inf) if between is None else _checked_range(between)
     x, mean = np.abs(values - reference), samples.mean(axis=1)
     reasons = {
         OUT_OF_RANGE: (values < first - ROUNDING) | (values > last + ROUNDING),
@@ -250,22 +314,24 @@ def _points(
     return pd.DataFrame(columns | {"censored": capped, "used": used, "status": status})
 
 
-def _range(between: tuple[float, float]) -> tuple[float, float]:
+def _checked_range(between: tuple[float, float]) -> tuple[float, float]:
     try:
         first, last = map(float, between)
     except (TypeError, ValueError):
         first = last = math.nan
     if not first < last:
-        raise ValueError(f"between must be a least and a greater value of the parameter, not {between!r:.80}")
+        raise InputError(
+            Argument("between"), f" must be a least and a greater value of the parameter, not {between!r:.80}"
+        )
     return first, last
 
 
 def _resampled_means(samples: Floats, resamples: int, random: np.random.Generator) -> Floats:
-    """Means over replicates drawn with replacement: the same ones at every point."""
+    """Return (resample, point): means over replicates drawn with replacement, the same at every point."""
     count = samples.shape[1]
-    step, chances = max(1, _DRAWS_AT_ONCE // count), np.full(count, 1 / count)
+    step, probabilities = max(1, _DRAWS_AT_ONCE // count), np.full(count, 1 / count)
     sizes = (min(step, resamples - first) for first in range(0, resamples, step))
-    means = np.vstack([random.multinomial(count, chances, size) @ samples.T / count for size in sizes])
+    means = np.vstack([random.multinomial(count, probabilities, size) @ samples.T / count for size in sizes])
     if (means <= 0).any():
         raise ValueError("so many runs gave 0 that the error of a logarithm is unbounded: add replicates")
     return means

@@ -1,4 +1,4 @@
-"""What the statistics of a sweep share: reading its runs, and the interval of a proportion."""
+"""Reading the runs of a sweep: which of them count, how long they lasted, and which parameters vary."""
 
 from __future__ import annotations
 
@@ -6,11 +6,8 @@ import re
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
-from rps_ibm._plumbing.checks import number
 from rps_ibm.analysis.ensembles.doubts import RunsLeftOutWarning, warn
 from rps_ibm.results import provenance
 
@@ -23,7 +20,7 @@ def check_sweep(runs: xr.Dataset) -> None:
 
 
 def per_run(runs: xr.Dataset, name: str) -> xr.DataArray:
-    """One variable of a sweep, with ``replicate`` as its last dimension."""
+    """Return one variable of a sweep, with ``replicate`` as its last dimension."""
     check_sweep(runs)
     if name not in runs:
         raise ValueError(f"this sweep has no variable {name!r}")
@@ -41,7 +38,7 @@ def stopped_for(runs: xr.Dataset, *reasons: str) -> xr.DataArray:
 
 
 def finished(runs: xr.Dataset) -> xr.DataArray:
-    """Which runs were carried out: an interrupted sweep has places for the others too."""
+    """Return which runs were carried out, with a warning of those that an interrupted sweep left undone."""
     if "stop_reason" not in runs:
         return xr.ones_like(per_run(runs, "duration"), dtype=bool)
     done = per_run(runs, "stop_reason") != "interrupted"
@@ -55,7 +52,7 @@ def finished(runs: xr.Dataset) -> xr.DataArray:
 
 
 def decided(runs: xr.Dataset) -> xr.DataArray:
-    """Return which runs were carried out, and ended with a verdict on every species."""
+    """Return which runs are `finished` and have a verdict on every species, with a warning of the rest."""
     done = finished(runs)
     in_doubt = stopped_for(runs, "undecided")
     if in_doubt.any():
@@ -69,7 +66,7 @@ def decided(runs: xr.Dataset) -> xr.DataArray:
 
 
 def lifetimes(runs: xr.Dataset) -> xr.DataArray:
-    """Each run's coexistence time or, if it saw no extinction, the generation up to which it surely has none.
+    """Return each run's coexistence time or, if it saw no extinction, the generation that it lasted to.
 
     A run that froze or reached a stalemate with every species alive would have lasted to the cap.
     """
@@ -79,13 +76,12 @@ def lifetimes(runs: xr.Dataset) -> xr.DataArray:
         if "provenance" in runs.attrs:
             record = provenance.read(runs)
             cap = record["initial"]["generation"] + record["generations"]
-        reason = per_run(runs, "stop_reason")
-        known = known.where((reason != "frozen") & (reason != "stalemate"), cap)
+        known = known.where(~stopped_for(runs, "frozen", "stalemate"), cap)
     return per_run(runs, "coexistence_time").fillna(known)
 
 
 def parameters_of(runs: xr.Dataset) -> list[str]:
-    """The names of the parameters that take more than one value, in the order of ``over``."""
+    """Return the names of the parameters that take more than one value, in the order of ``over``."""
     times = per_run(runs, "coexistence_time")
     return [
         str(name)
@@ -96,21 +92,10 @@ def parameters_of(runs: xr.Dataset) -> list[str]:
 
 
 def is_probability(parameter: str) -> bool:
+    """Return whether a parameter's name is that of a winning probability, such as ``p_ab``."""
     return bool(re.match(r"p_[a-z]{2}$|p\[|win\[", parameter))
 
 
-def upper_quantile(confidence: float) -> float:
-    """The quantile at which a two-sided interval ends."""
-    if not 0 < number("confidence", confidence) < 1:
-        raise ValueError(f"confidence must be between 0 and 1, such as 0.95, not {confidence}")
-    return (1 + float(confidence)) / 2
-
-
-def wilson(share: ArrayLike, trials: ArrayLike, confidence: float) -> tuple[Floats, Floats]:
-    """Wilson's score interval for a proportion."""
-    share = np.asarray(share, dtype=np.float64)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        weight = ndtri(upper_quantile(confidence)) ** 2 / np.asarray(trials)
-        centre = (share + weight / 2) / (1 + weight)
-        half_width = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
-    return np.clip(centre - half_width, 0, share), np.clip(centre + half_width, share, 1)
+def labelled_like(points: xr.DataArray, values: NDArray[np.generic]) -> xr.DataArray:
+    """Return one value for each of ``points``, with their shape and coordinates."""
+    return xr.DataArray(values.reshape(points.shape), points.coords, points.dims)

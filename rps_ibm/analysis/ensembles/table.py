@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.checks import one_of
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.analysis.ensembles.clock import Clock, in_unit, is_time
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
+from rps_ibm.analysis.ensembles.means import ensemble_mean
 from rps_ibm.analysis.ensembles.runs import per_run, stopped_for
 from rps_ibm.analysis.ensembles.statistics import (
     coexistence_statistics,
-    ensemble_mean,
     extinction_probability,
     survivor_frequencies,
 )
@@ -33,25 +34,37 @@ def sweep_table(
     confidence: float = 0.95,
     time_in: str = "generations",
 ) -> pd.DataFrame:
-    """A sweep as a DataFrame, whose first columns are its parameters. ``to_csv(index=False)`` exports it.
+    """Return a sweep as a flat table, which ``to_csv(index=False)`` exports.
 
-    - ``per="point"``: a row for each point, with `coexistence_statistics`, the `survivor_frequencies`
-      (``survivor_A``, ``survivor_A_low`` …, ``no_survivor``, ``first_extinct_A`` …) and each measurement's
-      mean and standard error. ``by`` adds the `extinction_probability` by those generations.
-    - ``per="run"``: a row for each run, with its seed, outcome, extinction times and measurements.
+    Args:
+        runs: The result of `sweep`, or a selection from it.
+        per: What a row is. ``"point"`` gives `coexistence_statistics`, the `survivor_frequencies`
+            (``survivor_A``, ``survivor_A_low`` …, ``no_survivor``, ``first_extinct_A`` …) and each
+            measurement's mean and standard error. ``"run"`` gives its seed, outcome, extinction times and
+            measurements.
+        by: Times by which to add each point's `extinction_probability`.
+        confidence: The level of the intervals.
+        time_in: The unit of the times and of ``by``: ``"generations"``, or ``"rates"`` for the time of a
+            normalised model's rates as written.
 
-    Times, and ``by``, are in generations or, with ``time_in="rates"``, in the time of a normalised model's
-    rates as written. Its table has two more columns: ``time_in``, and ``time_unit``, a generation's length.
+    Returns:
+        A table whose first columns are the parameters. That of a normalised model ends in ``time_in`` and
+        ``time_unit``, the length of a generation. An undecided run has no value for ``censored``.
     """
     times, clock = per_run(runs, "coexistence_time"), Clock.of(runs, time_in)
-    if one_of("kind of row (per)", per, ("point", "run")) == "point":
+    if one_of("kind of row", per, ("point", "run"), argument="per") == "point":
         return point_table(runs, point_columns(runs, by, confidence, time_in), clock)
     if by is not None:
-        raise ValueError('an extinction probability belongs to a point: use by with per="point"')
-    names = [name for name in (*_OUTCOMES, *_measured(runs)) if name in runs]
+        raise InputError(
+            "an extinction probability belongs to a point: use ",
+            Argument("by"),
+            " with ",
+            Argument("per", "point"),
+        )
+    names = [name for name in (*_OUTCOMES, *_measurement_names(runs)) if name in runs]
     columns = [(name, in_unit(runs, name, clock)) for name in names]
     columns += _by_species("extinction_time_{}", clock.read(runs["extinction_time"]))
-    table = _flat(times, columns, clock)
+    table = _flattened(times, columns, clock)
     in_doubt = stopped_for(runs, "undecided").transpose(*times.dims).values.ravel()
     if in_doubt.any() and "censored" in table:  # a survival analysis would take them to have lasted
         table["censored"] = table["censored"].astype("boolean").mask(in_doubt)
@@ -73,7 +86,7 @@ def point_columns(runs: xr.Dataset, by: ArrayLike | None, confidence: float, tim
             columns += _by_species(outcome + "_{}" + suffix, shares[name])
         if outcome == "survivor":
             columns.append(("no_survivor", shares["undecided"]))
-    for name in _measured(runs):
+    for name in _measurement_names(runs):
         found = ensemble_mean(runs, name, time_in=time_in if is_time(runs, name) else "generations")
         columns += [(f"{name}_{part}", found[part]) for part in ("mean", "standard_error", "runs")]
     return columns
@@ -81,10 +94,10 @@ def point_columns(runs: xr.Dataset, by: ArrayLike | None, confidence: float, tim
 
 def point_table(runs: xr.Dataset, columns: Columns, clock: Clock) -> pd.DataFrame:
     """Return a row for each point of a sweep: its parameters, ``columns``, and the unit of their times."""
-    return _flat(per_run(runs, "coexistence_time").isel(replicate=0, drop=True), columns, clock)
+    return _flattened(per_run(runs, "coexistence_time").isel(replicate=0, drop=True), columns, clock)
 
 
-def _measured(runs: xr.Dataset) -> list[str]:
+def _measurement_names(runs: xr.Dataset) -> list[str]:
     """Return the names of the further numbers that each run has."""
     dims = set(per_run(runs, "coexistence_time").dims)
     return [
@@ -98,14 +111,15 @@ def _by_species(pattern: str, values: xr.DataArray) -> Columns:
     return [(pattern.format(name), values.sel(species=name)) for name in values["species"].values]
 
 
-def _flat(rows: xr.DataArray, columns: Columns, clock: Clock) -> pd.DataFrame:
+def _flattened(rows: xr.DataArray, columns: Columns, clock: Clock) -> pd.DataFrame:
+    """Return a row for each element of ``rows``: its coordinates, ``columns``, and the unit of times."""
     columns = columns + clock.columns()
     headings = {name for name, _ in columns}
     labels = sorted(map(str, rows.coords), key=lambda name: (name != "point", name == "replicate"))
     columns = [(name_beside(name, headings), rows[name]) for name in labels] + columns
     sizes = {parameter_of(str(dim)): size for dim, size in rows.sizes.items()}
 
-    def cells(column: xr.DataArray) -> np.ndarray:
+    def cells(column: xr.DataArray) -> NDArray[np.generic]:
         dims = [parameter_of(str(dim)) for dim in column.dims]  # each statistic renames other parameters
         return xr.Variable(dims, column.values).set_dims(sizes).values.ravel()
 

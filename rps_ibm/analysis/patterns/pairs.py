@@ -8,53 +8,71 @@ import numpy as np
 import xarray as xr
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.analysis._sites import Sites, sites_of
-from rps_ibm.analysis.states import deme_densities
+from rps_ibm.analysis.states import States, deme_densities, states_of
 from rps_ibm.running.stop import GENERATIONS
-from rps_ibm.space import neighbour_matrix
 
 
 def pair_frequencies(result: xr.Dataset, *, since: float = 0) -> xr.DataArray:
-    """The chance that a step picks a site in ``state`` and then a ``neighbour``, for each ``snapshot``.
+    """Return the probability that a step picks a site in one state, and then a neighbour in another.
 
-    The states are ``"0"``, for empty, and the species. Each snapshot's frequencies sum to 1. In a PDE
-    solution the two sites are taken to be filled independently, each at its own densities.
+    In a PDE solution the two sites are taken to be filled independently, each at its own densities. In
+    demes, neighbours share a deme. Long-range partners, and sites with no neighbour, are left out.
 
-    In demes, neighbours share a deme. Long-range partners, and sites with no neighbour, are left out.
+    Args:
+        result: A run or a PDE solution. One without snapshots gives the pairs of its last state.
+        since: The generation of the first snapshot to use.
+
+    Returns:
+        ``pair_frequency(snapshot, state, neighbour)``. The states are ``"0"``, for empty, and the species.
+        Each snapshot's frequencies sum to 1.
     """
-    sites = sites_of(result, since)
-    names = ["0", *sites.species]
-    frequencies = np.reshape(list(_frequencies(sites)), (-1, len(names), len(names)))
-    coords = {"snapshot": ("snapshot", sites.times, GENERATIONS), "state": names, "neighbour": names}
+    states = states_of(result, since)
+    names = ["0", *states.species]
+    group = states.whole_space()._mixed_group
+    matrices = _pairs_of_neighbours(states) if group is None else _pairs_in_mixed_groups(states, group)
+    frequencies = np.reshape(list(matrices), (-1, len(names), len(names)))
+    coords = {"snapshot": ("snapshot", states.times, GENERATIONS), "state": names, "neighbour": names}
     return xr.DataArray(frequencies, coords, tuple(coords), "pair_frequency")
 
 
 def interface_density(result: xr.Dataset, *, since: float = 0) -> xr.DataArray:
-    """The share of neighbouring pairs whose states differ, for each ``snapshot``. Empty is a state too.
+    """Return the share of neighbouring pairs whose states differ. Empty is a state too.
 
-    Pairs are weighted as in `pair_frequencies`. A run without snapshots gives that of its last state.
+    Pairs are weighted as in `pair_frequencies`.
+
+    Args:
+        result: A run or a PDE solution. One without snapshots gives the share in its last state.
+        since: The generation of the first snapshot to use.
+
+    Returns:
+        ``interface_density(snapshot)``.
     """
     pairs = pair_frequencies(result, since=since)
     differ = 1 - np.eye(pairs.sizes["state"])
     return (pairs * differ).sum(["state", "neighbour"]).rename("interface_density")
 
 
-def _frequencies(sites: Sites) -> Iterator[Floats]:
-    count, space = len(sites.species) + 1, sites.space
-    if (size := space._mixed_group) is not None:
-        for state in sites:
-            shares = _with_empty(
-                state if sites.is_field else deme_densities(state.reshape(-1, size), count - 1)
-            )
-            both, itself = shares @ shares.T / shares.shape[1], np.diag(shares.mean(axis=1))
-            yield both if sites.is_field else (size * both - itself) / (size - 1)
-        return
-    pairs = neighbour_matrix(space).tocoo()
+def _pairs_in_mixed_groups(states: States, size: int) -> Iterator[Floats]:
+    """Yield each snapshot's frequencies, where all sites within a group of this size are neighbours."""
+    for state in states.at_habitable_sites():
+        densities = state if states.is_pde else deme_densities(state.reshape(-1, size), len(states.species))
+        shares = _with_empty(densities)
+        independent = shares @ shares.T / shares.shape[1]
+        if states.is_pde:
+            yield independent
+        else:  # a site is not its own neighbour
+            yield (size * independent - np.diag(shares.mean(axis=1))) / (size - 1)
+
+
+def _pairs_of_neighbours(states: States) -> Iterator[Floats]:
+    """Yield each snapshot's frequencies, where each site has a list of neighbours."""
+    pairs = states.whole_space()._neighbour_matrix().tocoo()
     if not pairs.nnz:
         raise ValueError("no site of this space has a neighbour, so it has no pairs")
     pairs = pairs / pairs.sum()
-    for state in sites:
-        if sites.is_field:
+    count = len(states.species) + 1
+    for state in states.at_habitable_sites():
+        if states.is_pde:
             shares = _with_empty(state)
             yield shares @ (pairs @ shares.T)
         else:

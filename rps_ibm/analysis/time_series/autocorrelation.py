@@ -19,9 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import finite_array, whole_number
 from rps_ibm._plumbing.limits import MAX_SNAPSHOTS, require_memory, worker_count
+from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.analysis.states import chosen_species
-from rps_ibm.analysis.time_series._occupancy import Watch
+from rps_ibm.analysis.time_series._occupancy import OccupancyCounter
 from rps_ibm.ibm.packed.masks import Integers, can_pack, logic_of
 from rps_ibm.ibm.packed.run import Plan
 from rps_ibm.ibm.simulate import check_generations, simulate
@@ -32,7 +33,7 @@ from rps_ibm.results.provenance import attributes
 from rps_ibm.running.placement import origin_of
 from rps_ibm.running.seeds import BUNDLE, choose_seed
 from rps_ibm.running.stop import GENERATIONS
-from rps_ibm.space import Space, check_space, habitat_of
+from rps_ibm.space import Space, check_space
 
 _FEWEST_BUNDLES = 16
 _WORTH_PACKING = 3  # runs of a bundle
@@ -56,55 +57,70 @@ def autocorrelation(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """``C(t0, t1) = ⟨δ(t0) δ(t1)⟩ - ⟨δ(t0)⟩ ⟨δ(t1)⟩`` over runs that all start from one state.
+    """Return ``C(t0, t1) = ⟨δ(t0) δ(t1)⟩ - ⟨δ(t0)⟩ ⟨δ(t1)⟩`` over runs that all start from one state.
 
-    δ is 1 while a site holds ``species`` (by default the first), and ⟨…⟩ is the mean of ``replicates``
-    runs, as in Fig. 9d of Depraetere et al. (2018). Only sums are kept, so memory does not grow with them.
+    δ is 1 while a site holds a species, and ⟨…⟩ is the mean over the runs, as in Fig. 9d of Depraetere et
+    al. (2018). Only sums are kept, so memory does not grow with the runs.
 
-    - ``initial``: as in `simulate`. A random state is drawn once. Time counts from this state.
-    - ``site``: its indices, such as ``(0, 0)`` for the paper's corner. By default C is averaged over sites.
-    - ``every``: t1 runs over the multiples of this, up to ``generations``.
-    - ``t0``: one such multiple or a list of them; by default all, whose cost grows as their number squared.
-    - ``bundled``: use bundled runs, which is far quicker for hundreds of them. They are the first
-      replicates of 16 bundles, or of as many as they fill. ⟨δ(t0)⟩ ⟨δ(t1)⟩ is then taken over pairs of runs
-      from different bundles, and the batches are of whole bundles.
-    - ``workers``: threads; one for each core by default. The result does not depend on them.
+    Args:
+        model: The rules.
+        space: Where the individuals live.
+        generations: The length of each run.
+        replicates: The number of runs, at least 2.
+        initial: As in `simulate`. A random state is drawn once. Time counts from this state.
+        species: The species that δ stands for. By default, the first.
+        site: Its indices, such as ``(0, 0)`` for the paper's corner. By default C is averaged over sites.
+        t0: One multiple of ``every`` or a list of them. By default all, whose cost grows as their number
+            squared.
+        every: t1 runs over the multiples of this, up to ``generations``.
+        seed: Names the random numbers. By default one is drawn, and recorded.
+        bundled: Use bundled runs, which is far quicker for hundreds of them. They are the first replicates
+            of 16 bundles, or of as many as they fill. ⟨δ(t0)⟩ ⟨δ(t1)⟩ is then taken over pairs of runs from
+            different bundles, and the batches are of whole bundles.
+        workers: Threads; one for each core by default. The result does not depend on them.
+        progress: Whether to show a progress bar, as in `simulate`.
 
-    Returns ``correlation(t0, t1)``, its ``standard_error`` from batches of runs (NaN for fewer than 4),
-    and ``occupancy(t1)``, which is ⟨δ⟩.
+    Returns:
+        ``correlation(t0, t1)``, its ``standard_error`` from batches of runs (NaN for fewer than 4), and
+        ``occupancy(t1)``, which is ⟨δ⟩.
     """
     check_model(model)
     check_space(space)
     replicates, every = whole_number("replicates", replicates, 2), whole_number("every", every, 1)
     count = whole_number("generations", generations, every, every * MAX_SNAPSHOTS) // every + 1
     times, index = every * np.arange(count), chosen_species(species, list(model.species))[0]
-    origins, watched = _origins(t0, every, count), _watched(site, space)
+    origins, watched = _positions_of_t0(t0, every, count), _habitable_index(site, space)
     batches = _batches(replicates, bundled)
-    workers, sites = min(worker_count(workers), len(batches)), space.sites if site is None else 1
+    workers = min(worker_count(workers), len(batches))
+    sites = space.sites if site is None else 1
+    bytes_per_batch = count * (40 * sites + 48 * len(origins))
+    if bundled:
+        bytes_per_batch = 2 * bytes_per_batch + BUNDLE * space.sites
     require_memory(
-        (workers + 1)
-        * (count * (1 + bool(bundled)) * (40 * sites + 48 * len(origins)) + bundled * 256 * space.sites),
+        (workers + 1) * bytes_per_batch,
         f"a correlation of {len(origins):,} × {count:,} times at {sites:,} sites",
-        "raise every, give fewer t0, or pick one site",
+        Message("raise ", Argument("every"), ", give fewer ", Argument("t0"), ", or pick one site"),
     )
+
     seed = choose_seed(seed)
     cells = simulate(model, space, 0, initial=initial, seed=seed, progress=False)["final"].values
     start, point = resolve_start(cells, model.species, space), point_of(model, space)
     check_generations(times[-1], start, space.sites)
-    plan = _plan(point, space, start) if bundled and len(batches[0][0]) >= _WORTH_PACKING else None
+    plan = _packing_plan(point, space, start) if bundled and len(batches[0][0]) >= _WORTH_PACKING else None
 
-    watch = Watch(
+    counter = OccupancyCounter(
         point, space, start, seed, bool(bundled), plan, index + 1, watched, times, origins, threading.Event()
     )
     with (
         progress_bar(replicates, "runs", progress) as bar,
-        closing(_summed(watch, batches, workers, bar.update)) as sums,
+        closing(_sums_of_batches(counter, batches, workers, bar.update)) as sums,
     ):
-        total, error = _combined(sums, origins)
+        total, error = _total_and_error(sums, origins)
 
     settings = {"replicates": replicates, "species": model.species[index], "every": every, "seed": seed}
     place = {"site": None if site is None else np.ravel(site).tolist(), "t0": np.asarray(t0).tolist()}
-    settings |= {"bundled": True} if bundled else {}
+    if bundled:
+        settings["bundled"] = True
     provenance = attributes(
         "autocorrelation", model=model, space=space, generations=times[-1], initial=cells, **settings, **place
     )
@@ -121,8 +137,8 @@ def autocorrelation(
 
 
 @dataclass(frozen=True)
-class _Sums:
-    """Whole numbers, so their order of addition does not matter."""
+class _OccupancySums:
+    """Sums over some runs. They are whole numbers, so their order of addition does not matter."""
 
     runs: int
     held: Floats  # δ(t1), for each site
@@ -131,33 +147,41 @@ class _Sums:
     related: Floats | float = 0
     related_pairs: int = 0
 
-    def __add__(self, other: _Sums) -> _Sums:
-        return _Sums(*map(add, vars(self).values(), vars(other).values()))
+    def __add__(self, other: _OccupancySums) -> _OccupancySums:
+        return _OccupancySums(
+            self.runs + other.runs,
+            self.held + other.held,
+            self.both + other.both,
+            self.related + other.related,
+            self.related_pairs + other.related_pairs,
+        )
 
     def correlation(self, origins: NDArray[np.intp]) -> Floats:
+        """Return C(t0, t1), averaged over the sites."""
         partners = (self.runs**2 - self.related_pairs) / self.runs
-        chance = (self.held[origins] @ self.held.T - self.related) / partners
-        return (self.both - chance) / (self.runs * self.held.shape[1])
+        if_independent = (self.held[origins] @ self.held.T - self.related) / partners
+        return (self.both - if_independent) / (self.runs * self.held.shape[1])
 
     def unbiased(self, origins: NDArray[np.intp]) -> Floats:
-        """Independent runs are also paired with themselves, as the definition has it."""
+        """Return the `correlation` without the shortfall that comes of pairing each run with itself too."""
         correlation = self.correlation(origins)
         return correlation if self.related_pairs else correlation * self.runs / (self.runs - 1)
 
 
 def _batches(replicates: int, bundled: bool) -> list[Batch]:
-    """Independent parts of the runs, each of which can give a correlation by itself."""
+    """Return the runs in independent parts, each of which can give a correlation by itself."""
     if not bundled:
         return [[part] for part in np.array_split(np.arange(replicates), math.isqrt(replicates))]
-    count = max(min(replicates, _FEWEST_BUNDLES), -(-replicates // BUNDLE))
-    size, larger = divmod(replicates, count)
+    count = max(min(replicates, _FEWEST_BUNDLES), math.ceil(replicates / BUNDLE))
+    size, with_one_more = divmod(replicates, count)
     return [
-        [BUNDLE * bundle + np.arange(size + (bundle < larger)) for bundle in part]
+        [BUNDLE * bundle + np.arange(size + 1 if bundle < with_one_more else size) for bundle in part]
         for part in np.array_split(np.arange(count), count // 2)
     ]
 
 
-def _plan(point: Point, space: Space, start: Start) -> Plan | None:
+def _packing_plan(point: Point, space: Space, start: Start) -> Plan | None:
+    """Return how the many-run kernel would run these rules, or None if it cannot."""
     if not can_pack(point.table, point.system):
         return None
     logic = logic_of(point.table, point.system, True)
@@ -165,17 +189,22 @@ def _plan(point: Point, space: Space, start: Start) -> Plan | None:
     return Plan(point.system, logic, origin, None) if logic.fits_in_codes else None
 
 
-def _summed(
-    watch: Watch, batches: list[Batch], workers: int, count_runs: Callable[[int], object]
-) -> Generator[_Sums, None, None]:
-    """The sums of each batch, in order, with few in memory at a time."""
+def _sums_of_batches(
+    counter: OccupancyCounter, batches: list[Batch], workers: int, count_runs: Callable[[int], object]
+) -> Generator[_OccupancySums, None, None]:
+    """Yield the sums of each batch, in order, with few in memory at a time.
 
-    def sums_of(replicates: Integers) -> _Sums:
-        runs, (held, both) = len(replicates), watch.sums(replicates)
+    A sweep's scheduler hands results back in any order, which would change the errors' last digits.
+    """
+
+    def sums_of(replicates: Integers) -> _OccupancySums:
+        runs, (held, both) = len(replicates), counter.sums(replicates)
         count_runs(runs)
-        return _Sums(runs, held, both, *((held[watch.origins] @ held.T, runs**2) if watch.bundled else ()))
+        if counter.bundled:
+            return _OccupancySums(runs, held, both, held[counter.origins] @ held.T, runs**2)
+        return _OccupancySums(runs, held, both)
 
-    under_way = deque[Future[_Sums]]()
+    under_way = deque[Future[_OccupancySums]]()
     with ThreadPoolExecutor(workers) as pool:
         try:
             for batch in batches:
@@ -185,43 +214,54 @@ def _summed(
             while under_way:
                 yield under_way.popleft().result()
         finally:
-            watch.stop.set()
+            counter.stop.set()
 
 
-def _combined(batches: Iterator[_Sums], origins: NDArray[np.intp]) -> tuple[_Sums, Floats]:
-    """The sums of all the batches, and the standard error that the scatter between them gives."""
+def _total_and_error(
+    batches: Iterator[_OccupancySums], origins: NDArray[np.intp]
+) -> tuple[_OccupancySums, Floats]:
+    """Return the sums of all the batches, and the standard error that the scatter between them gives."""
     total, count, moments = None, 0, np.zeros((2, 1, 1))
     for sums in batches:
         unbiased = sums.unbiased(origins)
-        total, count = sums if total is None else total + sums, count + 1
+        total = sums if total is None else total + sums
+        count += 1
         moments = moments + np.array([unbiased, unbiased**2])
     assert total is not None
     mean, mean_square = moments / count
     return total, np.sqrt((mean_square - mean**2).clip(min=0) / (count - 1 or np.nan))
 
 
-def _origins(t0: ArrayLike | None, every: int, count: int) -> NDArray[np.intp]:
+def _positions_of_t0(t0: ArrayLike | None, every: int, count: int) -> NDArray[np.intp]:
+    """Return the places of ``t0`` among the first ``count`` multiples of ``every``."""
     if t0 is None:
         return np.arange(count)
     rows = np.atleast_1d(finite_array("t0", t0)) / every
     if rows.ndim > 1 or not rows.size or (rows % 1).any() or not 0 <= rows.min() <= rows.max() < count:
-        raise ValueError(
-            f"t0 must be multiples of every ({every}) from 0 to {every * (count - 1)}, not {t0!r:.80}"
+        raise InputError(
+            Argument("t0"),
+            " must be multiples of ",
+            Argument("every"),
+            f" ({every}) from 0 to {every * (count - 1)}, not {t0!r:.80}",
         )
     return rows.astype(np.intp)
 
 
-def _watched(site: int | Sequence[int] | None, space: Space) -> int | None:
-    """The site's place among the habitable ones."""
+def _habitable_index(site: int | Sequence[int] | None, space: Space) -> int | None:
+    """Return the site's place among the habitable ones, or None for all sites."""
     if site is None:
         return None
     indices = np.ravel(np.array(site, dtype=object))
     if len(indices) != len(space.shape):
-        raise ValueError(f"site must have an index for each side of {space.shape}, not {site!r:.80}")
+        raise InputError(
+            Argument("site"), f" must have an index for each side of {space.shape}, not {site!r:.80}"
+        )
     pairs = zip(indices, space.shape, strict=True)
     flat = int(np.ravel_multi_index([whole_number("site", k, 0, side - 1) for k, side in pairs], space.shape))
-    if (habitat := habitat_of(space)) is None:
+    if (habitat := space._habitat) is None:
         return flat
     if not habitat.flat[flat]:
-        raise ValueError(f"site must be habitable, and the mask leaves out {tuple(indices.tolist())}")
+        raise InputError(
+            Argument("site"), f" must be habitable, and the mask leaves out {tuple(indices.tolist())}"
+        )
     return int(habitat.ravel()[:flat].sum())

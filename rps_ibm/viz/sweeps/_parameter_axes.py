@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.checks import one_of
 from rps_ibm.analysis.ensembles.runs import check_sweep, is_probability, parameters_of
@@ -18,10 +18,19 @@ from rps_ibm.viz.style import label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.collections import Collection
+    from matplotlib.container import ErrorbarContainer
 
 _MOST_TICKS = 6
 _MOST_SLICES = 5
 _SYMBOLS = {"mu": "μ", "sigma": "σ", "epsilon": "ε", "zeta": "ζ", "mobility": "mobility M"}
+_INTERVAL_STYLE: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 4,
+    "linewidth": 1.2,
+    "elinewidth": 0.8,
+    "capsize": 2,
+}
 _DRAWN = (*TIME_STATISTICS, *FREQUENCIES, "value", "is_bound", "rgb")
 
 
@@ -32,6 +41,7 @@ def drawable(runs: xr.Dataset) -> xr.Dataset:
 
 
 def parameter_label(name: str) -> str:
+    """Return a parameter's name as an axis shows it: in its usual symbol, if it has one."""
     name = parameter_of(name)
     if re.fullmatch("p_[a-z]{2}", name):
         return rf"$P_\mathrm{{{name[2:].upper()}}}$"
@@ -39,29 +49,35 @@ def parameter_label(name: str) -> str:
 
 
 def setting_label(name: str, value: object) -> str:
+    """Return a label such as ``μ = 0.2``."""
     return f"{parameter_label(name)} = " + (label(value) if isinstance(value, str) else f"{value:g}")
 
 
-def varying(runs: xr.Dataset, x: str | None, curves: str | None = None) -> list[str]:
-    """The parameters that need an axis, with ``x`` first. A list of points may need its numbers instead."""
+def parameters_on_axes(runs: xr.Dataset, x: str | None, curves: str | None = None) -> list[str]:
+    """Return the parameters that need an axis, with ``x`` first and without that of the ``curves``.
+
+    A list of points in which too many vary gets ``["point"]``, which is to be drawn by the points' numbers.
+    """
     names = parameters_of(runs)
     x, curves = (None if name is None else coordinate_of(runs, str(name)) for name in (x, curves))
     is_list = runs.sizes.get("point", 1) > 1
     if not names and not is_list and (x is not None or curves is not None):
         raise ValueError("no parameter varies in this sweep, so there is none to put on an axis")
     if curves is not None:
-        names.remove(one_of("parameter (curves)", curves, names))
+        names.remove(one_of("parameter", curves, names, argument="curves"))
         if not names:
             raise ValueError(f"one curve for each {curves} needs a second parameter to run along")
     if x is not None:
-        one_of("parameter (x)", x, names + ["point"] * is_list)
+        one_of("parameter", x, [*names, "point"] if is_list else names, argument="x")
         return [x] if is_list else [x, *(name for name in names if name != x)]
-    if is_list and len(names) not in ((1,) if curves else (1, 2)):
+    room = 1 if curves else 2
+    if is_list and not 1 <= len(names) <= room:
         return ["point"]
     return names
 
 
 def check_fits(names: list[str], room: int) -> None:
+    """Raise a ValueError if there are more parameters than a picture has ``room`` for."""
     if len(names) > room:
         raise ValueError(
             f"this picture has room for {room} of the parameters {', '.join(names)}: "
@@ -69,19 +85,19 @@ def check_fits(names: list[str], room: int) -> None:
         )
 
 
-def slices_of(parameter: xr.DataArray) -> NDArray[Any]:
-    """A few evenly spread values, for a panel each."""
+def panel_values(parameter: xr.DataArray) -> NDArray[np.number]:
+    """Return a few evenly spread values of a parameter, for a panel each."""
     values = np.sort(parameter.values)
     return values[np.linspace(0, len(values) - 1, min(len(values), _MOST_SLICES)).round().astype(int)]
 
 
-def joining(parameter: xr.DataArray) -> str:
-    """The style of a line through points at these values: none, unless they make a curve."""
+def line_style(parameter: xr.DataArray) -> str:
+    """Return the style of a line through points at these values: none, unless they make a curve."""
     return "-" if parameter.name != "point" and len(np.unique(parameter)) == parameter.size else ""
 
 
 def without_fixed(statistics: xr.Dataset) -> xr.Dataset:
-    """Drop the dimensions of parameters that have a single value."""
+    """Return ``statistics`` without the dimensions of parameters that have a single value."""
     return statistics.squeeze(
         [dim for dim, size in statistics.sizes.items() if size == 1 and dim != "species"]
     )
@@ -109,8 +125,11 @@ def label_log_axis(axis: Axis, values: NDArray[np.float64]) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
-def draw_map(ax: Axes, values: xr.DataArray, x: str, y: str, **style: Any) -> Any:
-    """A cell for each point of a grid, or a dot for each of a list. A dimension ``rgb`` gives colours."""
+def draw_map(ax: Axes, values: xr.DataArray, x: str, y: str, **style: Any) -> Collection:
+    """Draw a cell for each point of a grid, or a dot for each of a list, and return them.
+
+    ``values`` with a dimension ``rgb`` are colours. ``style`` goes to Matplotlib.
+    """
     set_axis(ax, "x", values[x])
     set_axis(ax, "y", values[y])
     if "point" in values.dims:
@@ -124,21 +143,18 @@ def draw_map(ax: Axes, values: xr.DataArray, x: str, y: str, **style: Any) -> An
     return ax.pcolormesh(_edges(cells[x]), _edges(cells[y]), cells.values, rasterized=True, **style)
 
 
-def draw_intervals(ax: Axes, x: Any, value: Any, low: Any, high: Any, **style: Any) -> Any:
-    """Points with error bars. A bar with no upper end is drawn downwards only."""
-    value, low, high = (np.asarray(part, dtype=float) for part in (value, low, high))
-    bars = np.nan_to_num([value - low, high - value], posinf=0).clip(min=0)
-    usual: dict[str, Any] = {
-        "marker": "o",
-        "markersize": 4,
-        "linewidth": 1.2,
-        "elinewidth": 0.8,
-        "capsize": 2,
-    }
-    return ax.errorbar(np.asarray(x), value, bars, **usual | style)
+def draw_intervals(
+    ax: Axes, x: ArrayLike, value: ArrayLike, low: ArrayLike, high: ArrayLike, **style: Any
+) -> ErrorbarContainer:
+    """Draw points with error bars, and return them. A bar with no upper end is drawn downwards only."""
+    middle = np.asarray(value, dtype=float)
+    below, above = middle - np.asarray(low, dtype=float), np.asarray(high, dtype=float) - middle
+    bars = np.nan_to_num([below, above], posinf=0).clip(min=0)
+    return ax.errorbar(np.asarray(x), middle, bars, **_INTERVAL_STYLE | style)
 
 
 def _is_logarithmic(parameter: xr.DataArray) -> bool:
+    """Return whether the values span a decade, and are more evenly spaced on a logarithmic scale."""
     values = np.unique(parameter)
     if is_probability(str(parameter.name)) or len(values) < 3 or not 0 < 10 * values[0] <= values[-1]:
         return False
@@ -147,6 +163,7 @@ def _is_logarithmic(parameter: xr.DataArray) -> bool:
 
 
 def _edges(parameter: xr.DataArray) -> NDArray[np.float64]:
+    """Return the edges of cells around these sorted values: midway between them, on their axis' scale."""
     is_logarithmic = _is_logarithmic(parameter)
     centres = np.log(parameter.values) if is_logarithmic else parameter.values.astype(float)
     padded = np.pad(centres, 1, "reflect", reflect_type="odd")

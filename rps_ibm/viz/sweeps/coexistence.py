@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.container import Container
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
 from rps_ibm._plumbing.checks import finite_array, one_of
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.analysis.ensembles.clock import Clock
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.analysis.ensembles.runs import lifetimes
@@ -24,10 +27,10 @@ from rps_ibm.viz.sweeps._parameter_axes import (
     draw_intervals,
     draw_map,
     drawable,
-    joining,
+    line_style,
+    parameters_on_axes,
     set_axis,
     setting_label,
-    varying,
     without_fixed,
 )
 
@@ -50,44 +53,50 @@ def plot_coexistence_time(
     legend: bool = True,
     time_in: str = "generations",
 ) -> Axes:
-    """Draw the ``"mean"`` or ``"median"`` coexistence time of a sweep, from `coexistence_statistics`.
+    """Draw the coexistence time of a sweep, from `coexistence_statistics`.
 
-    One varying parameter gives a curve with 95% intervals, and two give a map, with ``x`` (by default the
-    first) across. ``curves`` names a parameter to draw one curve for each value of, in place of a map.
-    With no parameter it is the share of runs still coexisting, against time. Triangles mark lower bounds.
+    One varying parameter gives a curve with 95% intervals, and two give a map. With none, it is the share of
+    runs still coexisting, against time. Triangles mark lower bounds.
 
-    ``log`` and ``limits`` are for the time axis or the colour scale, which by default is logarithmic if
-    the times differ widely. ``legend=False`` leaves out the colour bar too. ``time_in="rates"`` shows the
-    time of a normalised model's rates as written, in place of generations.
+    Args:
+        runs: The result of `sweep`, or a selection from it.
+        ax: The axes to draw on. By default, those of a new figure.
+        statistic: ``"mean"`` or ``"median"``.
+        x: The parameter that runs across. By default, the first.
+        curves: A parameter to draw one curve for each value of, in place of a map.
+        log: Whether the time axis or the colour scale is logarithmic. By default, if times differ widely.
+        limits: The least and the greatest time on that axis or scale.
+        legend: Whether to draw the legend or the colour bar.
+        time_in: ``"generations"``, or ``"rates"`` for the time of a normalised model's rates as written.
+
+    Returns:
+        The axes.
     """
     runs = drawable(runs)
-    names = varying(runs, x, curves)
+    names = parameters_on_axes(runs, x, curves)
     check_fits(names, 1 if curves else 2)
     times = shown_times(runs, statistic, time_in)
-    if limits is not None and (
-        (ends := finite_array("limits", limits)).shape != (2,) or not 0 <= ends[0] < ends[1]
-    ):
-        raise ValueError(f"limits must be the least and the greatest time to show, not {limits!r:.80}")
+    if limits is not None:
+        _check_limits(limits)
     lowest, highest = limits or time_range(times)
-    log = highest > _WIDEST_LINEAR_RANGE * lowest > 0 if log is None else log
+    if log is None:
+        log = needs_log_scale(lowest, highest)
     title = f"{statistic} coexistence time ({times['value'].attrs['units']})"
 
     ax = axes(ax)
     if not names:
-        _survival_curve(ax, runs, log, limits, legend, time_in)
+        _draw_survival_curve(ax, runs, log, limits, legend, time_in)
     elif len(names) == 1:
-        _curves(ax, times, names[0], curves and coordinate_of(runs, curves), legend)
+        _draw_curves(ax, times, names[0], coordinate_of(runs, curves) if curves else None, legend)
         ax.set(ylabel=title, yscale="log" if log else "linear")
         ax.set_ylim(*limits or (None if log else 0, None))
     else:
         least = float(Clock.of(runs, time_in).generation.min())  # a logarithmic scale has no 0
         norm = LogNorm(max(lowest, least), max(highest, least)) if log else Normalize(lowest, highest)
         cells = draw_map(ax, times["value"], *names, norm=norm)
-        bounds = times["is_bound"]
-        marked = (times[name].broadcast_like(bounds).transpose(*bounds.dims).values for name in names)
-        ax.plot(*(values[bounds.values] for values in marked), **LOWER_BOUND, color="0.2", ms=4, mew=0.5)
+        _mark_lower_bounds(ax, times, names)
         if legend:
-            note = f"\n△ {_LOWER_BOUND_LABEL}" if bounds.any() else ""
+            note = f"\n△ {_LOWER_BOUND_LABEL}" if times["is_bound"].any() else ""
             bar = ax.figure.colorbar(cells, ax=ax, label=title + note)
             if log and highest < 10 * lowest:
                 bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1)))
@@ -95,7 +104,7 @@ def plot_coexistence_time(
 
 
 def shown_times(runs: xr.Dataset, statistic: str, time_in: str) -> xr.Dataset:
-    """``value``, ``low``, ``high`` and ``is_bound``. A median that was not reached is shown at the cap."""
+    """Return the points' ``value``, ``low``, ``high`` and ``is_bound``. An unreached median is the cap."""
     one_of("statistic", statistic, ("mean", "median"))
     found = coexistence_statistics(runs, time_in=time_in)
     if not found["runs"].any():
@@ -110,20 +119,41 @@ def shown_times(runs: xr.Dataset, statistic: str, time_in: str) -> xr.Dataset:
 
 
 def time_range(times: xr.Dataset) -> tuple[float, float]:
+    """Return limits for a scale that holds these `shown_times`."""
     lowest, highest = float(times["value"].min()), float(times["value"].max())
     return lowest, highest if highest > lowest else lowest + 1
 
 
-def _curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend: bool) -> None:
+def needs_log_scale(lowest: float, highest: float) -> bool:
+    """Return whether times differ so widely that a logarithmic scale shows them better."""
+    return highest > _WIDEST_LINEAR_RANGE * lowest > 0
+
+
+def _check_limits(limits: tuple[float, float]) -> None:
+    ends = finite_array("limits", limits)
+    if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
+        raise InputError(
+            Argument("limits"), f" must be the least and the greatest time to show, not {limits!r:.80}"
+        )
+
+
+def _mark_lower_bounds(ax: Axes, times: xr.Dataset, names: list[str]) -> None:
+    """Draw a triangle on each point of a map whose time is a lower bound."""
+    is_bound = times["is_bound"]
+    across, up = (times[name].broadcast_like(is_bound).transpose(*is_bound.dims).values for name in names)
+    ax.plot(across[is_bound.values], up[is_bound.values], **LOWER_BOUND, color="0.2", ms=4, mew=0.5)
+
+
+def _draw_curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend: bool) -> None:
     groups = list(times.groupby(curves)) if curves else [(None, times)]
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
-    handles = []
+    handles: list[Artist | Container] = []
     for (value, group), colour in zip(groups, colours, strict=True):
         group = group.sortby(x)
         across, shown, low, high, is_bound = (
             group[name].values.ravel() for name in (x, "value", "low", "high", "is_bound")
         )
-        bars = draw_intervals(ax, across, shown, low, high, color=colour, linestyle=joining(group[x]))
+        bars = draw_intervals(ax, across, shown, low, high, color=colour, linestyle=line_style(group[x]))
         ax.plot(across[is_bound], shown[is_bound], **LOWER_BOUND, color=colour, markersize=8)
         if curves:
             bars.set_label(setting_label(curves, value))
@@ -138,7 +168,7 @@ def _curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend: boo
         ax.legend(handles=handles, frameon=False)
 
 
-def _survival_curve(
+def _draw_survival_curve(
     ax: Axes, runs: xr.Dataset, log: bool, limits: tuple[float, float] | None, legend: bool, time_in: str
 ) -> None:
     clock = Clock.of(runs, time_in)

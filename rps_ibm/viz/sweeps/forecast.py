@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.reports.forecast import OUTCOMES, clear_pairs, why_no_pair
 from rps_ibm.results.inspection import made_by
 from rps_ibm.viz.style import label
@@ -21,7 +23,14 @@ _FEW_SPECIES, _MOST_PAIRS = 6, 6
 
 
 def plot_forecast(result: xr.Dataset) -> Figure:
-    """Draw a `forecast`: who lasts, how many, for how long, why that is uncertain, and what to test."""
+    """Draw a forecast: who lasts, how many, for how long, why that is uncertain, and what to test.
+
+    Args:
+        result: The result of `forecast`.
+
+    Returns:
+        A figure of those five panels.
+    """
     import matplotlib.pyplot as plt
 
     if made_by(result) != "forecast":
@@ -29,15 +38,16 @@ def plot_forecast(result: xr.Dataset) -> Figure:
             f"plot_forecast takes the result of forecast, not of {made_by(result) or type(result).__name__}"
         )
     count = result.sizes["species"]
-    layout, size = (
-        ("aabbcc;dddeee", (11, 6.8)) if count <= _FEW_SPECIES else ("aa;bc;de", (max(11, count / 7), 10.5))
-    )
+    if count <= _FEW_SPECIES:
+        layout, size = "aabbcc;dddeee", (11.0, 6.8)
+    else:  # the species' bars get a row of their own
+        layout, size = "aa;bc;de", (max(11, count / 7), 10.5)
     figure, panels = plt.subplot_mosaic(layout, figsize=size, layout="constrained")
-    _lasting(panels["a"], result)
-    _richness(panels["b"], result)
-    _coexistence(panels["c"], result)
-    _sources(panels["d"], result)
-    _pairs(panels["e"], result)
+    _draw_lasting(panels["a"], result)
+    _draw_richness(panels["b"], result)
+    _draw_coexistence(panels["c"], result)
+    _draw_data_share(panels["d"], result)
+    _draw_pairs(panels["e"], result)
     for ax in panels.values():
         ax.spines[["top", "right"]].set_visible(False)
     figure.legend(
@@ -46,42 +56,45 @@ def plot_forecast(result: xr.Dataset) -> Figure:
     return figure
 
 
-def _errors(values: xr.Dataset, name: str) -> Any:
+def _error_bars(values: xr.Dataset, name: str) -> Floats:
+    """Return the distances of a variable from the lower and the upper ends of its intervals."""
     return np.abs([values[f"{name}_{end}"] - values[name] for end in ("low", "high")])
 
 
-def _bars(ax: Axes, result: xr.Dataset, name: str, positions: Any) -> None:
-    """The spaces side by side, with their intervals."""
+def _draw_bars(ax: Axes, result: xr.Dataset, name: str, positions: NDArray[np.integer]) -> None:
+    """Draw a variable as bars, with the spaces side by side, and their intervals."""
     count = result.sizes["space"]
     width = 0.8 / count
     for at, colour in enumerate(_COLOURS[:count]):
         one, shifted = result.isel(space=at), positions + (at - (count - 1) / 2) * width
         ax.bar(shifted, one[name], width, color=colour, label=one["space"].item())
-        ax.errorbar(shifted, one[name], _errors(one, name), fmt="none", ecolor="0.2", elinewidth=0.8)
+        ax.errorbar(shifted, one[name], _error_bars(one, name), fmt="none", ecolor="0.2", elinewidth=0.8)
     ax.set(xlim=(positions[0] - 0.6, positions[-1] + 0.6), ylim=(0, min(ax.get_ylim()[1], 1.02)))
     ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
 
 
-def _lasting(ax: Axes, result: xr.Dataset) -> None:
+def _draw_lasting(ax: Axes, result: xr.Dataset) -> None:
     result = result.isel(species=np.argsort(-result["lasting"].values[0], kind="stable"))
     names = [label(name) for name in result["species"].values]
-    _bars(ax, result, "lasting", np.arange(len(names)))
-    slant: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "size": "small"}
+    _draw_bars(ax, result, "lasting", np.arange(len(names)))
     is_crowded = len(names) * max(map(len, names)) > (30 if len(names) <= _FEW_SPECIES else 90)
-    ax.set_xticks(range(len(names)), names, **slant if is_crowded else {})
+    if is_crowded:
+        ax.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor", size="small")
+    else:
+        ax.set_xticks(range(len(names)), names)
     ax.set(title=f"Lasts {result['time'].values[-1]:,} generations", ylabel="chance")
 
 
-def _richness(ax: Axes, result: xr.Dataset) -> None:
+def _draw_richness(ax: Axes, result: xr.Dataset) -> None:
     seen = np.flatnonzero(result["richness_chance"].sum("space").values)
     most = result.sizes["species"] if result.sizes["species"] <= _FEW_SPECIES else seen[-1] + 1
     result = result.isel(survivors=slice(min(seen[0], 1), most + 1))
-    _bars(ax, result, "richness_chance", result["survivors"].values)
+    _draw_bars(ax, result, "richness_chance", result["survivors"].values)
     ax.locator_params(axis="x", integer=True)
     ax.set(title="Richness at the end", xlabel="species left", ylabel="chance")
 
 
-def _coexistence(ax: Axes, result: xr.Dataset) -> None:
+def _draw_coexistence(ax: Axes, result: xr.Dataset) -> None:
     from matplotlib.ticker import LogLocator
 
     times = result["time"].values
@@ -100,8 +113,8 @@ def _coexistence(ax: Axes, result: xr.Dataset) -> None:
     ax.tick_params(axis="x", which="minor", labelbottom=False)
 
 
-def _sources(ax: Axes, result: xr.Dataset) -> None:
-    _bars(ax, result, "data_share", np.arange(len(OUTCOMES)))
+def _draw_data_share(ax: Axes, result: xr.Dataset) -> None:
+    _draw_bars(ax, result, "data_share", np.arange(len(OUTCOMES)))
     for space, outcome in np.argwhere(result["data_share"].isnull().values):
         x = outcome + (space - (result.sizes["space"] - 1) / 2) * 0.4
         ax.text(x, 0.03, "never varied", rotation=90, ha="center", color=_COLOURS[space], size="small")
@@ -111,7 +124,7 @@ def _sources(ax: Axes, result: xr.Dataset) -> None:
     )
 
 
-def _pairs(ax: Axes, result: xr.Dataset) -> None:
+def _draw_pairs(ax: Axes, result: xr.Dataset) -> None:
     pairs = clear_pairs(result, _MOST_PAIRS)
     ax.set_title("Pairs to test again")
     if not pairs.sizes["pair"]:
@@ -123,7 +136,7 @@ def _pairs(ax: Axes, result: xr.Dataset) -> None:
         range(len(names)),
         100 * pairs["retest_gain"],
         0.6,
-        xerr=100 * _errors(pairs, "retest_gain"),
+        xerr=100 * _error_bars(pairs, "retest_gain"),
         color=_COLOURS[0],
     )
     ax.set_yticks(range(len(names)), names)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 
 from rps_ibm.analysis.ensembles.power_law import CENSORED, USED, USED_AS_BOUND, PowerLaw, distance_formula
 from rps_ibm.viz.style import axes, label
 from rps_ibm.viz.sweeps._parameter_axes import draw_intervals, label_log_axis, parameter_label
 from rps_ibm.viz.sweeps.coexistence import LOWER_BOUND
 
-_STYLES: dict[str, dict[str, Any]] = {
+_STYLES: dict[str, dict[str, object]] = {
     USED: {"color": "C0", "label": "fitted"},
     USED_AS_BOUND: {**LOWER_BOUND, "color": "C0", "markersize": 7, "label": "fitted, a lower bound"},
     CENSORED: {**LOWER_BOUND, "color": "0.5", "markersize": 7, "label": "left out: a lower bound"},
@@ -20,17 +20,26 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def plot_power_law(law: PowerLaw, ax: Axes | None = None, *, legend: bool = True) -> Axes:
-    """Draw the result of `fit_power_law`: the means with their intervals, and the line through them.
+    """Draw a fitted power law: the means with their intervals, and the line through them.
 
     Points that were left out are grey, and the legend counts any that logarithmic axes cannot show.
+
+    Args:
+        law: The result of `fit_power_law`.
+        ax: The axes to draw on. By default, those of a new figure.
+        legend: Whether to draw the legend, which gives the exponent.
+
+    Returns:
+        The axes.
     """
     if not isinstance(law, PowerLaw):
         raise ValueError(f"expected the result of fit_power_law, not this {type(law).__name__}")
     ax = axes(ax)
-    ends = np.array([extreme(law.points["x"][law.points["used"]]) for extreme in (min, max)])
+    fitted = law.points["x"][law.points["used"]]
+    ends = np.array([fitted.min(), fitted.max()])
     low, high = law.exponent_interval
     name = f"exponent {law.exponent:.3f} ({law.confidence:.0%}: {low:.3f} to {high:.3f})".replace("-", "−")
-    handles: list[Any] = ax.plot(ends, law(ends), color="C3", linewidth=1.2, label=name)
+    handles: list[Artist | Container] = [*ax.plot(ends, law(ends), color="C3", linewidth=1.2, label=name)]
     can_show = (law.points["x"] > 0) & (law.points["mean"] > 0)
     for status, points in law.points[can_show].groupby("status", sort=False):
         left_out = {"color": "0.5", "markerfacecolor": "white", "label": f"left out: {status}"}
@@ -45,6 +54,8 @@ def plot_power_law(law: PowerLaw, ax: Axes | None = None, *, legend: bool = True
     ax.set(xscale="log", yscale="log", xlabel=across.strip("()"), ylabel=f"mean {quantity}")
     label_log_axis(ax.xaxis, law.points["x"][can_show].to_numpy())
     if legend:
-        corner: Any = "upper right" if law.exponent < 0 else "upper left"
-        ax.legend(handles=handles, frameon=False, fontsize="small", loc=corner)
+        falls = law.exponent < 0
+        ax.legend(
+            handles=handles, frameon=False, fontsize="small", loc="upper right" if falls else "upper left"
+        )
     return ax

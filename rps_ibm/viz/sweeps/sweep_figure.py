@@ -7,7 +7,13 @@ from matplotlib.figure import Figure
 
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.viz.style import check_palette
-from rps_ibm.viz.sweeps._parameter_axes import check_fits, drawable, setting_label, slices_of, varying
+from rps_ibm.viz.sweeps._parameter_axes import (
+    check_fits,
+    drawable,
+    panel_values,
+    parameters_on_axes,
+    setting_label,
+)
 from rps_ibm.viz.sweeps.coexistence import plot_coexistence_time, shown_times, time_range
 from rps_ibm.viz.sweeps.survivors import plot_survivors
 
@@ -23,16 +29,28 @@ def plot_sweep(
     palette: str = "classic",
     time_in: str = "generations",
 ) -> Figure:
-    """A figure of `plot_coexistence_time` beside `plot_survivors`, whose options these are.
+    """Draw a sweep in one figure: `plot_coexistence_time` beside `plot_survivors`.
 
     If the runs stopped at their first extinction, or none has a sole survivor, it shows who died first. Of a
     third parameter it shows up to five evenly spread values, on one colour scale. Any further parameter is
     held at its last value, which the title gives.
+
+    Args:
+        runs: The result of `sweep`, or a selection from it.
+        statistic: ``"mean"`` or ``"median"``.
+        x: The parameter that runs across. By default, the first.
+        curves: A parameter to draw one curve of times for each value of, in place of a map.
+        log: Whether times are on a logarithmic scale. By default, if they differ widely.
+        palette: The name of the species' colours.
+        time_in: ``"generations"``, or ``"rates"`` for the time of a normalised model's rates as written.
+
+    Returns:
+        The figure.
     """
     import matplotlib.pyplot as plt
 
     runs = drawable(runs)
-    names = varying(runs, x, curves)
+    names = parameters_on_axes(runs, x, curves)
     if curves:
         check_fits(names, 1)
     runs = runs.isel(dict.fromkeys(names[3:], -1))
@@ -45,12 +63,12 @@ def plot_sweep(
         figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4.4), layout="constrained")
         figure.set_layout_engine("constrained", wspace=0.06)
         plot_coexistence_time(runs, left, statistic=statistic, x=x, curves=curves, log=log, time_in=time_in)
-        plot_survivors(
-            runs, right, of=of, x=names[0] if curves and "point" not in runs.dims else x, palette=palette
-        )
+        if curves and "point" not in runs.dims:
+            x = names[0]  # so that both panels have the same parameter across
+        plot_survivors(runs, right, of=of, x=x, palette=palette)
         return figure
 
-    values = slices_of(runs[names[2]])
+    values = panel_values(runs[names[2]])
     size = (3.1 * len(values) + 1.2, 6.4)
     figure, panels = plt.subplots(
         2, len(values), figsize=size, layout="constrained", sharex=True, sharey=True

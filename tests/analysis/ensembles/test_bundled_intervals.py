@@ -161,7 +161,7 @@ def test_few_bundles_that_plainly_differ_are_doubted():
 
 @pytest.mark.filterwarnings("ignore::rps_ibm.analysis.ensembles.doubts.FewBundlesWarning")
 def test_the_study_finds_coverage_where_there_is_no_warning_and_too_little_on_a_star():
-    study = runpy.run_path(str(Path(__file__).with_name("few_bundles_study.py")))
+    study = runpy.run_path(str(Path(__file__).parents[1] / "few_bundles_study.py"))
     least = stats.binom.ppf(0.001, TRIALS, 0.95) / TRIALS
     assert min(study["coverage"](*next(study["cases"]()), TRIALS).values()) >= least
     assert study["coverage"](VOTERS, rps.Graph(nx.star_graph(29)), "full", TRIALS)["mean"] < least

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import rps_ibm as rps
 from rps_ibm.analysis import autocorrelation
-from rps_ibm.analysis.time_series import autocorrelation as _autocorrelation
+from rps_ibm.analysis.time_series import autocorrelation as autocorrelation_module
 
 MODEL, SPACE = rps.Model.cyclic(0.9), rps.Lattice((6, 8))
 
@@ -31,7 +31,7 @@ def test_it_is_the_covariance_of_the_runs_that_simulate_gives(site):
 @pytest.mark.parametrize("bundled", [False, True])
 def test_it_is_that_of_the_runs_on_every_kind_of_space(landscape, bundled, monkeypatch):
     """Bundled, 14 runs are the first four replicates of two bundles and the first three of two more."""
-    monkeypatch.setattr(_autocorrelation, "_FEWEST_BUNDLES", 4)
+    monkeypatch.setattr(autocorrelation_module, "_FEWEST_BUNDLES", 4)
     numbers = [256 * b + k for b in range(4) for k in range(3 + (b < 2))] if bundled else range(5)
     options = {"replicates": len(numbers), "every": 2, "seed": 5, "bundled": bundled, "workers": 1}
     check_against_runs(MODEL, landscape, numbers, options)
@@ -39,7 +39,7 @@ def test_it_is_that_of_the_runs_on_every_kind_of_space(landscape, bundled, monke
 
 @pytest.mark.parametrize("model", [MODEL, rps.Model.from_reactions("A B -> A A : near(A)\nA 0 -> A A : 0.3")])
 def test_bundles_of_several_words_and_rates_that_cannot_be_packed(model, monkeypatch):
-    monkeypatch.setattr(_autocorrelation, "_FEWEST_BUNDLES", 4)
+    monkeypatch.setattr(autocorrelation_module, "_FEWEST_BUNDLES", 4)
     numbers = [256 * b + k for b in range(4) for k in range(70 if model is MODEL else 3)]
     options = {"replicates": len(numbers), "every": 2, "seed": 5, "bundled": True}
     found = check_against_runs(model, SPACE, numbers, options | {"workers": 3})
