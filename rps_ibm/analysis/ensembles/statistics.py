@@ -133,10 +133,11 @@ def survivor_frequencies(runs: xr.Dataset, *, of: str = "survivor", confidence: 
     runs = _ready_for(runs, FREQUENCIES)
     if one_of("outcome", of, ("survivor", "first_extinct"), argument="of") == "survivor":
         is_named = per_run(runs, "survivor") == runs["species"]
-        shares = share_of_runs(runs, is_named, confidence)
+        votes = is_named
     else:
         is_named = per_run(runs, "coexistence_time") == per_run(runs, "extinction_time")
-        shares = share_of_runs(runs, is_named / is_named.sum("species").clip(min=1), confidence)
+        votes = is_named / is_named.sum("species").clip(min=1)
+    shares = share_of_runs(runs, votes.transpose(..., "species", "replicate"), confidence)
     is_counted = decided(runs)
     count = is_counted.sum("replicate")
     names_none = is_counted & ~is_named.any("species")
