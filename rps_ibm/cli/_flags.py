@@ -31,7 +31,9 @@ def with_flags(message: Message, ctx: click.Context) -> str:
     """Return ``message``, with the arguments that it names as flags of the running command."""
     if (running := ctx.meta.get(RUNNING)) is None:
         return message
-    if all(isinstance(part, str) for part in message.parts):
+    # The old way is for plain sentences, and for `unknown`, whose callers may name an argument in plain text.
+    is_plain = len(message.parts) == 1 or message.startswith("unknown ")
+    if is_plain and all(isinstance(part, str) for part in message.parts):
         return _reworded(message, ctx, running)
     options: dict[str, click.Option] = {}
     for command in (*sibling_commands(ctx), running.command):  # advice may be for another command

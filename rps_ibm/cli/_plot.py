@@ -13,6 +13,7 @@ from rps_ibm.cli.options.ensemble import time_in_option
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.shared import layer_option, palette_option
 from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, Assignments
+from rps_ibm.reports.kinds import RESULT_KINDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,12 +23,6 @@ if TYPE_CHECKING:
 
     from rps_ibm.community import IslandHistory
 
-_RUNS = {
-    "simulate": "a single run",
-    "mean_field": "a solution of the ODE",
-    "pair_approximation": "a pair approximation",
-    "solve_pde": "a solution of the PDE",
-}
 _MEASUREMENTS = (
     "interfaces", "pairs", "correlation", "structure-factor", "power-spectrum", "clusters", "cores", "hamming"
 )  # fmt: skip
@@ -63,7 +58,6 @@ class _ResultView(NamedTuple):
     """How one kind of result is drawn and tabulated.
 
     Attributes:
-        name: What an error calls such a result.
         draw: Returns its picture.
         table: Returns its table.
         draw_options: The options that ``draw`` takes, besides the palette.
@@ -71,7 +65,6 @@ class _ResultView(NamedTuple):
         has_points: Whether --at can keep a slice of it.
     """
 
-    name: str
     draw: Callable[..., Figure | Axes]
     table: Callable[..., pd.DataFrame]
     draw_options: tuple[str, ...] = ()
@@ -160,17 +153,14 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, opti
     outputs = Outputs(inputs=[source, options.other])
     outputs.expect_figure(output)
     outputs.expect(csv)
-    view = _view_of(function, options.kind)
-    if view is None:
+    if function not in RESULT_KINDS:
         raise ValueError(f"cannot plot {source}: it is a result of {function!r}")
+    view = _view_of(function, options.kind)
 
     given = options.given()
     for name in given:
-        if view.takes(name):
-            continue
-        if function in _RUNS and options.kind not in _MEASUREMENTS and name in _MEASUREMENT_OPTIONS:
-            raise ValueError(f"{flag(name)} is for a measurement: choose one with --kind")
-        raise ValueError(f"{flag(name)} has no meaning for {source}, which is {view.name}")
+        if not view.takes(name):
+            raise ValueError(_why_not(name, source, function, options.kind))
     if csv is None and options.per is not None:
         raise ValueError("--per shapes a table: add --csv FILE")
     if options.other is not None:
@@ -187,6 +177,16 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, opti
     if output is not None:
         outputs.write_figure(output, figure if function == "islands" else titled(figure, result))
     outputs.announce()
+
+
+def _why_not(option: str, source: Path, function: str, kind: str | None) -> str:
+    """Return the reason why an option is refused for this result, drawn as ``kind``."""
+    made = RESULT_KINDS[function]
+    if made.is_run and kind in _MEASUREMENTS:
+        return f"{flag(option)} has no meaning for {source}, which is {made.noun} drawn as {kind}"
+    if made.is_run and option in _MEASUREMENT_OPTIONS:
+        return f"{flag(option)} is for a measurement: choose one with --kind"
+    return f"{flag(option)} has no meaning for {source}, which is {made.noun}"
 
 
 def _only(names: tuple[str, ...], given: dict[str, object]) -> dict[str, object]:
@@ -219,13 +219,12 @@ def _island_history(source: Path) -> IslandHistory:
     return history
 
 
-def _view_of(function: str | None, kind: str | None) -> _ResultView | None:
-    """Return how to draw and tabulate the results of ``function``, or None if there is no way."""
+def _view_of(function: str, kind: str | None) -> _ResultView:
+    """Return how to draw and tabulate the results of ``function``. ``kind`` is that of --kind."""
     import rps_ibm as rps
 
     if function == "sweep":
         return _ResultView(
-            "a sweep",
             rps.viz.plot_sweep,
             rps.analysis.sweep_table,
             draw_options=("statistic", "x", "curves", "log", "time_in"),
@@ -234,7 +233,6 @@ def _view_of(function: str | None, kind: str | None) -> _ResultView | None:
         )
     if function == "compare":
         return _ResultView(
-            "a comparison",
             rps.viz.plot_comparison,
             rps.analysis.comparison_table,
             draw_options=("time_in",),
@@ -244,24 +242,19 @@ def _view_of(function: str | None, kind: str | None) -> _ResultView | None:
     if function == "forecast":
         from rps_ibm.reports.forecast import species_table
 
-        return _ResultView("a forecast", lambda result, palette: rps.viz.plot_forecast(result), species_table)
+        return _ResultView(lambda result, palette: rps.viz.plot_forecast(result), species_table)
     if function == "autocorrelation":
         from rps_ibm.viz.runs.autocorrelation import draw_autocorrelation
 
-        return _ResultView(
-            "an autocorrelation", draw_autocorrelation, lambda found: found.to_dataframe().reset_index()
-        )
+        return _ResultView(draw_autocorrelation, lambda found: found.to_dataframe().reset_index())
     if function == "islands":
         from rps_ibm.viz.theory._islands import draw_history
 
-        return _ResultView("an island history", draw_history, lambda history: history.events)
-    if function not in _RUNS:
-        return None
+        return _ResultView(draw_history, lambda history: history.events)
     if kind in _MEASUREMENTS:
         from rps_ibm.viz.runs.measurements import measurement_table, options_of
 
         return _ResultView(
-            f"{_RUNS[function]} drawn as {kind}",
             rps.viz.plot_measurement,
             measurement_table,
             draw_options=("kind", *options_of(kind), "log"),
@@ -270,6 +263,4 @@ def _view_of(function: str | None, kind: str | None) -> _ResultView | None:
     from rps_ibm.reports.run import density_table
     from rps_ibm.viz.runs.run_figure import draw_run
 
-    return _ResultView(
-        _RUNS[function], draw_run, density_table, draw_options=("kind", "log", "generation", "layer")
-    )
+    return _ResultView(draw_run, density_table, draw_options=("kind", "log", "generation", "layer"))

@@ -11,22 +11,13 @@ import xarray as xr
 
 from rps_ibm.model import Model
 from rps_ibm.outcome import classify
+from rps_ibm.reports.kinds import RESULT_KINDS
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
 from rps_ibm.results.parameter_names import coordinate_of
 
 _MOST_PARAMETERS = 24
-_ENGINES = {
-    "simulate": "Individuals",
-    "mean_field": "Mean field",
-    "pair_approximation": "Pair approximation",
-    "solve_pde": "PDE",
-    "sweep": "Sweep",
-    "compare": "Comparison",
-    "forecast": "Forecast",
-    "autocorrelation": "Autocorrelation",
-}
 _ENDINGS = {
     "completed": "Ran to generation {}",
     "cap": "Reached the cap at generation {}",
@@ -43,7 +34,8 @@ _ENDINGS = {
 def setting_lines(result: xr.Dataset) -> list[str]:
     """Return two lines on what made a result: the engine, the space and the seed, and then the rules."""
     record = provenance.arguments(result)
-    heading, swept = _ENGINES[provenance.read(result)["function"]], swept_names(record.get("over"))
+    heading = RESULT_KINDS[provenance.read(result)["function"]].heading
+    swept = swept_names(record.get("over"))
     if "space" in record:
         heading += f" on {record['space']._description(with_size='size' not in swept)}"
     if record.get("seed") is not None:

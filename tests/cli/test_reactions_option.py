@@ -101,10 +101,20 @@ def test_what_has_no_meaning_is_refused(cli, options, cause):
     assert cause in cli.fails(f"sweep --reactions rules.txt {options}")
 
 
-def test_a_parameter_is_not_taken_for_the_option_of_the_same_name(cli):
-    Path("rules.txt").write_text("long_range = 2\nA -> 0 : long_range")
-    error = cli.fails("run --reactions rules.txt")
-    assert "at long_range = 2" in error and "--long-range" not in error
+@pytest.mark.parametrize(
+    "options", ["--set long_range=2", "--set long_range=-1", "--set long_range=-1 --long-range 0.1"]
+)
+def test_a_parameter_is_not_taken_for_the_option_of_the_same_name(cli, options):
+    Path("rules.txt").write_text("long_range = 0.5\nA -> 0 : long_range")
+    error = cli.fails(f"run --reactions rules.txt {options}")
+    assert "at long_range = " in error and "--long-range" not in error
+    assert ("--normalise" in error) == ("=2" in options)
+
+
+def test_a_fault_in_the_files_space_is_not_laid_on_an_option(cli):
+    Path("rules.txt").write_text("space: 9, long_range = 2\nA -> 0 : 0.5")
+    error = cli.fails("run --reactions rules.txt --long-range 0.1")
+    assert "long_range must be between 0 and 1" in error and "--long-range" not in error
 
 
 def test_one_species_that_dies_out(cli):
