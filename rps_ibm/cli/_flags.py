@@ -64,6 +64,8 @@ def _as_typed(option: click.Option, argument: Argument) -> str:
     spelling, value = _spelling(option, argument.name), argument.value
     if argument.key is not None:
         return f"{spelling} {argument.key}"
+    if value is True and argument.in_python is not None:  # in Python a phrase, such as "have them normalised"
+        return f"add {spelling}"
     if not argument.has_value or value is True:
         return spelling
     if value is False:

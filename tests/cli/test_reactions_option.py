@@ -93,7 +93,7 @@ def test_a_sweep_and_one_of_its_runs(cli):
         ("--set deth=0.1", "did you mean 'death'"),
         ("--over deth=0.1,0.2", "did you mean 'death'"),
         ("--over mobility=0.1,0.2", "winning-probability model alone"),
-        ("--set birth=2", "--normalise divides the rates"),
+        ("--set birth=2", "add --normalise: line 5"),
         ("--over death=0.1,-0.1", "the rate is negative"),
     ],
 )

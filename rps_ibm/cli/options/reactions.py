@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from rps_ibm._plumbing.checks import unknown
-from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.cli.options.command import chosen, flag
 from rps_ibm.cli.options.setup_options import RULE_SOURCES, ModelOptions
 from rps_ibm.model import Model
@@ -42,7 +41,7 @@ def reaction_model(file: ReactionFile, options: ModelOptions, over: Over) -> Mod
     except ValueError:
         needs_swept = True
     if needs_swept:  # --over may be all that gives a parameter a value
-        model = _model_or_advice(file, options, changes | swept)
+        model = file.model(options.species, changes | swept, options.normalise)
 
     parameters = list(model._named_parameters)
     listed = f"its parameters are {', '.join(parameters)}" if parameters else "it has no parameters"
@@ -56,20 +55,6 @@ def reaction_model(file: ReactionFile, options: ModelOptions, over: Over) -> Mod
         if name not in parameters:
             raise unknown("parameter", name, parameters)
     return model
-
-
-def _model_or_advice(file: ReactionFile, options: ModelOptions, parameters: dict[str, float]) -> Model:
-    """Return the model with these ``parameters``, and advise --normalise if that alone is amiss."""
-    try:
-        return file.model(options.species, parameters, options.normalise)
-    except ValueError as error:
-        try:
-            file.model(options.species, parameters, normalise=True)
-        except ValueError:
-            raise error from None
-        raise InputError(
-            error, ". ", Argument("normalise"), " divides the rates by the largest sum"
-        ) from None
 
 
 def _first_point(over: Over) -> dict[str, float]:
