@@ -1,1 +1,1 @@
-"""Movies, from states to frames to a file."""
+"""Movies: `_camera` turns states into frames, `_encoders` write those, and `movie` joins the two."""

@@ -1,4 +1,4 @@
-"""States as the frames of a movie: whole pixels for each cell, and a caption if one is wanted."""
+"""States as the frames of a movie: whole pixels for each site, and a caption if one is wanted."""
 
 from __future__ import annotations
 
@@ -13,13 +13,23 @@ from PIL import Image, ImageDraw, ImageFont
 from rps_ibm._plumbing.palettes import FRAME_KEY
 from rps_ibm._plumbing.text import terminal_safe
 from rps_ibm.space import Space
-from rps_ibm.viz.runs.frames import Pixels, State
-from rps_ibm.viz.runs.painter import FIRST_GREY, Painter, space_under
+from rps_ibm.viz.runs.painter import FIRST_GREY_INDEX, Painter, Pixels, space_to_paint
+from rps_ibm.viz.runs.state_arrays import StateArray
 
+# Lengths, in pixels.
+_TALLEST_DIAGRAM = 1080
 _CAPTION_HEIGHT = 32
+_CAPTION_MARGIN = 10
+_SWATCH_SIDE = 14  # of the square that shows a species' colour
+_NAME_INDENT = 20  # from the left of a swatch to its name
+_ENTRY_GAP = 14  # from a name to the next swatch
+
+_CAPTION_GREY = 40  # behind the text, where white is 255
 
 
-class Look(NamedTuple):
+class FrameStyle(NamedTuple):
+    """The arguments of `MovieWriter` that decide how a frame looks."""
+
     species: list[str]
     palette: str
     scale: int | None
@@ -28,60 +38,80 @@ class Look(NamedTuple):
 
 
 class Camera:
-    """Frames for states like ``first``. A 1D state is the newest row of a scrolling space–time diagram."""
+    """Makes the frames of one movie, from states like ``first_state``.
 
-    def __init__(self, first: State, space: Space | None, look: Look) -> None:
-        self._species, self._caption, self._shape = look.species, look.caption, first.shape
-        under = space_under(first, space)
-        self.painter = painter = Painter(under, len(look.species), look.palette, look.layer, scale=look.scale)
-        self._history: Pixels | None = None
-        self._rows_seen = 0
-        if painter.is_line:
-            rows = max(2, min(painter.sides[0] * 9 // 16, 1080 // painter.scale))
-            self._history = np.zeros((rows, *painter.sites(first).shape), dtype=np.uint8)
+    A 1D state becomes the newest row of a space–time diagram, which scrolls once it is full.
+    """
 
-    def frame(self, generation: float, state: State) -> Image.Image:
-        if state.shape != self._shape:
-            raise ValueError(f"this movie's states have shape {self._shape}, not {state.shape}")
-        sites, colours = self.painter.sites(state), self.painter.colours
-        pixels = self.painter.pixels(sites if self._history is None else self._scrolled(self._history, sites))
-        if self._caption:
-            strip = self._caption_strip(generation, pixels.shape[1])
-            pixels = np.vstack([pixels, strip if pixels.ndim == 2 else colours[strip]])
+    def __init__(self, first_state: StateArray, space: Space | None, style: FrameStyle) -> None:
+        self._style, self._state_shape = style, first_state.shape
+        space = space_to_paint(first_state, space)
+        self.painter = Painter(space, len(style.species), style.palette, style.layer, scale=style.scale)
+        self._diagram: Pixels | None = None
+        self._rows_filled = 0
+        if self.painter.is_line:
+            widescreen_rows = self.painter.sides[0] * 9 // 16
+            rows = max(2, min(widescreen_rows, _TALLEST_DIAGRAM // self.painter.scale))
+            self._diagram = np.zeros((rows, *self.painter.site_colours(first_state).shape), dtype=np.uint8)
+
+    def frame(self, generation: float, state: StateArray) -> Image.Image:
+        """Return the next frame, with its `FrameRecord` in ``info``. It has a palette, or else is RGB."""
+        if state.shape != self._state_shape:
+            raise ValueError(f"this movie's states have shape {self._state_shape}, not {state.shape}")
+        site_colours, colour_table = self.painter.site_colours(state), self.painter.colour_table
+        if self._diagram is not None:
+            self._add_row(self._diagram, site_colours)
+            site_colours = self._diagram
+        pixels = self.painter.pixels(site_colours)
+        is_indexed = pixels.ndim == 2
+        if self._style.caption:
+            caption = _caption(generation, self._style.species, width=pixels.shape[1])
+            pixels = np.vstack([pixels, caption if is_indexed else colour_table[caption]])
         image = Image.fromarray(pixels)
-        if pixels.ndim == 2:
-            image.putpalette(colours.tobytes())
-        image.info[FRAME_KEY] = str(self.painter.record(state, pixels.shape[:2]))
+        if is_indexed:
+            image.putpalette(colour_table.tobytes())
+        image.info[FRAME_KEY] = str(self.painter.frame_record(state, pixels.shape[:2]))
         return image
 
-    def _scrolled(self, history: Pixels, row: Pixels) -> Pixels:
-        if self._rows_seen >= len(history):
-            history[:-1] = history[1:]
-        history[min(self._rows_seen, len(history) - 1)] = row
-        self._rows_seen += 1
-        return history
+    def _add_row(self, diagram: Pixels, row: Pixels) -> None:
+        if self._rows_filled == len(diagram):
+            diagram[:-1] = diagram[1:]
+        else:
+            self._rows_filled += 1
+        diagram[self._rows_filled - 1] = row
 
-    def _caption_strip(self, generation: float, width: int) -> Pixels:
-        """The generation on the right and, if there is room, a legend on the left."""
-        font, middle = _font(), _CAPTION_HEIGHT // 2
-        text = Image.new("L", (width, _CAPTION_HEIGHT), 40)
-        pen = ImageDraw.Draw(text)
-        pen.text((width - 10, middle), f"generation {generation:,.10g}", fill=255, font=font, anchor="rm")
-        names = [terminal_safe(name) for name in self._species]
-        starts = np.cumsum([10] + [34 + int(font.getlength(name)) for name in names])
-        has_room = starts[-1] + font.getlength("generation 000,000") < width
-        entries = list(zip(starts.tolist(), names, strict=False)) if has_room else []
-        for start, name in entries:
-            pen.text((start + 20, middle), name, fill=255, font=font, anchor="lm")
-        strip = (FIRST_GREY + np.asarray(text) * ((255 - FIRST_GREY) / 255)).round().astype(np.uint8)
-        for state, (start, _) in enumerate(entries, 1):
-            strip[middle - 7 : middle + 7, start : start + 14] = state
-        return strip
+
+def _caption(generation: float, species: list[str], width: int) -> Pixels:
+    """Return a strip of colour indices: the generation on the right, and a legend on the left if it fits."""
+    font, middle = _font(), _CAPTION_HEIGHT // 2
+    legend = _legend_entries(species, width)
+    text = Image.new("L", (width, _CAPTION_HEIGHT), _CAPTION_GREY)
+    pen = ImageDraw.Draw(text)
+    clock = f"generation {generation:,.10g}"
+    pen.text((width - _CAPTION_MARGIN, middle), clock, fill=255, font=font, anchor="rm")
+    for left, name in legend:
+        pen.text((left + _NAME_INDENT, middle), name, fill=255, font=font, anchor="lm")
+
+    indices_per_grey = (255 - FIRST_GREY_INDEX) / 255
+    strip = (FIRST_GREY_INDEX + np.asarray(text) * indices_per_grey).round().astype(np.uint8)
+    top = middle - _SWATCH_SIDE // 2
+    for state, (left, _) in enumerate(legend, start=1):
+        strip[top : top + _SWATCH_SIDE, left : left + _SWATCH_SIDE] = state
+    return strip
+
+
+def _legend_entries(species: list[str], width: int) -> list[tuple[int, str]]:
+    """Return where each species' entry starts, and its name; or none, if they would reach the generation."""
+    entries, left = [], _CAPTION_MARGIN
+    for name in map(terminal_safe, species):
+        entries.append((left, name))
+        left += _NAME_INDENT + int(_font().getlength(name)) + _ENTRY_GAP
+    return entries if left + _font().getlength("generation 000,000") < width else []
 
 
 @functools.cache
 def _font() -> ImageFont.FreeTypeFont:
-    """Matplotlib's own font, which has more alphabets than Pillow's."""
+    """Return Matplotlib's own font, which has more alphabets than Pillow's."""
     from matplotlib import get_data_path
 
     return ImageFont.truetype(io.BytesIO(Path(get_data_path(), "fonts/ttf/DejaVuSans.ttf").read_bytes()), 16)

@@ -6,6 +6,7 @@ import contextlib
 import os
 import re
 from pathlib import Path
+from typing import NoReturn, Protocol
 
 import numpy as np
 from PIL import GifImagePlugin, Image, PngImagePlugin
@@ -13,24 +14,52 @@ from PIL import GifImagePlugin, Image, PngImagePlugin
 from rps_ibm._plumbing.atomic import atomic_output, check_writable
 from rps_ibm._plumbing.palettes import FRAME_KEY
 
-_FRAME_NUMBER = re.compile(r"%0?\d?d")
+MOVIE_SUFFIXES = (".mp4", ".gif", ".png")
+
+_FRAME_NUMBER = re.compile(r"%0?\d?d")  # in a file's name, such as %d or %05d
 
 
-class Gif:
-    """Each frame has its own colour table, so the colours of cells are exact.
+class Encoder(Protocol):
+    """An open movie in some format."""
+
+    def write(self, image: Image.Image) -> None:
+        """Add a frame."""
+
+    def finish(self) -> None:
+        """Complete the movie, or raise an OSError."""
+
+    def release(self) -> None:
+        """Give up any open file or process, whether or not the movie was finished."""
+
+
+def open_encoder(suffix: str, path: Path, fps: float, is_coarse: bool) -> Encoder:
+    """Return an encoder that writes ``path`` in the format of ``suffix``, one of `MOVIE_SUFFIXES`.
+
+    Frames are coarse if they stay crisp with one colour for each block of 2 × 2 pixels.
+    """
+    if suffix == ".mp4":
+        return _Mp4Encoder(path, fps, is_coarse)
+    if suffix == ".gif":
+        return _GifEncoder(path, fps)
+    return _PngEncoder(path)
+
+
+class _GifEncoder:
+    """A GIF in which each frame has its own colour table, so that the colours of individuals are exact.
 
     imageio would keep all frames until the end, so Pillow writes them.
     """
 
-    def __init__(self, path: Path, size: tuple[int, int], fps: float, in_blocks: bool) -> None:
+    def __init__(self, path: Path, fps: float) -> None:
         self._file = path.open("wb")
         self._fps, self._frames = fps, 0
 
     def write(self, image: Image.Image) -> None:
-        if image.mode != "P":
+        if image.mode != "P":  # which is Pillow's name for an image with a palette
             image = image.quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
         if not self._frames:
-            self._file.writelines(GifImagePlugin.getheader(image.copy(), info={"loop": 0})[0])
+            header, _ = GifImagePlugin.getheader(image.copy(), info={"loop": 0})
+            self._file.writelines(header)
         # Delays are whole hundredths of a second; rounding the clock keeps their mean right.
         start, end = (round(100 * frame / self._fps) for frame in (self._frames, self._frames + 1))
         chunks = GifImagePlugin.getdata(image, duration=10 * (end - start), include_color_table=True)
@@ -39,7 +68,7 @@ class Gif:
         self._frames += 1
 
     def finish(self) -> None:
-        self._file.write(b";")
+        self._file.write(b";")  # the byte that ends a GIF
         self._file.close()
 
     def release(self) -> None:
@@ -47,66 +76,83 @@ class Gif:
             self._file.close()
 
 
-class Mp4:
+class _Mp4Encoder:
     """H.264, streamed through imageio to the ffmpeg that it ships.
 
-    The usual 4:2:0 format has one colour for each block of 2 × 2 pixels. It is crisp only if the picture
-    comes ``in_blocks`` of that size; otherwise 4:4:4 is written, which fewer players show.
+    The usual 4:2:0 format has one colour for each block of 2 × 2 pixels, so it is for coarse frames.
+    Others are written as 4:4:4, which fewer players show.
     """
 
-    def __init__(self, path: Path, size: tuple[int, int], fps: float, in_blocks: bool) -> None:
+    def __init__(self, path: Path, fps: float, is_coarse: bool) -> None:
         import imageio.v2 as iio  # the later interface cannot stream to ffmpeg
 
-        colours = (
-            "-vf scale=out_color_matrix=bt709:flags=neighbor+accurate_rnd -colorspace bt709 "
-            "-color_primaries bt709 -color_trc bt709"
-        )
-        # Cells flicker at random, so a search for motion costs much and gains nothing.
-        quality = 26 if in_blocks else 18  # a cell of one pixel is the first detail to be lost
+        rate_factor = 26 if is_coarse else 18  # lower keeps more, and sites of one pixel are lost first
+        ffmpeg_options = [
+            # Convert colours without blurring them, and tell the player how they were converted.
+            "-vf scale=out_color_matrix=bt709:flags=neighbor+accurate_rnd",
+            "-colorspace bt709 -color_primaries bt709 -color_trc bt709",
+            # Sites flicker at random, so a search for motion costs much and gains nothing.
+            f"-preset superfast -crf {rate_factor}",
+            "-movflags +faststart -f mp4",
+        ]
         self._path = path
         self._writer = iio.get_writer(
             path,
             format="FFMPEG",  # type: ignore[arg-type]
             fps=fps,
             codec="libx264",
-            pixelformat="yuv420p" if in_blocks else "yuv444p",
+            pixelformat="yuv420p" if is_coarse else "yuv444p",
             quality=None,
             macro_block_size=1,  # or frames are stretched to a multiple of 16
-            output_params=f"{colours} -preset superfast -crf {quality} -movflags +faststart -f mp4".split(),
+            output_params=" ".join(ffmpeg_options).split(),
         )
 
     def write(self, image: Image.Image) -> None:
         try:
             self._writer.append_data(np.asarray(image.convert("RGB")))
         except OSError:
-            self._fail()
+            self._raise_failure()
 
     def finish(self) -> None:
-        """imageio does not say whether ffmpeg succeeded, so the file has to: its index is written last."""
         self._writer.close()
-        end, kinds = 0, []
-        with self._path.open("rb") as file:
-            while len(box := file.read(16)) >= 8 and (length := int.from_bytes(box[:4])):
-                kinds.append(box[4:8])
-                end = file.seek(end + (int.from_bytes(box[8:]) if length == 1 else length))
-        if end != self._path.stat().st_size or not {b"moov", b"mdat"} <= set(kinds):
-            self._fail()
+        if not _is_complete_mp4(self._path):  # imageio does not say whether ffmpeg succeeded
+            self._raise_failure()
 
     def release(self) -> None:
         self._writer.close()
 
-    def _fail(self) -> None:
+    def _raise_failure(self) -> NoReturn:
         with self._path.open("ab") as file:  # if the disk is the cause, this raises the error that names it
             file.write(bytes(2**20))
         raise OSError("ffmpeg could not write the movie: try a .gif or .png frames, or a smaller scale")
 
 
-class PngFrames:
+def _is_complete_mp4(path: Path) -> bool:
+    """Return whether an MP4 has its frames and its index, which is written last, and nothing is cut off.
+
+    The file is a row of boxes. Each starts with its length and its type, in 4 bytes each. A length of 1
+    means that the real one is in the next 8 bytes, and 0 that it is not yet known.
+    """
+    end, box_types = 0, set()
+    with path.open("rb") as file:
+        while len(header := file.read(16)) >= 8:
+            length = int.from_bytes(header[:4])
+            if length == 1:
+                length = int.from_bytes(header[8:])
+            if length == 0:
+                break
+            box_types.add(header[4:8])
+            end = file.seek(end + length)
+    frames, index = b"mdat", b"moov"
+    return end == path.stat().st_size and {frames, index} <= box_types
+
+
+class _PngEncoder:
     """A lossless file for each frame, which says where its sites are so that it can be read back."""
 
-    def __init__(self, path: Path, size: tuple[int, int], fps: float, in_blocks: bool) -> None:
-        self._pattern, self._frames = path, 0
-        path.parent.mkdir(exist_ok=True)
+    def __init__(self, pattern: Path) -> None:
+        self._pattern, self._frames = pattern, 0
+        pattern.parent.mkdir(exist_ok=True)
 
     def write(self, image: Image.Image) -> None:
         import imageio.v3 as iio
@@ -114,7 +160,7 @@ class PngFrames:
         text = PngImagePlugin.PngInfo()
         if FRAME_KEY in image.info:
             text.add_text(FRAME_KEY, image.info[FRAME_KEY])
-        name = _FRAME_NUMBER.sub(lambda number: number[0] % self._frames, self._pattern.name)
+        name = _FRAME_NUMBER.sub(lambda placeholder: placeholder[0] % self._frames, self._pattern.name)
         pixels = np.asarray(image.convert("RGB"))
         data = iio.imwrite(
             "<bytes>", pixels, extension=".png", is_batch=False, pnginfo=text, compress_level=3
@@ -124,22 +170,26 @@ class PngFrames:
         self._frames += 1
 
     def finish(self) -> None:
-        pass
+        """Do nothing: each frame is complete as soon as it is written."""
 
     def release(self) -> None:
-        pass
+        """Do nothing: no file stays open."""
 
 
 def frames_pattern(path: str | os.PathLike[str]) -> Path:
-    """``path`` with a place for the frame's number. Frames of two movies are never mixed."""
+    """Return ``path`` with a placeholder for the frame's number, or raise if frames cannot go there.
+
+    Frames of that name must not exist yet, so that those of two movies are never mixed.
+    """
     pattern = Path(path).expanduser()
     if not _FRAME_NUMBER.search(pattern.name):
         pattern = pattern.with_stem(f"{pattern.stem}-%05d")
-    if not pattern.parent.exists():
+    if not pattern.parent.exists():  # the encoder will make this folder
         check_writable(pattern.parent)
         return pattern
-    names = re.compile(r" *\d+".join(map(re.escape, _FRAME_NUMBER.split(check_writable(pattern).name))))
-    if earlier := sorted(file for file in pattern.parent.iterdir() if names.fullmatch(file.name)):
+    fixed_parts = _FRAME_NUMBER.split(check_writable(pattern).name)
+    frame_name = re.compile(r" *\d+".join(map(re.escape, fixed_parts)))  # %5d pads with spaces
+    if earlier := sorted(file for file in pattern.parent.iterdir() if frame_name.fullmatch(file.name)):
         raise FileExistsError(
             f"cannot write {path}: there are frames of that name, such as {earlier[0]}. Remove them, or "
             "choose another name"
@@ -147,15 +197,12 @@ def frames_pattern(path: str | os.PathLike[str]) -> Path:
     return pattern
 
 
-Encoder = Gif | Mp4 | PngFrames
-ENCODERS: dict[str, type[Encoder]] = {".mp4": Mp4, ".gif": Gif, ".png": PngFrames}
-
-
-def ffmpeg_path() -> str:
+def check_ffmpeg() -> None:
+    """Raise an OSError unless there is an ffmpeg to write an MP4 with."""
     import imageio_ffmpeg
 
     try:
-        return imageio_ffmpeg.get_ffmpeg_exe()
+        imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError:
         raise OSError(
             "no ffmpeg was found for this platform: set IMAGEIO_FFMPEG_EXE to one, or write a .gif"

@@ -1,76 +1,68 @@
-"""The states of a result. A state is integer cells (0 is empty), or a float field with species first."""
+"""What a result has to show: the states that it kept, and the space that they lie on."""
 
 from __future__ import annotations
 
 import warnings
-from typing import Any
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from rps_ibm._plumbing.checks import whole_number
-from rps_ibm.results import provenance as _provenance
-from rps_ibm.space import Demes, Lattice, Space, base_of, habitat_of
-
-State = NDArray[Any]
-Pixels = NDArray[np.uint8]
+from rps_ibm.results import provenance
+from rps_ibm.space import Demes, Lattice, Space
+from rps_ibm.viz.runs._layouts import Arrangement, arrangement_of
 
 
 def snapshots_of(result: xr.Dataset) -> xr.DataArray | None:
-    """The states kept, along ``snapshot``. A run without snapshots still has its last state."""
-    for name in ("lattice", "field"):
+    """Return the states along the axis ``snapshot``, or None if the result has densities alone.
+
+    A run that kept no snapshots gives its last state.
+    """
+    for name in ("lattice", "field"):  # a run's snapshots on any space, and the PDE's
         if name in result:
             states = result[name]
             return states if "snapshot" in states.dims else states.expand_dims("snapshot")
-    return result["final"].expand_dims(snapshot=[result["duration"].item()]) if "final" in result else None
+    if "final" in result:
+        return result["final"].expand_dims(snapshot=[result["duration"].item()])
+    return None
 
 
 def space_of(result: xr.Dataset, states: xr.DataArray) -> Space | None:
-    """The space of ``states``, if the result names it and they were not cut since."""
-    settings = _provenance.arguments(result) if "provenance" in result.attrs else {}
-    space, sides = settings.get("space"), states.shape[1 + ("species" in states.dims) :]
-    if space is not None:
-        whole = space.shape if "species" not in states.dims else settings.get("grid") or base_of(space).shape
-        if sides == tuple(whole):
+    """Return the space to draw the snapshots ``states`` on, or None for plain squares of their own shape.
+
+    It is the run's own space, unless the result does not name that or the user has selected a part of it.
+    """
+    holds_fields = "species" in states.dims
+    sides = states.shape[2:] if holds_fields else states.shape[1:]
+    settings = provenance.arguments(result) if "provenance" in result.attrs else {}
+    if (space := settings.get("space")) is not None:
+        whole_sides = (settings.get("grid") or space._base.shape) if holds_fields else space.shape
+        if sides == tuple(whole_sides):
             return space
-        if habitat_of(space) is not None or getattr(base_of(space), "neighbourhood", "") == "hexagonal":
-            warnings.warn("a part of a lattice is drawn in squares, and without its mask", stacklevel=3)
-    if "node" in states.dims:
+    if is_on_network(result):
         raise ValueError("only the whole of a graph can be drawn, from a result that has its provenance")
-    return Demes(Lattice(sides[:-1]), sides[-1]) if "slot" in states.dims else None
+    if space is not None and (space._habitat is not None or arrangement_of(space) is Arrangement.HEXAGONS):
+        warnings.warn("a part of a lattice is drawn in squares, and without its mask", stacklevel=3)
+    if "slot" in states.dims:  # the axis of the sites within a deme
+        return Demes(Lattice(sides[:-1]), sides[-1])
+    return None
+
+
+def is_on_network(result: xr.Dataset) -> bool:
+    """Return whether the result has states that are drawn as nodes and edges."""
+    if "node" in result.dims:
+        return True
+    if "provenance" not in result.attrs or not {"lattice", "field", "final"} & set(result.data_vars):
+        return False
+    space = provenance.arguments(result).get("space")  # which may name its axes as it likes
+    return space is not None and arrangement_of(space) is Arrangement.NETWORK
 
 
 def dimensions_of(result: xr.Dataset) -> int:
-    """The number of spatial dimensions: 0 for a well-mixed run or a mean field, and 2 for a graph."""
+    """Return a lattice's number of dimensions, 2 for any other picture, and 0 if there is none.
+
+    A well-mixed run has no picture, and nor has a mean field. Demes that are well mixed among
+    themselves have one: a tile for each deme.
+    """
     dims = set(result.dims)
-    return 2 if "node" in dims or dims >= {"site", "slot"} else len({"x", "y", "z"} & dims)
-
-
-def is_field(state: State) -> bool:
-    return state.dtype.kind == "f"
-
-
-def sides_of(state: State) -> tuple[int, ...]:
-    return state.shape[1:] if is_field(state) else state.shape
-
-
-def layer_index(depth: int, layer: int | None) -> int:
-    return depth // 2 if layer is None else whole_number("layer", layer, 0, depth - 1)
-
-
-def plane_of(state: State, layer: int | None = None) -> State:
-    """``state``, or one layer of it if it has three dimensions: by default the middle one."""
-    sides = sides_of(state)
-    if len(sides) == 3:
-        return state[..., layer_index(sides[0], layer), :, :]
-    if layer is not None:
-        raise ValueError("layer picks a slice of a 3D lattice, and this one is not 3D")
-    return state
-
-
-def thinned(state: State, longest: int) -> State:
-    """Every k-th site along each axis, so that no side exceeds ``longest``."""
-    step = -(-max(sides_of(state)) // longest)
-    sites = (slice(None, None, step),) * len(sides_of(state))
-    return state[(slice(None),) * is_field(state) + sites]
+    if {"site", "slot"} <= dims or is_on_network(result):
+        return 2
+    return len({"x", "y", "z"} & dims)

@@ -1,4 +1,9 @@
-"""Pictures of the measurements of one run."""
+"""Pictures of the measurements of one run.
+
+To add one, write it in `analysis`, list it in that package's ``__init__.pyi``, and give it an entry in
+`KINDS` and a mention in `plot_measurement`. The help of ``rps-ibm plot`` reads `KINDS` and has to be
+quick, so NumPy and whatever needs it are imported inside the functions here.
+"""
 
 from __future__ import annotations
 
@@ -9,35 +14,49 @@ from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
 from rps_ibm import analysis
-from rps_ibm._plumbing.checks import one_of
-from rps_ibm.analysis.states import species_of
-from rps_ibm.viz.runs.states import plot_snapshot
-from rps_ibm.viz.style import axes, check_palette, label, line_colours, side_legend
+from rps_ibm._plumbing.messages import Argument, Message
 
 if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
 
-_TIME = "time (generations)"
-_GREY = "0.45"
+_TIME_LABEL = "time (generations)"
 _MOST_PAIRS = 21  # lines that can still be told apart: those of five species
+_MOST_MARKED_POINTS = 29
 
 
-class _Drawing(NamedTuple):
+class _MeasurementPlot(NamedTuple):
+    """The axes to draw on, and what `plot_measurement` was given."""
+
     ax: Axes
     result: xr.Dataset
-    options: dict[str, Any]
+    options: dict[str, Any]  # each measurement takes its own
     palette: str
 
 
-class _Kind(NamedTuple):
-    measure: Callable[..., Any]
-    draw: Callable[[Any, _Drawing], None]
+class MeasurementKind(NamedTuple):
+    """How one kind of measurement is made and drawn.
+
+    Attributes:
+        function: The name of the function in `analysis` that measures it.
+        draw: Draws what that function returns, a DataArray or a DataFrame.
+        is_log: Whether both axes are logarithmic by default.
+        is_against_time: Whether it is a curve with a point for each snapshot.
+        is_on_lattice: Whether it marks a picture of the state, which is worth seeing without any mark.
+    """
+
+    function: str
+    draw: Callable[[Any, _MeasurementPlot], None]
     is_log: bool = False
+    is_against_time: bool = False
+    is_on_lattice: bool = False
+
+    @property
+    def measure(self) -> Callable[..., xr.DataArray | pd.DataFrame]:
+        """The function that measures it."""
+        return getattr(analysis, self.function)
 
 
 def plot_measurement(
@@ -47,143 +66,199 @@ def plot_measurement(
     *,
     log: bool | None = None,
     palette: str = "classic",
-    **options: Any,
+    **options: object,
 ) -> Axes:
-    """Measure a run or a solution, and draw that. ``options``, such as ``since``, go to the measurement.
+    """Measure a run or a solution, and draw that.
 
-    ``kind`` is ``"interfaces"``, ``"pairs"``, ``"correlation"``, ``"structure-factor"``,
-    ``"power-spectrum"``, ``"clusters"``, ``"cores"`` or ``"hamming"``. ``log`` makes both axes logarithmic,
-    as they are by default for the spectra and the clusters.
+    Args:
+        result: A result of `simulate` or `solve_pde`. The power spectrum needs only densities.
+        kind: What to draw, each by a function of `rps_ibm.analysis`: ``"interfaces"``
+            (`interface_density`), ``"pairs"`` (`pair_frequencies`), ``"correlation"``
+            (`spatial_correlation`), ``"structure-factor"`` (`structure_factor`), ``"power-spectrum"``
+            (`power_spectrum`), ``"clusters"`` (`cluster_sizes`), ``"cores"`` (`spiral_cores`) or
+            ``"hamming"`` (`hamming_distance`).
+        ax: The Matplotlib axes to draw on; by default, those of a new figure.
+        log: Make both axes logarithmic; by default they are for the spectra and the clusters.
+        palette: The species' colours: ``"classic"`` (red, yellow, blue …) or ``"colourblind"``.
+        **options: Arguments for the function that measures, such as ``since``.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If there is nothing to draw, as when the state is uniform.
     """
+    import pandas as pd
+
+    from rps_ibm._plumbing.checks import one_of
+    from rps_ibm.viz.style import axes, check_palette
+
     check_palette(palette)
-    found = KINDS[one_of("kind", kind, KINDS)].measure(result, **options)
-    if kind == "cores" and log:
-        raise ValueError("cores are drawn on the lattice, which has no log scale")
-    if kind != "cores" and not (len(found) and pd.notna(found.values).any()):
+    chosen = KINDS[one_of("kind", kind, KINDS)]
+    measured = chosen.measure(result, **options)
+    if chosen.is_on_lattice and log:
+        raise ValueError(f"{kind} are drawn on the lattice, which has no log scale")
+    if not chosen.is_on_lattice and not pd.notna(measured.values).any():
         raise ValueError(
             f"there is nothing to draw as {kind}: the state is uniform, or too little is recorded"
         )
-    if kind in ("interfaces", "hamming") and "snapshot" not in result.coords:
-        warnings.warn(
-            "this run kept its last state alone: for a curve, run with snapshot_every", stacklevel=2
-        )
-    ax = axes(ax, figsize=(7, 5.4) if kind == "cores" else (6.4, 4.2))
-    KINDS[kind].draw(found, _Drawing(ax, result, options, palette))
-    if (KINDS[kind].is_log if log is None else log) and any(
-        np.greater(line.get_ydata(), 0).any() for line in ax.lines
-    ):
-        ax.set_xscale("log", nonpositive="mask")
-        ax.set_yscale("log", nonpositive="mask")
+    if chosen.is_against_time and "snapshot" not in result.coords:
+        advice = ("for a curve, run with ", Argument("snapshot_every"))
+        warnings.warn(Message("this run kept its last state alone: ", *advice), stacklevel=2)
+
+    ax = axes(ax, figsize=(7, 5.4)) if chosen.is_on_lattice else axes(ax)
+    chosen.draw(measured, _MeasurementPlot(ax, result, options, palette))
+    if chosen.is_log if log is None else log:
+        _use_log_scales(ax)
     return ax
 
 
-def measurement_table(result: xr.Dataset, kind: str, **options: Any) -> pd.DataFrame:
-    found = KINDS[kind].measure(result, **options)
-    if isinstance(found, pd.DataFrame):
-        return found
-    return found.to_dataframe().reset_index().rename(columns={"snapshot": "generation"})
+def measurement_table(result: xr.Dataset, kind: str, **options: object) -> pd.DataFrame:
+    """Return what `plot_measurement` draws, as a table with a row for each value."""
+    import pandas as pd
+
+    measured = KINDS[kind].measure(result, **options)
+    if isinstance(measured, pd.DataFrame):
+        return measured
+    return measured.to_dataframe().reset_index().rename(columns={"snapshot": "generation"})
 
 
 def options_of(kind: str) -> list[str]:
+    """Return the names of the arguments that a kind of measurement takes, after the result."""
     return list(inspect.signature(KINDS[kind].measure).parameters)[1:]
 
 
-def _curve(xlabel: str, ylabel: str) -> Callable[[xr.DataArray, _Drawing], None]:
-    def draw(values: xr.DataArray, on: _Drawing) -> None:
-        marker = "o" if values.size < 30 else ""
-        on.ax.plot(values[values.dims[0]].values, values.values, color="black", lw=1.2, marker=marker, ms=3)
-        on.ax.set(xlabel=xlabel, ylabel=ylabel)
+def _use_log_scales(ax: Axes) -> None:
+    """Make both axes logarithmic, unless that would leave nothing to see."""
+    import numpy as np
 
-    return draw
+    if any(np.greater(line.get_ydata(), 0).any() for line in ax.lines):
+        ax.set_xscale("log", nonpositive="mask")
+        ax.set_yscale("log", nonpositive="mask")
 
 
-def _mark(ax: Axes, place: float, text: str) -> None:
-    if not math.isnan(place):
-        ax.axvline(place, color=_GREY, ls="--", lw=1, label=text)
+def _draw_curve(ax: Axes, curve: xr.DataArray, xlabel: str, ylabel: str) -> None:
+    """Draw a 1D array against its coordinate."""
+    marker = "o" if curve.size <= _MOST_MARKED_POINTS else ""
+    ax.plot(curve[curve.dims[0]].values, curve.values, color="black", lw=1.2, marker=marker, ms=3)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+
+
+def _mark_scale(ax: Axes, x: float, text: str) -> None:
+    """Draw a labelled vertical line, unless ``x`` could not be measured."""
+    if not math.isnan(x):
+        ax.axvline(x, color="0.45", ls="--", lw=1, label=text)
         ax.legend(frameon=False)
 
 
-def _correlation(values: xr.DataArray, on: _Drawing) -> None:
-    _curve("distance (sites)", "correlation g(r)")(values, on)
-    length = analysis.correlation_length(on.result, **on.options)
-    _mark(on.ax, length, f"correlation length: {length:.3g} sites")
+def _draw_interfaces(share: xr.DataArray, plot: _MeasurementPlot) -> None:
+    _draw_curve(plot.ax, share, _TIME_LABEL, "share of neighbouring pairs that differ")
 
 
-def _structure_factor(values: xr.DataArray, on: _Drawing) -> None:
-    _curve("wavenumber k (radians per site)", "structure factor S(k)")(values, on)
-    length = analysis.wavelength(on.result, **on.options)
-    _mark(on.ax, 2 * math.pi / length, f"wavelength: {length:.3g} sites")
+def _draw_hamming(share: xr.DataArray, plot: _MeasurementPlot) -> None:
+    _draw_curve(plot.ax, share, _TIME_LABEL, "share of sites that differ")
 
 
-def _power_spectrum(values: xr.DataArray, on: _Drawing) -> None:
-    whose = "single sites" if on.options.get("local") else "the densities"
-    _curve("frequency (cycles per generation)", f"power of {whose}")(values, on)
-    period = analysis.period(on.result, **on.options)
-    _mark(on.ax, 1 / period, f"period: {period:.4g} generations")
+def _draw_correlation(correlation: xr.DataArray, plot: _MeasurementPlot) -> None:
+    _draw_curve(plot.ax, correlation, "distance (sites)", "correlation g(r)")
+    length = analysis.correlation_length(plot.result, **plot.options)
+    _mark_scale(plot.ax, length, f"correlation length: {length:.3g} sites")
 
 
-def _pairs(frequencies: xr.DataArray, on: _Drawing) -> None:
-    """A line for each pair, in either order, dashed in the colours of its two states."""
+def _draw_structure_factor(spectrum: xr.DataArray, plot: _MeasurementPlot) -> None:
+    _draw_curve(plot.ax, spectrum, "wavenumber k (radians per site)", "structure factor S(k)")
+    wavelength = analysis.wavelength(plot.result, **plot.options)
+    _mark_scale(plot.ax, 2 * math.pi / wavelength, f"wavelength: {wavelength:.3g} sites")
+
+
+def _draw_power_spectrum(spectrum: xr.DataArray, plot: _MeasurementPlot) -> None:
+    ylabel = "power of single sites" if plot.options.get("local") else "power of the densities"
+    _draw_curve(plot.ax, spectrum, "frequency (cycles per generation)", ylabel)
+    period = analysis.period(plot.result, **plot.options)
+    _mark_scale(plot.ax, 1 / period, f"period: {period:.4g} generations")
+
+
+def _draw_pairs(frequencies: xr.DataArray, plot: _MeasurementPlot) -> None:
+    """Draw the share of each unordered pair in its two colours: a dashed line, or a bar for one snapshot."""
+    import numpy as np
+
+    from rps_ibm.viz.style import label, line_colours, side_legend
+
+    ax, times, ordered = plot.ax, frequencies["snapshot"].values, frequencies.values
     names = ["empty", *map(label, frequencies["state"].values[1:])]
-    colours = [np.zeros(3), *line_colours(len(names) - 1, on.palette)]
-    times, values = frequencies["snapshot"].values, frequencies.values
+    colours = [np.zeros(3), *line_colours(len(names) - 1, plot.palette)]
     shares = {
-        (i, j): values[:, i, j] + (i != j) * values[:, j, i]
+        (i, j): ordered[:, i, j] if i == j else ordered[:, i, j] + ordered[:, j, i]
         for i, j in combinations_with_replacement(range(len(names)), 2)
     }
-    shown = sorted(sorted(shares, key=lambda pair: -shares[pair].mean())[:_MOST_PAIRS])
-    texts = [f"{names[i]} – {names[j]}" for i, j in shown]
-    quantity = "share of pairs" if len(shown) == len(shares) else f"share of the {len(shown)} commonest pairs"
+    commonest_first = sorted(shares, key=lambda pair: -shares[pair].mean())
+    pairs = sorted(commonest_first[:_MOST_PAIRS])
+    pair_names = [f"{names[i]} – {names[j]}" for i, j in pairs]
+    quantity = "share of pairs" if len(pairs) == len(shares) else f"share of the {len(pairs)} commonest pairs"
+
     if len(times) == 1:
-        for half, side in ((-0.2, 0), (0.2, 1)):
-            lengths, fills = [shares[pair][0] for pair in shown], [colours[pair[side]] for pair in shown]
-            on.ax.barh(np.arange(len(shown)) + half, lengths, 0.4, color=fills)
-        on.ax.set_yticks(range(len(shown)), texts)
-        on.ax.set(xlabel=quantity, ylim=(len(shown) - 0.4, -0.6))
-        return
-    for (i, j), text in zip(shown, texts, strict=True):
-        on.ax.plot(times, shares[i, j], color=colours[i], gapcolor=colours[j], ls=(0, (3, 3)), label=text)
-    on.ax.set(xlabel=_TIME, ylabel=quantity)
-    side_legend(on.ax, list(on.ax.lines), handlelength=2.5)
+        rows, lengths = np.arange(len(pairs)), [shares[pair][0] for pair in pairs]
+        ax.barh(rows - 0.2, lengths, height=0.4, color=[colours[i] for i, _ in pairs])
+        ax.barh(rows + 0.2, lengths, height=0.4, color=[colours[j] for _, j in pairs])
+        ax.set_yticks(rows, pair_names)
+        ax.set(xlabel=quantity, ylim=(len(pairs) - 0.4, -0.6))
+    else:
+        for (i, j), name in zip(pairs, pair_names, strict=True):
+            ax.plot(times, shares[i, j], color=colours[i], gapcolor=colours[j], ls=(0, (3, 3)), label=name)
+        ax.set(xlabel=_TIME_LABEL, ylabel=quantity)
+        side_legend(ax, list(ax.lines), handlelength=2.5)
 
 
-def _clusters(clusters: pd.DataFrame, on: _Drawing) -> None:
-    species, snapshots = species_of(on.result), clusters["generation"].nunique()
-    for name, colour in zip(species, line_colours(len(species), on.palette), strict=True):
+def _draw_clusters(clusters: pd.DataFrame, plot: _MeasurementPlot) -> None:
+    """Draw how many clusters of each species reach each size, as a mean over the snapshots."""
+    import numpy as np
+
+    from rps_ibm.analysis.states import species_of
+    from rps_ibm.viz.style import label, line_colours, side_legend
+
+    ax, species, snapshot_count = plot.ax, species_of(plot.result), clusters["generation"].nunique()
+    for name, colour in zip(species, line_colours(len(species), plot.palette), strict=True):
         sizes, counts = np.unique(clusters["sites"][clusters["species"] == name], return_counts=True)
         if len(sizes):
-            at_least = counts[::-1].cumsum()[::-1] / snapshots
-            on.ax.plot(sizes, at_least, ".-", drawstyle="steps-pre", ms=3, color=colour, label=label(name))
-    on.ax.set(xlabel="size (sites)", ylabel="clusters of at least this size, in one state")
-    side_legend(on.ax, list(on.ax.lines))
+            at_least = counts[::-1].cumsum()[::-1] / snapshot_count
+            ax.plot(sizes, at_least, ".-", drawstyle="steps-pre", ms=3, color=colour, label=label(name))
+    ax.set(xlabel="size (sites)", ylabel="clusters of at least this size, in one state")
+    side_legend(ax, list(ax.lines))
 
 
-def _cores(cores: pd.DataFrame, on: _Drawing) -> None:
-    """Those of the last state, on a picture of it."""
-    plot_snapshot(on.result, on.ax, palette=on.palette)
-    last = on.result["snapshot" if "snapshot" in on.result.coords else "duration"].values.max()
-    marks = []
-    for sense, word, face, shape in (
-        (1, "anticlockwise", "white", "o"),
-        (-1, "clockwise", "cyan", "s"),
-    ):
-        own = cores[(cores["generation"] == last) & (cores["sense"] == sense)]
-        text = f"{len(own):,} {word}"
-        marks += on.ax.plot(
-            own["x"], own["y"], shape, mfc=face, mec="black", ms=6, label=text, scalex=False, scaley=False
+def _draw_cores(cores: pd.DataFrame, plot: _MeasurementPlot) -> None:
+    """Draw the last state, and mark its spirals' cores by their sense of rotation."""
+    from rps_ibm.viz.runs.states import plot_snapshot
+    from rps_ibm.viz.style import side_legend
+
+    ax, result = plot.ax, plot.result
+    plot_snapshot(result, ax, palette=plot.palette)
+    last_generation = result["snapshot" if "snapshot" in result.coords else "duration"].values.max()
+    state_legend = ax.get_legend()
+    handles = [] if state_legend is None else [patch for patch in state_legend.legend_handles if patch]
+    for sense, name, colour, marker in ((1, "anticlockwise", "white", "o"), (-1, "clockwise", "cyan", "s")):
+        marked = cores[(cores["generation"] == last_generation) & (cores["sense"] == sense)]
+        handles += ax.plot(
+            marked["x"],
+            marked["y"],
+            marker,
+            markerfacecolor=colour,
+            markeredgecolor="black",
+            markersize=6,
+            label=f"{len(marked):,} {name}",
+            scalex=False,
+            scaley=False,
         )
-    key = on.ax.get_legend()
-    states = [] if key is None else key.legend_handles
-    side_legend(on.ax, [*states, *marks], handlelength=1)
+    side_legend(ax, handles, handlelength=1)
 
 
 KINDS = {
-    "interfaces": _Kind(analysis.interface_density, _curve(_TIME, "share of neighbouring pairs that differ")),
-    "pairs": _Kind(analysis.pair_frequencies, _pairs),
-    "correlation": _Kind(analysis.spatial_correlation, _correlation),
-    "structure-factor": _Kind(analysis.structure_factor, _structure_factor, is_log=True),
-    "power-spectrum": _Kind(analysis.power_spectrum, _power_spectrum, is_log=True),
-    "clusters": _Kind(analysis.cluster_sizes, _clusters, is_log=True),
-    "cores": _Kind(analysis.spiral_cores, _cores),
-    "hamming": _Kind(analysis.hamming_distance, _curve(_TIME, "share of sites that differ")),
+    "interfaces": MeasurementKind("interface_density", _draw_interfaces, is_against_time=True),
+    "pairs": MeasurementKind("pair_frequencies", _draw_pairs),
+    "correlation": MeasurementKind("spatial_correlation", _draw_correlation),
+    "structure-factor": MeasurementKind("structure_factor", _draw_structure_factor, is_log=True),
+    "power-spectrum": MeasurementKind("power_spectrum", _draw_power_spectrum, is_log=True),
+    "clusters": MeasurementKind("cluster_sizes", _draw_clusters, is_log=True),
+    "cores": MeasurementKind("spiral_cores", _draw_cores, is_on_lattice=True),
+    "hamming": MeasurementKind("hamming_distance", _draw_hamming, is_against_time=True),
 }

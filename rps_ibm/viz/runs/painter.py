@@ -2,147 +2,216 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
+from numpy.typing import NDArray
 
+from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm._plumbing.palettes import NOT_HABITAT, FrameRecord, state_colours
-from rps_ibm.space import Lattice, Space, base_of
-from rps_ibm.viz.runs._layouts import CORNER, ROW_PITCH, Layout, hexagons, network, tiles
-from rps_ibm.viz.runs.frames import Pixels, State, is_field, plane_of, sides_of, thinned
+from rps_ibm.analysis.states import deme_densities
+from rps_ibm.space import HEXAGON_ROW_PITCH, Lattice, Space
+from rps_ibm.viz.runs._layouts import (
+    HEXAGON_RADIUS,
+    Arrangement,
+    Layout,
+    arrangement_of,
+    hexagon_layout,
+    network_layout,
+    side_of_square,
+    tile_layout,
+)
+from rps_ibm.viz.runs.state_arrays import StateArray, is_field, plane_of, sides_of, thinned
 from rps_ibm.viz.style import blend
 
-# Colour numbers: the cell states come first.
-OUTSIDE, LINK, FIRST_GREY = 128, 129, 130
+Pixels = NDArray[np.uint8]  # indices into `Painter.colour_table`, or RGB along one more axis
 
-_LINK_COLOUR = (160, 168, 178)
-_USUAL_SIDE = 720  # pixels; a movie's cells are enlarged to about this
-_SHAPED_SIDE = 1080  # and hexagons or nodes, which need more, to this
+# The colour table starts with the states of a site. These come after them.
+_NO_HABITAT_INDEX = 128
+_EDGE_INDEX = 129
+FIRST_GREY_INDEX = 130  # from here to the end, black to white, for captions
+
+_EDGE_COLOUR = (160, 168, 178)
+
+# The sides of pictures, in pixels.
+_USUAL_SIDE = 720  # a movie's squares are enlarged to about this
+_USUAL_OUTLINED_SIDE = 1080  # and hexagons or nodes, which need more, to this
 _PLAYABLE_SIDE = 4096
 _LONGEST_SIDE = 8192
 
 
 class Painter:
-    """Gives each site a colour, and each pixel a site. A 1D lattice gives one row.
+    """Turns the states of one space into pictures: it gives each site a colour, and each pixel a site.
 
-    With ``longest``, the picture is for Matplotlib to enlarge: a square cell is one pixel, and no side has
-    more than that many. Otherwise it is a movie's frame, with ``scale`` pixels for a cell.
+    A deme is drawn as one site. A 1D lattice gives one row of sites.
+
+    Args:
+        space: Where the states lie. See `space_to_paint`.
+        species_count: The number of species.
+        palette: The name of their colours.
+        layer: The slice of a 3D lattice to show; by default the middle one.
+        scale: For a movie's frame, the pixels along the side of a site; by default, what suits a screen.
+        longest_side: For a picture that Matplotlib will enlarge, the most pixels along a side. A square
+            site is then one pixel, and ``scale`` has no effect.
+
+    Attributes:
+        colour_table: (256, 3): the RGB of each colour index.
+        sides: The shape of the sites that are shown, which may be a slice or every k-th of a lattice.
+        layout: Each pixel's site, or None if the sites are squares in rows.
+        is_line: Whether the space is a 1D lattice.
+        has_outlines: Whether sites are hexagons or discs, whose outlines cut across the pixels.
     """
 
     def __init__(
         self,
         space: Space,
-        species: int,
+        species_count: int,
         palette: str,
         layer: int | None = None,
         *,
         scale: int | None = None,
-        longest: int | None = None,
+        longest_side: int | None = None,
     ) -> None:
-        self.space, self._species, self._palette, self._layer = space, species, palette, layer
-        self.colours = np.zeros((256, 3), dtype=np.uint8)
-        self.colours[: species + 1] = state_colours(species, palette)
-        self.colours[[OUTSIDE, LINK]] = NOT_HABITAT, _LINK_COLOUR
-        self.colours[FIRST_GREY:] = np.linspace(0, 255, 256 - FIRST_GREY)[:, None]
+        self.space, self._species_count, self._palette, self._layer = space, species_count, palette, layer
+        self.colour_table = _colour_table(species_count, palette)
 
-        base = base_of(space)
-        self._is_hexagonal = isinstance(base, Lattice) and base.neighbourhood == "hexagonal"
-        is_squares = isinstance(base, Lattice) and not self._is_hexagonal
-        self.is_line = is_squares and len(base.shape) == 1
-        usual = _PLAYABLE_SIDE // 2 if self.is_line else _LONGEST_SIDE
-        self._most_sites = (longest or usual) if is_squares else math.prod(base.shape)
-        mask = base._habitat
-        self._outside = None if mask is None else ~self._shown(mask)
-        self.sides = self._shown(np.broadcast_to(False, base.shape)).shape
+        base = space._base
+        self.arrangement = arrangement_of(space)
+        self.is_line = self.arrangement is Arrangement.SQUARES and len(base.shape) == 1
+        self.has_outlines = self.arrangement in (Arrangement.HEXAGONS, Arrangement.NETWORK)
+        self._most_squares = longest_side or (_PLAYABLE_SIDE // 2 if self.is_line else _LONGEST_SIDE)
+        self.sides = self._shown_part(np.broadcast_to(False, base.shape)).shape
+        self._is_no_habitat = None if base._habitat is None else self._shown_part(base._habitat) == 0
 
-        cells = max(self.sides) if isinstance(base, Lattice) else math.isqrt(base.sites - 1) + 1
-        is_network = is_drawn_as_network(base)
-        self.is_shaped = is_shaped = self._is_hexagonal or is_network
-        self.scale = 1 if longest else _checked(scale or _usual_scale(cells, is_shaped), cells)
+        sites_across = max(self.sides) if isinstance(base, Lattice) else side_of_square(base.sites)
+        if longest_side is None:
+            self.scale = scale or self._usual_scale(sites_across)
+            self._check_scale(sites_across)
+            side = self.scale * sites_across
+        else:
+            self.scale = 1
+            side = min(longest_side, max(_USUAL_OUTLINED_SIDE, 4 * sites_across))
+
         self.layout: Layout | None = None
-        if is_shaped:
-            side = min(longest, max(_SHAPED_SIDE, 4 * cells)) if longest else self.scale * cells
-            if not longest and self.scale < 2 and self._is_hexagonal:
-                raise ValueError("scale must be at least 2 for hexagons, whose rows are half a cell apart")
-            self.layout = network(base, side) if is_network else hexagons(base.shape, side / cells)
-        elif not is_squares:
-            self.layout = tiles(base.sites, self.scale)
-        # Whether the colour of each block of 2 × 2 pixels says enough.
-        self.in_blocks = self.scale >= 4 if is_shaped else self.scale % 2 == 0
+        if self.arrangement is Arrangement.HEXAGONS:
+            if longest_side is None and self.scale < 2:
+                raise InputError(
+                    Argument("scale"), " must be at least 2 for hexagons, whose rows are half a cell apart"
+                )
+            self.layout = hexagon_layout(base.shape, side / sites_across)
+        elif self.arrangement is Arrangement.NETWORK:
+            self.layout = network_layout(base, side)
+        elif self.arrangement is Arrangement.TILES:
+            self.layout = tile_layout(base.sites, self.scale)
 
-    def sites(self, state: State) -> Pixels:
-        """Colour numbers for single individuals, and RGB for a field or for demes."""
-        count = self._species
-        if len(state) != count if is_field(state) else not 0 <= state.min() <= state.max() <= count:
-            raise ValueError(f"this state is not one of the {count} species")
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the picture stays crisp with one colour for each block of 2 × 2 pixels."""
+        return self.scale >= 4 if self.has_outlines else self.scale % 2 == 0
+
+    def picture(self, state: StateArray) -> Pixels:
+        """Return (height, width, 3): the RGB picture of a state."""
+        colours = self.site_colours(state)
+        pixels = self.pixels(colours[None] if self.is_line else colours)
+        return pixels if pixels.ndim == 3 else self.colour_table.take(pixels, axis=0)
+
+    def site_colours(self, state: StateArray) -> Pixels:
+        """Return the colour of each site shown: an index for individuals, and RGB for a field or demes."""
+        self._check_species(state)
         if self.space._has_demes:
-            state = np.stack([(state == code).mean(axis=-1) for code in range(1, count + 1)])
-        state = self._shown(state)
+            state = deme_densities(state, self._species_count)
+        state = self._shown_part(state)
         if is_field(state):
             colours = np.rint(255 * blend(np.moveaxis(state, 0, -1), self._palette)).astype(np.uint8)
         else:
             colours = state.astype(np.uint8)
-        if self._outside is not None:
-            colours[self._outside] = NOT_HABITAT if is_field(state) else OUTSIDE
+        if self._is_no_habitat is not None:
+            colours[self._is_no_habitat] = NOT_HABITAT if is_field(state) else _NO_HABITAT_INDEX
         return colours
 
-    def pixels(self, sites: Pixels) -> Pixels:
-        """The picture of what `sites` gave, or of several rows of a 1D lattice."""
+    def pixels(self, site_colours: Pixels) -> Pixels:
+        """Return the picture of `site_colours`, in indices or RGB as they are. A line's come in rows."""
         if self.layout is None:
-            return sites.repeat(self.scale, axis=1).repeat(self.scale, axis=0)
-        behind = np.array([LINK, OUTSIDE], dtype=np.uint8)  # which EDGE and NOTHING count back to
-        if sites.ndim > len(self.sides):
-            return np.vstack([sites.reshape(-1, 3), self.colours[behind]]).take(self.layout.sites, axis=0)
-        return np.append(sites, behind).take(self.layout.sites)
+            return site_colours.repeat(self.scale, axis=1).repeat(self.scale, axis=0)
+        # The layout's EDGE and BACKGROUND are -2 and -1, so their colours go after those of the sites.
+        extra = np.array([_EDGE_INDEX, _NO_HABITAT_INDEX], dtype=np.uint8)
+        if site_colours.ndim > len(self.sides):  # RGB
+            colours = np.vstack([site_colours.reshape(-1, 3), self.colour_table[extra]])
+        else:
+            colours = np.append(site_colours, extra)
+        return colours.take(self.layout.sites, axis=0)
 
-    def picture(self, state: State) -> Pixels:
-        """RGB for each pixel."""
-        sites = self.sites(state)
-        pixels = self.pixels(sites[None] if self.is_line else sites)
-        return pixels if pixels.ndim == 3 else self.colours.take(pixels, axis=0)
-
-    def record(self, state: State, size: tuple[int, ...]) -> FrameRecord:
-        """What a frame of ``size`` pixels needs to be read back."""
-        is_whole = isinstance(self.space, Lattice) and self.sides == self.space.shape[-2:]
-        if is_field(state) or self.is_line or not is_whole:
+    def frame_record(self, state: StateArray, size: tuple[int, ...]) -> FrameRecord:
+        """Return what a reader needs to find the sites in a frame of ``state``, of ``size`` pixels."""
+        shows_every_site = isinstance(self.space, Lattice) and self.sides == self.space.shape[-2:]
+        if is_field(state) or self.is_line or not shows_every_site:
             return FrameRecord(size)
-        down, pitch = (CORNER, ROW_PITCH) if self._is_hexagonal else (0.5, 1)
-        first = (down * self.scale, self.scale / 2)
-        return FrameRecord(size, self.sides, first, (pitch * self.scale, self.scale), self._is_hexagonal)
+        is_hexagonal = self.arrangement is Arrangement.HEXAGONS
+        first_row, row_pitch = (HEXAGON_RADIUS, HEXAGON_ROW_PITCH) if is_hexagonal else (0.5, 1)
+        return FrameRecord(
+            size,
+            shape=self.sides,
+            first=(first_row * self.scale, self.scale / 2),
+            pitch=(row_pitch * self.scale, self.scale),
+            is_hexagonal=is_hexagonal,
+        )
 
-    def _shown(self, state: State) -> State:
-        return thinned(plane_of(state, self._layer), self._most_sites)
+    def _shown_part(self, state: StateArray) -> StateArray:
+        """Return the sites of ``state`` that the picture has, in the order that the layout expects."""
+        if self.arrangement is Arrangement.NETWORK:
+            state = self.space._base._to_habitable(state)
+        state = plane_of(state, self._layer)
+        if self.arrangement is Arrangement.SQUARES:
+            state = thinned(state, self._most_squares)
+        return state
+
+    def _usual_scale(self, sites_across: int) -> int:
+        """Return a scale for which the picture `is_coarse`, unless that would be too large to play."""
+        side, least = (_USUAL_OUTLINED_SIDE, 4) if self.has_outlines else (_USUAL_SIDE, 2)
+        if least * sites_across > _PLAYABLE_SIDE:
+            return least // 2
+        even_scale = side // sites_across // 2 * 2
+        return max(least, even_scale)
+
+    def _check_scale(self, sites_across: int) -> None:
+        if (side := self.scale * sites_across) > _LONGEST_SIDE:
+            raise ValueError(
+                f"frames of {side:,} pixels a side are past the limit of {_LONGEST_SIDE:,}: "
+                f"choose a scale of at most {_LONGEST_SIDE // sites_across}"
+            )
+
+    def _check_species(self, state: StateArray) -> None:
+        if is_field(state):
+            fits = len(state) == self._species_count
+        else:
+            fits = int(state.min()) >= 0 and int(state.max()) <= self._species_count
+        if not fits:
+            raise ValueError(f"this state is not one of the {self._species_count} species")
 
 
-def is_drawn_as_network(base: Space) -> bool:
-    """Return whether a space without demes is drawn as nodes and edges, as all are that have no grid."""
-    return not isinstance(base, Lattice) and not base._is_well_mixed
+def space_to_paint(state: StateArray, space: Space | None) -> Space:
+    """Return the space for a `Painter` of states like ``state``, which come from a run on ``space``.
 
-
-def space_under(state: State, space: Space | None) -> Space:
-    """What to paint ``state`` on: a PDE's field has its own grid, and a state without a space is squares."""
+    A state of no known space is drawn in squares. A field has no sites within its demes, and the PDE's
+    grid may be finer or coarser than its lattice.
+    """
     sides = sides_of(state)
-    if state.dtype.kind not in "iuf" or not (space or 1 <= len(sides) <= 3):
+    if state.dtype.kind not in "iuf" or (space is None and not 1 <= len(sides) <= 3):
         raise ValueError("a state is an integer array of cells, or a float array (species, *shape)")
     if space is None:
         return Lattice(sides)
-    if is_field(state) and isinstance(space := base_of(space), Lattice) and len(space.shape) == len(sides):
-        if sides != space.shape:
-            return Lattice(sides, neighbourhood=space.neighbourhood if min(sides) > 1 else "moore")
-    elif sides != space.shape:
-        raise ValueError(f"the state has shape {sides}, and the space has {space.shape}")
-    return space
+    if is_field(state):
+        space = space._base
+    if sides == space.shape:
+        return space
+    if is_field(state) and isinstance(space, Lattice) and len(sides) == len(space.shape):
+        # A single row cannot be hexagonal.
+        return Lattice(sides, neighbourhood=space.neighbourhood if min(sides) > 1 else "moore")
+    raise ValueError(f"the state has shape {sides}, and the space has {space.shape}")
 
 
-def _usual_scale(cells: int, is_shaped: bool) -> int:
-    side, least = (_SHAPED_SIDE, 4) if is_shaped else (_USUAL_SIDE, 2)
-    return max(least, side // cells // 2 * 2) if least * cells <= _PLAYABLE_SIDE else least // 2
-
-
-def _checked(scale: int, cells: int) -> int:
-    if scale * cells > _LONGEST_SIDE:
-        raise ValueError(
-            f"frames of {scale * cells:,} pixels a side are past the limit of {_LONGEST_SIDE:,}: "
-            f"choose a scale of at most {_LONGEST_SIDE // cells}"
-        )
-    return scale
+def _colour_table(species_count: int, palette: str) -> Pixels:
+    table = np.zeros((256, 3), dtype=np.uint8)
+    table[: species_count + 1] = state_colours(species_count, palette)
+    table[_NO_HABITAT_INDEX] = NOT_HABITAT
+    table[_EDGE_INDEX] = _EDGE_COLOUR
+    table[FIRST_GREY_INDEX:] = np.linspace(0, 255, 256 - FIRST_GREY_INDEX)[:, None]
+    return table

@@ -88,7 +88,7 @@ def test_a_caption_changes_below_the_cells_and_leaves_them_alone(tmp_path):
 
 
 def test_a_run_without_a_lattice_uncovers_its_densities(tmp_path, monkeypatch):
-    monkeypatch.setattr("rps_ibm.viz.movies.movie._CURVE_FRAMES", 4)
+    monkeypatch.setattr("rps_ibm.viz.movies._density_frames._FRAME_COUNT", 4)
     run = rps.simulate(rps.Model.cyclic(), rps.WellMixed(5000), 30, seed=1)
     frames = frames_of(save_movie(run, tmp_path / "m.gif"))
     coloured = (np.ptp(frames, axis=-1) > 100).sum(axis=(1, 2))

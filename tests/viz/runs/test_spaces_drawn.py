@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 
 import rps_ibm as rps
 from rps_ibm._plumbing.palettes import state_colours
-from rps_ibm.space import neighbour_matrix
 from rps_ibm.viz import MovieWriter, plot_snapshot, plot_space_time, save_movie
 from rps_ibm.viz.runs._positions import positions_of
 
@@ -50,7 +49,7 @@ def test_hexagons_are_regular_and_touch_their_neighbours_alone(tmp_path):
         [(grown & other).sum() > 20 for other in cells] for grown in map(ndimage.binary_dilation, cells)
     ]
     np.testing.assert_array_equal(
-        np.array(touching) & ~np.eye(20, dtype=bool), neighbour_matrix(space).toarray() > 0
+        np.array(touching) & ~np.eye(20, dtype=bool), space._neighbour_matrix().toarray() > 0
     )
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import rps_ibm as rps
 from rps_ibm.initial import resolve_start
 from rps_ibm.viz.window._live import LiveRun
-from rps_ibm.viz.window.window import View
+from rps_ibm.viz.window._view import WindowView
 
 MODEL, SPACE = rps.Model.cyclic(), rps.Lattice((20, 20))
 
@@ -17,7 +17,7 @@ MODEL, SPACE = rps.Model.cyclic(), rps.Lattice((20, 20))
 def view_of(model=MODEL, space=SPACE):
     canvas = FigureCanvasAgg(Figure(figsize=(11, 6.2), dpi=40))
     canvas.draw_idle = lambda: None  # which a real window puts off, too
-    view = View(
+    view = WindowView(
         canvas.figure, LiveRun(model, space, resolve_start("random", model.species, space), 1), "classic"
     )
     canvas.draw()
@@ -40,7 +40,7 @@ def press(view, key):
 def test_the_window_shows_the_run_that_simulate_makes_with_the_sliders_changes():
     view = view_of()
     view.tick()
-    click(view.sliders["A beats B"], along=0.4)
+    click(view.panel.sliders["A beats B"], along=0.4)
     view.tick()
     weaker = rps.Model.cyclic(p_ab=0.4)
     np.testing.assert_allclose(view.live.model.win, weaker.win)
@@ -50,7 +50,7 @@ def test_the_window_shows_the_run_that_simulate_makes_with_the_sliders_changes()
 
 def test_the_mobility_slider_sets_what_it_reads():
     view = view_of()
-    slider = view.sliders["mobility 2ε/N"]
+    slider = view.panel.sliders["mobility 2ε/N"]
     click(slider, along=0.8)
     model = view.live.model
     assert 2 * model.epsilon / model.mu / 400 == pytest.approx(float(slider.valtext.get_text()), rel=0.05)
@@ -83,13 +83,13 @@ def test_pause_and_reset_by_button_and_by_key():
 )
 def test_every_slider_works_in_other_games_and_spaces(model, space, sliders):
     view = view_of(model, space)
-    assert len(view.sliders) == sliders
-    for name, slider in view.sliders.items():
+    assert len(view.panel.sliders) == sliders
+    for name, slider in view.panel.sliders.items():
         before = view.live.model
         click(slider, along=0.3)
         assert (view.live.model == before) == (name == "speed")
     view.tick()
-    assert view.live.run.generation == view.sliders["speed"].val
+    assert view.live.run.generation == view.panel.sliders["speed"].val
 
 
 def test_without_a_display_it_says_so(monkeypatch):
@@ -105,10 +105,10 @@ REACTIONS = "birth = 0.5\ndeath = 0.02\nshape = 2\nA 0 -> A A : birth\nA -> 0 : 
 def test_a_model_from_reactions_has_a_slider_for_each_parameter():
     model = rps.Model.from_reactions(REACTIONS)
     view = view_of(model)
-    ranges = {name: (slider.valmin, slider.valmax) for name, slider in view.sliders.items()}
+    ranges = {name: (slider.valmin, slider.valmax) for name, slider in view.panel.sliders.items()}
     assert ranges == {"birth": (0, 1), "death": (0, 0.2), "shape": (0, 8), "speed": (1, 50)}
     view.tick()
-    click(view.sliders["death"], along=0.5)
+    click(view.panel.sliders["death"], along=0.5)
     view.tick()
     assert view.live.model == model.replace(death=0.1)
     expected = rps.simulate(view.live.model, SPACE, 3, initial=rps.simulate(model, SPACE, 3, seed=1))
@@ -118,7 +118,14 @@ def test_a_model_from_reactions_has_a_slider_for_each_parameter():
 def test_a_slider_stops_where_the_rates_would_be_invalid():
     model = rps.Model.from_reactions(REACTIONS)
     view = view_of(model)
-    view.sliders["birth"].set_val(1)
+    view.panel.sliders["birth"].set_val(1)
     view.tick()
-    assert (view.live.model, view.sliders["birth"].val, view.live.run.generation) == (model, 0.5, 3)
+    assert (view.live.model, view.panel.sliders["birth"].val, view.live.run.generation) == (model, 0.5, 3)
     assert any("birth stays at 0.5" in text.get_text() for text in view.figure.texts)
+
+
+def test_a_parameter_named_speed_does_not_set_the_speed_of_play():
+    view = view_of(rps.Model.from_reactions("speed = 0.2\nA 0 -> 0 A : speed"))
+    view.panel.sliders["speed of play"].set_val(7)
+    view.tick()
+    assert view.live.run.generation == 7
