@@ -1,4 +1,4 @@
-"""Positions for the nodes of a network that has none, in time proportional to its edges."""
+"""Positions for the nodes of a network that has none, in time about proportional to its edges."""
 
 from __future__ import annotations
 
