@@ -20,6 +20,7 @@ from rps_ibm._plumbing.text import terminal_safe
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.container import Container
     from matplotlib.figure import Figure
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp")
@@ -65,7 +66,7 @@ def axes(ax: Axes | None, figsize: tuple[float, float] = (6.4, 4.2), projection:
     return new_axes
 
 
-def side_legend(ax: Axes, handles: Sequence[Artist], **options: Any) -> None:
+def side_legend(ax: Axes, handles: Sequence[Artist | Container], **options: Any) -> None:
     """Add a legend to the right of ``ax``, in as many columns as it needs. ``options`` go to Matplotlib."""
     ax.legend(
         handles=handles,

@@ -117,7 +117,7 @@ class Painter:
         """Return the colour of each site shown: an index for individuals, and RGB for a field or demes."""
         self._check_species(state)
         if self.space._has_demes:
-            state = deme_densities(state, self._species_count)
+            state = deme_densities(state.astype(np.uint8, copy=False), self._species_count)
         state = self._shown_part(state)
         if is_field(state):
             colours = np.rint(255 * blend(np.moveaxis(state, 0, -1), self._palette)).astype(np.uint8)
