@@ -126,7 +126,7 @@ def _joined(tables: dict[Path, pd.DataFrame], columns: Sequence[str] | None) -> 
     if not columns:
         return joined
     if unused := [heading for heading in joined if fold(heading) not in map(fold, columns)]:
-        NOTES.info(f"in {files}, the column(s) {listed(unused)} are not used")
+        NOTES.info(f"in {files}, the rate(s) {listed(unused)} are not used")
     return joined.iloc[:, [headings.index(fold(name)) for name in columns]]
 
 

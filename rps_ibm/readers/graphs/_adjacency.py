@@ -13,6 +13,7 @@ from rps_ibm.readers.sheets._frame import Frame
 from rps_ibm.readers.sheets._sheet import Row, Sheet
 from rps_ibm.readers.sheets._table_options import Options
 
+AS_EDGES = Argument("long_columns", "FROM,TO[,WEIGHT]")
 _MOST_TITLES = 5
 
 _Square = list[list[float | None]]  # None where a cell holds no number
@@ -57,7 +58,7 @@ def find_adjacency(
         sheet.warn(
             "its corner suggests that edges lead to the rows. If so, give ", Argument("transpose", True)
         )
-    frame.account(frame.name_columns + frame.value_columns)
+    frame.account(frame.columns)
     sheet.note(f"it is the adjacency matrix of {len(nodes):,} nodes")
     edges, no_edge = [], {"", "0"} - options.symbols.keys()
     for node, row in zip(nodes, frame.rows, strict=True):
@@ -83,10 +84,11 @@ def _with_both_names(sheet: Sheet, options: Options, rows: list[Row]) -> Frame |
         shared = set(map(fold, top)) & {fold(other.at(0)) for other in body}
         if width <= 2 or 2 * len(shared) <= len(top) or not _has_corner(row, width):
             continue
-        if counts_up(top):  # as pandas numbers the rows and columns of a list, too
-            is_matrix = len(body) == len(top) and _are_values(body, range(1, 2), options)
-        else:
-            is_matrix = not row.at(0) or _are_values(body, range(1, 2), options)
+        has_values = _are_values(body, range(1, 2), options)
+        # pandas numbers the rows and columns of a list, too.
+        is_matrix = (
+            (has_values and len(body) == len(top)) if counts_up(top) else (has_values or not row.at(0))
+        )
         if is_matrix:
             # A lower triangle without its diagonal ends before the last name of a header with no corner.
             lacks_corner = row.at(0) and fold(row.at(0)) in shared and len(top) == len(body)
@@ -100,17 +102,11 @@ def _by_shape(sheet: Sheet, options: Options, rows: list[Row]) -> Frame | None:
     if len(rows) > width + 2:
         return None
     is_numbered = _has_corner(rows[0], width) and counts_up(top)
-    has_top = (
-        is_numbered
-        or options.labels in ("both", "columns")
-        or not _are_values(rows[:1], range(1, width), options)
-    )
+    has_words_on_top = not _are_values(rows[:1], range(1, width), options)
+    has_top = is_numbered or has_words_on_top or options.labels in ("both", "columns")
     body = rows[1:] if has_top else rows
-    has_side = (
-        options.labels in ("both", "rows")
-        or not _are_values(body, range(1), options)
-        or (has_top and len(top) < width)
-    )
+    has_words_on_side = not _are_values(body, range(1), options)
+    has_side = has_words_on_side or (has_top and len(top) < width) or options.labels in ("both", "rows")
     columns = range(1 if has_side else 0, width)
     # Rows that get shorter list each node's neighbours. Those of a lower triangle get longer.
     is_ragged = sheet.separator == " " and any(len(a.cells) > len(b.cells) for a, b in pairwise(body))
@@ -137,10 +133,11 @@ def _true_names(top: list[str], side: list[str], labels: str | None) -> tuple[li
 
 
 def _width(rows: list[Row]) -> int:
-    return max(at + 1 for row in rows for at, cell in enumerate(row.cells) if cell)
+    return max(row.width for row in rows)
 
 
 def _has_corner(top: Row, width: int) -> bool:
+    """Return whether the row leaves room for names down the side: it is short, or starts with no number."""
     return not readings(top.at(0)) or len(top.cells) < width
 
 
@@ -154,9 +151,7 @@ def _is_matrix(body: list[Row], columns: range, has_names: bool, options: Option
     """Return whether these cells are a matrix, and raise if they could be one or a list of edges."""
     cells = [[readings(row.at(column)).get(".") for column in columns] for row in body]
     if options.labels is None and not has_names and (labels := _numbered_sides(cells)):
-        other = (
-            Argument("labels", "none") if labels == "both" else Argument("long_columns", "FROM,TO[,WEIGHT]")
-        )
+        other = Argument("labels", "none") if labels == "both" else AS_EDGES
         raise InputError(
             "it may be a matrix whose nodes are numbered along its side or top. ",
             Message("If so, give ", Argument("labels", labels), "; if not, ", other),
@@ -172,7 +167,7 @@ def _is_matrix(body: list[Row], columns: range, has_names: bool, options: Option
     if is_doubtful:
         raise InputError(
             f"it may be a matrix or {len(body)} edges. Make a matrix square, with its nodes named above and ",
-            Message("on the left, or give ", Argument("long_columns", "FROM,TO[,WEIGHT]"), " for edges"),
+            Message("on the left, or give ", AS_EDGES, " for edges"),
         )
     return False
 

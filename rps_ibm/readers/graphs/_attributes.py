@@ -81,10 +81,8 @@ def weight_attribute(records: list[dict[str, object]], weight: str | None, remar
     remarks.leave_out("edge attribute", others)
     numeric = [name for name in others if any(_number(data.get(name)) > 0 for data in records)]
     if chosen is None and numeric:
-        advice = Message(
-            "Name their weights, as in ", Argument("weight", numeric[0]), ", or give ", UNWEIGHTED
-        )
-        remarks.warn("the edges are taken to be equal. ", advice)
+        advice = Message(Argument("weight", numeric[0]), ", or give ", UNWEIGHTED)
+        remarks.warn("the edges are taken to be equal. Name their weights, as in ", advice)
     if chosen in (None, NO_WEIGHT):
         return None
     remarks.note(f"the weights are the attribute {chosen!r}, or 1 where an edge lacks it")
@@ -129,4 +127,5 @@ def as_graph(network: nx.Graph, remarks: Remarks) -> Graph:
 
 
 def _number(value: object) -> float:
+    """Return an attribute as a number, or NaN."""
     return float(value) if isinstance(value, int | float) else readings(str(value).strip()).get(".", math.nan)

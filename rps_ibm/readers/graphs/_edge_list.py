@@ -44,7 +44,7 @@ def find_edge_list(sheet: Sheet, options: Options, directed: bool | None, weight
         raise InputError("an edge needs two nodes, and it has one column: ", SPLIT_ADVICE)
     if len(options.long_columns) > 3:
         raise InputError(Argument("long_columns"), " must name an edge's two nodes, and may name its weight")
-    first, second, *named = list(map(frame.position, options.long_columns)) or _node_columns(frame, weight)
+    first, second, *named = frame.named_columns() or _node_columns(frame, weight)
     others = [column for column in frame.value_columns if column not in (first, second)]
     if options.long_columns:  # which leave the others out, but for one that is headed weight
         others = [column for column in others if fold(frame.header[column]) == "weight"]
@@ -157,14 +157,11 @@ def _node_columns(frame: Frame, weight: str | None) -> list[int]:
     are_ends = all(row.at(second) != row.at(others[0]) for row in frame.rows)
     may_start_with_time = weight is None and are_ends and len(names[second] & names[others[0]]) > 1
     are_unrelated = not names[first] & names[second]
-    if is_labelled or (
-        are_unrelated and (is_dated or has_other_names or is_incidence or may_start_with_time)
-    ):
+    may_start_otherwise = is_dated or has_other_names or is_incidence or may_start_with_time
+    if is_labelled or (are_unrelated and may_start_otherwise):
         ends = ",".join(map(frame.title, likeliest)) if is_evident and not is_incidence else "FROM,TO"
-        advice = Message(
-            "Name them, as in ", Argument("long_columns", ends), ", and then any column of weights"
-        )
-        raise InputError("it does not say which columns hold the nodes. ", advice)
+        advice = Message(Argument("long_columns", ends), ", and then any column of weights")
+        raise InputError("it does not say which columns hold the nodes. Name them, as in ", advice)
     return [first, second]
 
 
@@ -174,13 +171,9 @@ def _weight_column(frame: Frame, others: list[int], weight: str | None) -> int |
         return None
     if len(others) == 1 and not any(frame.header) and not (weight or "").isdecimal():
         cells = set(frame.column(others[0]))
-        nodes = {
-            cell for column in frame.value_columns if column not in others for cell in frame.column(column)
-        }
-        is_remark = (
-            all(kind(cell, frame.options.symbols) is Kind.TEXT for cell in cells) and not cells & nodes
-        )
-        return None if is_remark else others[0]
+        nodes = {cell for c in frame.value_columns if c not in others for cell in frame.column(c)}
+        are_words = all(kind(cell, frame.options.symbols) is Kind.TEXT for cell in cells)
+        return None if are_words and not cells & nodes else others[0]  # such words are remarks
     if weight is not None:
         return frame.position(weight)
     return next((column for column in others if fold(frame.header[column]) in _WEIGHTS), None)

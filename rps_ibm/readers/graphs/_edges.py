@@ -8,7 +8,7 @@ from collections.abc import Hashable
 import networkx as nx
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.graphs._adjacency import Edge, find_adjacency
+from rps_ibm.readers.graphs._adjacency import AS_EDGES, Edge, find_adjacency
 from rps_ibm.readers.graphs._attributes import DIRECTED, NO_WEIGHT, UNWEIGHTED, check_direction
 from rps_ibm.readers.graphs._edge_list import find_edge_list, is_headed_as_list, take_attributes
 from rps_ibm.readers.sheets._cells import fold
@@ -29,9 +29,7 @@ def find_edges(sheet: Sheet, options: Options, directed: bool | None, weight: st
         edges = [edge._replace(weight=1.0) if weight == NO_WEIGHT else edge for edge in edges if edge.weight]
         given = {(edge.source, edge.target): edge.weight for edge in edges}
         if any(given.get((target, source)) != value for (source, target), value in given.items()):
-            check_direction(
-                directed, ". If it lists edges, give ", Argument("long_columns", "FROM,TO[,WEIGHT]")
-            )
+            check_direction(directed, ". If it lists edges, give ", AS_EDGES)
     distinct = _distinct(edges, bool(directed))
     if not matrix:
         sheet.note(f"it lists {len(edges):,} {'directed' if directed else 'undirected'} edges")
@@ -47,8 +45,8 @@ def find_edges(sheet: Sheet, options: Options, directed: bool | None, weight: st
 
 def _checked(edge: Edge, options: Options) -> Edge:
     """Return the edge with a missing weight filled, if the options say how. `Graph` leaves out self-loops."""
-    if math.isnan(edge.weight) and isinstance(options.gap, float):
-        edge = edge._replace(weight=options.gap)
+    if math.isnan(edge.weight):
+        edge = edge._replace(weight=options.filling)
     if edge.weight >= 0:
         return edge
     if edge.source == edge.target:
@@ -64,9 +62,8 @@ def _distinct(edges: list[Edge], directed: bool) -> list[Edge]:
     seen: dict[tuple[Hashable, Hashable], Edge] = {}
     for edge in edges:
         is_reverse = not directed and (edge.target, edge.source) in seen
-        earlier = seen.setdefault(
-            (edge.target, edge.source) if is_reverse else (edge.source, edge.target), edge
-        )
+        ends = (edge.target, edge.source) if is_reverse else (edge.source, edge.target)
+        earlier = seen.setdefault(ends, edge)
         if earlier.weight != edge.weight:
             advice = Message("If edges have directions, give ", DIRECTED) if is_reverse else "Keep one"
             raise InputError(

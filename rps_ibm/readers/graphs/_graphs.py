@@ -111,9 +111,7 @@ def _parse(data: bytes, options: Options, directed: bool | None) -> _NetworkFile
 
 def _with_nodes(network: nx.Graph, sheet: Sheet, options: Options) -> nx.Graph:
     """Return the graph with its nodes in the table's order, and the table's numbers as their attributes."""
-    table = find_nodes(sheet, options, network)
-    frame = table.frame
-    table.check_has(network)
+    frame, rows = find_nodes(sheet, options, network)
     if not any(frame.header) and frame.value_columns:
         raise ValueError("it needs a header that names its columns, such as node,x,y,soil")
     columns = [c for c in frame.value_columns if frame.header[c] and any(map(readings, frame.column(c)))]
@@ -121,7 +119,7 @@ def _with_nodes(network: nx.Graph, sheet: Sheet, options: Options) -> nx.Graph:
     if repeated := [heading for heading in headings if headings.count(heading) > 1]:
         raise ValueError(f"two of its columns are headed {repeated[0]!r}. Rename one")
     ordered = type(network)()
-    for node, row in table.rows.items():
+    for node, row in rows.items():
         values = {frame.header[column]: frame.value(row, column) for column in columns}
         ordered.add_nodes_from([(node, network.nodes.get(node, {}) | values)])
     ordered.add_edges_from(network.edges(data=True))

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Sequence
 from functools import lru_cache
 
 from rps_ibm._plumbing.messages import Argument, InputError
@@ -16,6 +15,8 @@ from rps_ibm.readers.sheets._table_options import Options
 
 _NODE_HEADINGS = ("node", "id", "node id", "vertex", "name", "patch", "site", "label")
 
+_RowsByNode = dict[Hashable, Row]
+
 
 @lru_cache(maxsize=2**17)
 def node_of(cell: str) -> Hashable:
@@ -26,37 +27,22 @@ def node_of(cell: str) -> Hashable:
     return int(value) if is_whole and (value := float(cell.replace(",", "."))).is_integer() else cell
 
 
-@dataclass(frozen=True)
-class NodeTable:
-    """A table, and its row for each node."""
-
-    frame: Frame
-    rows: dict[Hashable, Row]
-
-    def column_for(self, heading: str | None) -> int:
-        """Return the column of values that is headed so, or the only one, and account for the others."""
-        column = value_column(self.frame, heading)
-        self.frame.account([column])
-        return column
-
-    def of(self, nodes: Sequence[Hashable]) -> list[Row]:
-        """Return the rows of these nodes, which must be all that the table has."""
-        self.check_has(nodes)
-        if len(self.rows) > len(nodes):
-            known = {node_of(str(node)) for node in nodes}
-            node, row = next((node, row) for node, row in self.rows.items() if node not in known)
-            raise ValueError(f"line {row.line} is for {node!r}, which is no node of the graph")
-        return [self.rows[node_of(str(node))] for node in nodes]
-
-    def check_has(self, nodes: Iterable[Hashable]) -> None:
-        """Raise if one of these nodes has no row."""
-        if missing := [node for node in nodes if node_of(str(node)) not in self.rows]:
-            more = f", or for {len(missing) - 1:,} more" if missing[1:] else ""
-            raise ValueError(f"it has no row for the node {missing[0]!r}{more}")
+def node_values(
+    sheet: Sheet, options: Options, nodes: Sequence[Hashable], heading: str | None
+) -> tuple[list[Row], int]:
+    """Return a row for each of the ``nodes``, and the `value_column`. The table must have no other nodes."""
+    frame, rows = find_nodes(sheet, options, nodes)
+    ordered = [rows[node_of(str(node))] for node in nodes]
+    if len(rows) > len(nodes):
+        used = {row.line for row in ordered}
+        node, row = next((node, row) for node, row in rows.items() if row.line not in used)
+        raise ValueError(f"line {row.line} is for {node!r}, which is no node of the graph")
+    frame.account([column := value_column(frame, heading)])
+    return ordered, column
 
 
-def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> NodeTable:
-    """Return the table, by the column whose heading says so, or else that holds most of ``nodes``."""
+def find_nodes(sheet: Sheet, options: Options, nodes: Collection[Hashable]) -> tuple[Frame, _RowsByNode]:
+    """Return the table and its row for each node, and raise if one of the ``nodes`` has none."""
     known = {node_of(str(node)) for node in nodes}
     names = {fold(str(node)) for node in known}
 
@@ -81,7 +67,7 @@ def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> Nod
         sheet.warn(f"the nodes are taken from the column {taken!r}. If they are in {other!r}, head it node")
     frame.drop_columns([column])
     frame.drop_totals(column, names)
-    table: dict[Hashable, Row] = {}
+    table: _RowsByNode = {}
     for row in frame.rows:
         if (earlier := table.setdefault(node := node_of(frame.name(row, column)), row)) is not row:
             raise InputError(
@@ -89,4 +75,7 @@ def find_nodes(sheet: Sheet, options: Options, nodes: Iterable[Hashable]) -> Nod
                 "rows as in ",
                 Argument("where", {"year": 2018}),
             )
-    return NodeTable(frame, table)
+    if missing := [node for node in nodes if node_of(str(node)) not in table]:
+        more = f", or for {len(missing) - 1:,} more" if missing[1:] else ""
+        raise ValueError(f"it has no row for the node {missing[0]!r}{more}")
+    return frame, table

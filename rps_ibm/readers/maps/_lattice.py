@@ -13,10 +13,10 @@ import numpy as np
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.limits import MAX_SPECIES
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.graphs._nodes import find_nodes
+from rps_ibm.readers.graphs._nodes import node_values
 from rps_ibm.readers.maps._raster import find_raster
 from rps_ibm.readers.maps._sites import find_sites
-from rps_ibm.readers.sheets._cells import TRUTH, Numbers, counts_up, find, listed, readings
+from rps_ibm.readers.sheets._cells import TRUTH, Numbers, counts_up, find, listed, number_in, readings
 from rps_ibm.readers.sheets._sheet import Row, Sheet
 from rps_ibm.readers.sheets._stacked import Several, StackedTable, from_one_table, split
 from rps_ibm.readers.sheets._table_options import ALL, MISSING, Options
@@ -35,17 +35,12 @@ def numbers_in(sheet: Sheet, options: Options, column: str, nodes: Nodes) -> Flo
     """Return the number for each site or node in a table, with NaN for no data."""
     cells = (cell for row in sheet.rows for cell in row.cells)
     numbers = Numbers(islice(cells, _SAMPLE_CELLS), sheet.separator, options)
-    words = {**TRUTH, **options.symbols, **dict.fromkeys(MISSING, filling(options))}
+    words = {**TRUTH, **options.symbols, **dict.fromkeys(MISSING, options.filling)}
 
     def number(cell: str) -> float:
         return words[cell.casefold()] if cell.casefold() in words else numbers.read(cell)
 
     return _GridReader(sheet, options, number, column).find(nodes)
-
-
-def filling(options: Options) -> float:
-    """Return the value for a site that has no data: NaN, unless ``symbols`` gives NA a meaning."""
-    return options.gap if isinstance(options.gap, float) else math.nan
 
 
 def _state(cell: str, options: Options, species: Sequence[str]) -> float:
@@ -80,7 +75,7 @@ def _check_no_axes(rows: list[Row], first: int) -> None:
     """Raise if the top row and the first column may be coordinates, as in a pivot table."""
 
     def is_axis(cells: list[str]) -> bool:
-        steps = np.diff([next(iter(readings(cell).values()), math.nan) for cell in cells])
+        steps = np.diff(list(map(number_in, cells)))
         return len(steps) > 0 and bool((np.abs(steps - steps[0]) < abs(steps[0]) / 8).all())
 
     top, side = list(filter(None, rows[0].cells[first + 1 :])), [row.at(first) for row in rows[1:]]
@@ -105,17 +100,16 @@ class _GridReader:
 
     def find(self, nodes: Nodes) -> Floats:
         """Return the values in the lattice's shape, or in the order of a graph's ``nodes``."""
-        rows = [row for row in self.sheet.rows if row.filled]
+        rows = self.sheet.filled_rows
         if nodes is not None and len(rows) > 1 and max(row.filled for row in rows) > 1:
-            table = find_nodes(self.sheet, self.options, nodes)
-            return self._column(table.of(nodes), table.column_for(self.column))
+            return self._column(*node_values(self.sheet, self.options, nodes, self.column))
         if nodes is not None:
             self.sheet.note("it names no nodes, so its values are in the order of the graph's")
         if raster := find_raster(self.sheet, self.options):
             self.sheet.pass_over(self.options, "where", "long_columns")
             if self.options.table not in (None, ALL, 1):
                 self.sheet.pass_over(self.options, "table")
-            (shape, lines), gap = raster, filling(self.options)
+            (shape, lines), gap = raster, self.options.filling
             reader = replace(self, read_cell=lambda cell: self.read_cell(cell) if cell else gap)
             values = [reader._values(row, range(len(row.cells))) for row in lines]
             return np.concatenate(values).reshape(shape)
@@ -127,6 +121,7 @@ class _GridReader:
         )
 
     def _is_site(self, cell: str) -> bool:
+        """Return whether the cell can be read as a site's value."""
         try:
             self.read_cell(cell)
         except ValueError:
@@ -138,9 +133,10 @@ class _GridReader:
         return self.is_site(cell) or bool(readings(cell))
 
     def _from_table(self) -> Floats:
+        """Return the values of a list of sites, of a grid, or of several grids that are to be joined."""
         if sites := find_sites(self.sheet, self.options, self.is_site, self.column):
             rows, column, places = sites
-            return np.append(self._column(rows, column), filling(self.options))[places]
+            return np.append(self._column(rows, column), self.options.filling)[places]
         self.sheet.pass_over(self.options, "where", "long_columns")
         parts = [] if isinstance(self.options.table, int) else split(self.sheet, self._is_code)
         if len(parts) > 1 and self.options.table is None:
@@ -185,15 +181,12 @@ class _GridReader:
         start = 0
         while start < len(rows) - 1 and self._is_heading(rows[start], rows[start + 1 : start + 50]):
             start += 1
-        if labels in ("both", "columns"):
-            is_past_header = start > 0 and rows[start - 1].filled >= rows[-1].filled - 1
-            if not is_past_header and len(rows) > start + 1:
-                start += 1
+        is_past_header = start > 0 and rows[start - 1].filled >= rows[-1].filled - 1
+        if labels in ("both", "columns") and not is_past_header and len(rows) > start + 1:
+            start += 1
         header, body = rows[start - 1] if start else None, rows[start:]
         first = min(next(column for column, cell in enumerate(row.cells) if cell) for row in body)
-        stop = max(
-            len(row.cells) - next(n for n, cell in enumerate(reversed(row.cells)) if cell) for row in body
-        )
+        stop = max(row.width for row in body)
         if header is None and labels is None:
             _check_no_axes(body, first)
         has_names = labels in ("both", "rows") if labels else self._has_row_names(header, body, first, stop)

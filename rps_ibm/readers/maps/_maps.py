@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Flags, Floats
 from rps_ibm._plumbing.limits import MAX_SPECIES, require_memory
-from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.maps._lattice import Nodes, filling, numbers_in, state_advice, states_in
+from rps_ibm._plumbing.messages import Argument, InputError
+from rps_ibm.readers.maps._lattice import Nodes, numbers_in, state_advice, states_in
 from rps_ibm.readers.maps._legend import Legend
 from rps_ibm.readers.maps._picture import DECODERS, Picture, Pixels, read_array, read_picture
 from rps_ibm.readers.maps._raster import holds
 from rps_ibm.readers.maps._tiff import read_tiff
 from rps_ibm.readers.sheets._cells import find, given_names, number_in, readings
+from rps_ibm.readers.sheets._decoding import FilePath
 from rps_ibm.readers.sheets._opening import opened, read_sheet
 from rps_ibm.readers.sheets._sheet import Sheet
 from rps_ibm.readers.sheets._table_options import Options
@@ -85,8 +86,7 @@ def read_mask(path: str | os.PathLike[str], **options: object) -> NDArray[np.boo
         else:
             habitat = _habitat(source, settings)
         if not habitat.any():
-            first, *others = source.notes or ["every site is 0"]
-            raise InputError("it has no habitable site: ", first, *(Message("; ", note) for note in others))
+            raise InputError("it has no habitable site: ", source.all_notes() or "every site is 0")
     return _oriented(habitat, source, settings)
 
 
@@ -117,7 +117,7 @@ def read_field(
     return _oriented(values, source, settings)
 
 
-def _opened(path: str | os.PathLike[str], settings: Options) -> AbstractContextManager[Sheet | Picture]:
+def _opened(path: FilePath, settings: Options) -> AbstractContextManager[Sheet | Picture]:
     """Open the file as a table or a picture. An array, the way to pass a huge lattice, has no size limit."""
 
     def parse(data: bytes, settings: Options) -> Sheet | Picture:
@@ -127,7 +127,7 @@ def _opened(path: str | os.PathLike[str], settings: Options) -> AbstractContextM
             source.pass_over(settings, "where", "long_columns")
         return source
 
-    file = Path(path if isinstance(path, str | os.PathLike) else "").expanduser()
+    file = Path(path if isinstance(path, str | os.PathLike) else "").expanduser()  # `opened` refuses others
     is_array = file.suffix.lower() == ".npy" and file.is_file()
     return opened(path, settings, parse, file.stat().st_size if is_array else None)
 
@@ -187,14 +187,14 @@ def _oriented(values: Pixels, source: Sheet | Picture, settings: Options) -> Pix
 
 def _filled(values: Floats, picture: Picture, settings: Options) -> Floats:
     """Return the values with the picture's hidden pixels marked as having no data."""
-    values[picture.hidden] = filling(settings)
+    values[picture.hidden] = settings.filling
     if settings.gap is None and picture.hidden.any():
         picture.note(f"{picture.hidden.sum():,} site(s) are transparent or have no data: no habitat")
     return values
 
 
 def _numbers(picture: Picture, settings: Options, scale: float = 1) -> Floats:
-    """Return a picture's numbers, with their ``symbols``."""
+    """Return a picture's numbers divided by ``scale``, or their meanings where ``symbols`` names them."""
     given = picture.numbers
     assert given is not None
     require_memory(given.size * _MEMORY_PER_NUMBER, "it", "save a smaller map")
@@ -227,6 +227,7 @@ def _states(source: Sheet | Picture, settings: Options, species: Sequence[str], 
 
 
 def _field(source: Sheet | Picture, settings: Options, column: str, nodes: Nodes) -> Floats:
+    """Return each site's number, or NaN."""
     if isinstance(source, Sheet):
         return numbers_in(source, settings, column, nodes)
     has_numbers = source.form == "TIFF" and source.numbers is not None  # a palette's are classes

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Flags
-from rps_ibm.readers.sheets._cells import readings
+from rps_ibm.readers.sheets._cells import number_in, readings
 from rps_ibm.readers.sheets._sheet import Row, Sheet
 from rps_ibm.readers.sheets._table_options import Options
 
@@ -51,8 +51,7 @@ def find_raster(sheet: Sheet, options: Options) -> tuple[tuple[int, int], list[R
     cells = list({cell for row in body for cell in row.cells if cell.casefold() not in options.symbols})
     gaps = {cell for cell in cells if cell.casefold() == code.casefold()}
     if readings(code):
-        values = [next(iter(readings(cell).values()), np.nan) for cell in cells]
-        gaps.update(compress(cells, holds(values, next(iter(readings(code).values())))))
+        gaps.update(compress(cells, holds(list(map(number_in, cells)), number_in(code))))
     if gaps and options.gap is None:
         outside = sum(cell in gaps for row in body for cell in row.cells)
         sheet.note(f"{outside:,} site(s) hold the no-data code {code}, and are not habitat")

@@ -35,6 +35,7 @@ def find_sites(
     sheet: Sheet, options: Options, is_site: Callable[[str], bool], wanted: str | None
 ) -> SiteList | None:
     """Return the sites if the sheet lists them. ``wanted`` heads the values, if they are not the species."""
+    # Named columns of latitude and longitude are read as under any other headings.
     known = _PLANES + _LINES if options.long_columns else _PLANES + _GEOGRAPHIC + _LINES
 
     def axes_in(cells: list[str]) -> tuple[str, ...]:
@@ -45,9 +46,8 @@ def find_sites(
     def is_header(cells: list[str]) -> bool:
         return bool(axes_in(cells)) and not all(is_site(cell) for cell in cells if cell)
 
-    rows = [row for row in sheet.rows if row.filled]
-    if find_header(rows, is_header) is None:
-        return _unmarked(sheet, options, rows, wanted)
+    if find_header(sheet.filled_rows, is_header) is None:
+        return _sites_under_other_headings(sheet, options, wanted)
     frame = find_list(sheet, options, is_header)
     axes = axes_in(frame.header)
     columns = [list(map(_axis, frame.header)).index(axis) for axis in axes]
@@ -67,8 +67,9 @@ def _axis(heading: str) -> str:
     return re.sub(trimmings, "", fold(heading))
 
 
-def _unmarked(sheet: Sheet, options: Options, rows: list[Row], wanted: str | None) -> SiteList | None:
+def _sites_under_other_headings(sheet: Sheet, options: Options, wanted: str | None) -> SiteList | None:
     """Return sites under other headings, or none. These could be a narrow grid, so the user has to say."""
+    rows = sheet.filled_rows
     start = next((at for at, row in enumerate(rows) if sum(map(bool, map(readings, row.cells))) > 1), None)
     width = len(rows[-1].cells)
     if start is None or not 3 <= width <= 8 or options.labels is not None:
@@ -99,7 +100,7 @@ def _unmarked(sheet: Sheet, options: Options, rows: list[Row], wanted: str | Non
             return None
     frame = find_list(sheet, options, lambda cells: cells == heading and len(cells) >= width - 1)
     frame.select_rows(must_apply=False)
-    *axes, state = map(frame.position, options.long_columns)
+    *axes, state = frame.named_columns()
     return _sites(frame, axes, state, wanted, is_geographic=False)
 
 

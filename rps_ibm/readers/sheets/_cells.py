@@ -97,6 +97,11 @@ def kind(cell: str, symbols: Mapping[str, float]) -> Kind:
     return Kind.MARK if cell.casefold() in MISSING or _MARK.fullmatch(cell) else Kind.TEXT
 
 
+def is_value(cell: str, symbols: Mapping[str, float]) -> bool:
+    """Return whether the cell holds a number, or a mark in a number's place."""
+    return kind(cell, symbols) in (Kind.NUMBER, Kind.MARK)
+
+
 @lru_cache(maxsize=2**17)
 def readings(cell: str) -> dict[str, float]:
     """Return the cell's value under each decimal mark ("." or ",") that can read it: none for text."""

@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise
 from typing import TYPE_CHECKING
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import Kind, clean, counts_up, kind, readings
+from rps_ibm.readers.sheets._cells import clean, counts_up, is_value, readings
 from rps_ibm.readers.sheets._lists import IsHeader
 from rps_ibm.readers.sheets._sheet import Row, Sheet, check_spread
 from rps_ibm.readers.sheets._table_options import Options
@@ -88,12 +88,9 @@ def _sort_out_comments(sheet: Sheet, lines: dict[int, str]) -> None:
         "may be comments or rows. Put a space after the # of a comment, and quote a name that starts with #",
     )
     comments = {row.line for row in others} - with_numbers
-    sheet.rows = sorted(
-        sheet.rows + [row for row in hashed if row.line not in comments and row.line not in with_numbers]
-    )
-    sheet.comments = [
-        Row(line, _cells(lines[line].lstrip("# "), sheet.separator)) for line in sorted(comments)
-    ]
+    sheet.comments = [Row(at, _cells(lines[at].lstrip("# "), sheet.separator)) for at in sorted(comments)]
+    sorted_out = comments | with_numbers
+    sheet.rows = sorted(sheet.rows + [row for row in hashed if row.line not in sorted_out])
 
 
 def _reader(lines: Iterable[str], separator: str) -> Reader:
@@ -134,12 +131,12 @@ def _header_separator(lines: list[str], is_header: IsHeader) -> str | None:
 
 
 def _detect_separator(lines: list[str], options: Options, may_be_one_column: bool) -> str:
-    """Return the first separator that uncovers more values than any other does in the lines it leaves."""
+    """Return the first separator that shows as many values as any other does in the lines it misses."""
     sample = [line[:_SAMPLE_CHARACTERS] for line in lines if line.strip()][:_SAMPLE_LINES]
     split = {separator: [_cells(line, separator) for line in sample] for separator in _SEPARATORS}
 
     def values(cells: list[str]) -> int:
-        return sum(kind(cell, options.symbols) in (Kind.NUMBER, Kind.MARK) for cell in cells)
+        return sum(is_value(cell, options.symbols) for cell in cells)
 
     found = {mark: [values(cells) if len(cells) > 1 else 0 for cells in split[mark]] for mark in split}
     alone = [values(cells) if len(cells) == 1 else 0 for cells in split[";"]]

@@ -36,7 +36,7 @@ SPLIT_ADVICE = Message(
     "if the cells are split wrongly, give the separator, as in ", Argument("separator", ";")
 )
 
-Cell = tuple[Row, int]
+Cell = tuple[Row, int]  # a row, and a column in it
 
 
 @dataclass
@@ -80,6 +80,15 @@ class Frame:
         """Return a column's cells, without its heading."""
         return [row.at(position) for row in self.rows]
 
+    def folded(self, position: int | None) -> set[str]:
+        """Return the distinct names in a column as `fold` spells them, or none if there is no column."""
+        return set() if position is None else set(map(fold, self.column(position)))
+
+    @property
+    def columns(self) -> list[int]:
+        """The columns that hold names or values, from left to right."""
+        return sorted(self.name_columns + self.value_columns)
+
     @property
     def is_headed_by_comment(self) -> bool:
         """Whether the header is a comment, as NumPy writes it."""
@@ -96,6 +105,13 @@ class Frame:
         if str(heading).strip().isdecimal() and 1 <= int(heading) <= len(self.header):
             return int(heading) - 1
         raise unknown("column", heading, filter(None, self.header) if any(self.header) else ["1", "2", "3"])
+
+    def named_columns(self) -> list[int]:
+        """Return the columns that the option ``long_columns`` names, if any."""
+        columns = [self.position(str(name).strip()) for name in self.options.long_columns]
+        if len(set(columns)) < len(columns):
+            raise InputError(Argument("long_columns"), " must name different columns")
+        return columns
 
     def name(self, row: Row, column: int) -> str:
         """Return the name in a cell, which must not be blank."""
@@ -179,24 +195,15 @@ class Frame:
                 raise ValueError(f"it has no table {number}: it holds {len(starts)}")
             self.sheet.note(f"table {number} of {len(starts)} starts on line {starts[number - 1]}")
 
-    def check_widths(self) -> None:
-        """Raise if a row has more cells than the header."""
-        for row in self.rows:
-            if any(row.cells[len(self.header) :]):
-                raise ValueError(
-                    f"line {row.line} has {len(row.cells)} cells, and the header has {len(self.header)}. "
-                    "Head every column, and quote a cell that holds the separator"
-                )
-
     def drop_columns(self, columns: Iterable[int]) -> None:
         """Take these columns out of those that hold names or values."""
         dropped = set(columns)
         self.name_columns = [column for column in self.name_columns if column not in dropped]
         self.value_columns = [column for column in self.value_columns if column not in dropped]
 
-    def drop_rows(self, totals: list[Row]) -> None:
-        """Take these rows of sums or means out of the table."""
-        self._used_lines -= {row.line for row in totals}
+    def drop_rows(self, rows: list[Row]) -> None:
+        """Take these rows, such as totals or units, out of the table. `account` then names them."""
+        self._used_lines -= {row.line for row in rows}
         self.rows = [row for row in self.rows if row.line in self._used_lines]
         if not self.rows:
             raise ValueError("it holds totals and nothing else")
@@ -217,7 +224,7 @@ class Frame:
         """Drop the totals below and beside a matrix, whose rows have their names in the column ``label``."""
         if label is not None:
             self.drop_totals(label, {"sum"} & set(map(fold, self.header)))  # which may be short for a species
-        names = set() if label is None else set(map(fold, self.column(label)))
+        names = self.folded(label)
         columns = self.value_columns
         if columns and fold(heading := self.header[columns[-1]]) not in names:
             rows = ([row.at(column) for column in columns] for row in self.rows)
@@ -235,6 +242,11 @@ class Frame:
     def take_names(self) -> None:
         """Make the first column the names, although it holds numbers."""
         self.name_columns.insert(0, self.value_columns.pop(0))
+
+    def take_values(self, headings: set[str], label: int | None) -> None:
+        """Make values of the columns with these folded headings, although they hold mostly text."""
+        columns = [c for c in self.name_columns if c != label and fold(self.header[c]) in headings]
+        self.value_columns = sorted(self.value_columns + columns)
 
     @cached_property
     def _numbers(self) -> Numbers:

@@ -21,47 +21,49 @@ def find_frame(sheet: Sheet, options: Options) -> Frame:
     """Return the sheet's table of numbers, without the titles and footnotes around it."""
     if frame := _with_mixed_names(sheet, options):
         return frame
-    layout = _Layout(sheet, options)
-    header, rows = layout.split()
-    frame = Frame(sheet, options, header, rows, *layout.columns(rows, header))
+    finder = _TableFinder(sheet, options)
+    header, rows = finder.split()
+    frame = Frame(sheet, options, header, rows, *finder.columns(rows, header))
     if not frame.value_columns:
-        raise layout.no_numbers()
+        raise finder.no_numbers()
     first, names = rows[0], frame.name_columns
-    if not any(header) and len(rows) > 1:
+    if not any(header) and len(rows) > 1:  # a first row of numbers may still be the header
         is_corner = len(names) == 1 and fold(first.at(names[0])) in {"", *NAME_HEADINGS}
         numbers, side = first.cells[1 - len(header) :], [row.at(0) for row in rows[1:]]
         lacks_corner = len(first.cells) == len(header) - 1 or (not first.at(0) and len(side) > 1)
         is_numbered = lacks_corner and counts_up(numbers) and counts_up(side) and numbers[0] == side[0]
         if is_corner or is_numbered or options.labels in ("both", "columns"):
             frame.take_header()
-            frame.name_columns, frame.value_columns = layout.columns(frame.rows, frame.header)
+            frame.name_columns, frame.value_columns = finder.columns(frame.rows, frame.header)
     return frame
 
 
 def _with_mixed_names(sheet: Sheet, options: Options) -> Frame | None:
     """Return the table under a row of numbers and words, if just those start the rows below it."""
-    rows = [row for row in sheet.rows if row.filled]
+    rows = sheet.filled_rows
     for at, row in enumerate(rows[:20]):
         names = [other.at(0) for other in rows[at + 1 :]] if len(rows) - at <= row.filled + 1 else []
-        headings = row.cells[: max(c for c, cell in enumerate(row.cells) if cell) + 1][-len(names) :]
+        headings = row.cells[: row.width][-len(names) :]
         is_mixed = {kind(name, {}) for name in names} == {Kind.NUMBER, Kind.TEXT}
         if is_mixed and sorted(set(map(fold, names))) == sorted(map(fold, headings)):
             return Frame(sheet, options, ["", *headings], rows[at + 1 :], [0], list(range(1, len(names) + 1)))
     return None
 
 
-class _Layout:
+class _TableFinder:
     """Finds a table by working outward from its ``anchor``, the first complete row of numbers."""
 
     def __init__(self, sheet: Sheet, options: Options) -> None:
         self.sheet, self.options = sheet, options
         self.kind = cache(partial(kind, symbols=options.symbols))
-        self.rows = [row for row in sheet.rows if row.filled]
+        self.rows = sheet.filled_rows
         if options.gap is not None and not any(self.count(row, Kind.TEXT) for row in self.rows):
             grid = [row for row in sheet.rows if len(row.cells) > 1]
-            if grid and len(grid) == len(grid[0].cells):  # a bare triangle has a blank row and column
+            if grid and len(grid) == len(
+                grid[0].cells
+            ):  # a triangle without names has a blank row and column
                 self.rows = grid
-        self.is_bare = not all(row.filled for row in self.rows)
+        self.has_blank_rows = not all(row.filled for row in self.rows)
         numeric = [row for row in self.rows if self.count(row, Kind.NUMBER)][:_SAMPLE_ROWS]
         if not numeric:
             raise self.no_numbers()
@@ -94,7 +96,7 @@ class _Layout:
             may_be_named_na = column == 0 and kinds[Kind.TEXT] and not kinds[Kind.NUMBER]
             if kinds[Kind.TEXT] > kinds[Kind.NUMBER] + kinds[Kind.MARK] or may_be_named_na:
                 names.append(column)
-            elif heading or kinds[Kind.BLANK] < len(rows) or self.is_bare:
+            elif heading or kinds[Kind.BLANK] < len(rows) or self.has_blank_rows:
                 values.append(column)
         return names, values
 
@@ -116,7 +118,7 @@ class _Layout:
         headings = header.cells if header else []
         width = max(self.width, len(headings))
         for row in body:
-            if any(row.cells[width:]):
+            if row.width > width:
                 raise InputError(
                     f"line {row.line} has {len(row.cells)} cells, and line {self.anchor.line} has "
                     f"{self.width}. Write NA for a missing value, and quote a cell that holds the separator; "
@@ -126,6 +128,8 @@ class _Layout:
         return headings + [""] * (width - len(headings)), body
 
     def _best_header(self, rows: list[Row]) -> Row | None:
+        """Return the likeliest header among the rows, if any can be one."""
+
         def fitness(row: Row) -> tuple[int, ...]:
             is_headed = any(fold(row.at(column)) in NAME_HEADINGS for column in self.names)
             has_no_figure = not any(re.search(r"\d[.,]\d", row.at(column)) for column in self.values)
@@ -176,11 +180,13 @@ class _Layout:
         return self.width > 1 and all(_UNIT.fullmatch(cell) for cell in row.cells)
 
     def _is_subheading(self, row: Row) -> bool:
+        """Return whether a row below the header only goes on with it, or gives the units."""
         is_unnamed = bool(self.names) and not any(map(row.at, self.names))
         return not self.count(row, Kind.NUMBER) and (is_unnamed or self._is_units(row))
 
     def _is_title(self, row: Row) -> bool:
-        if self.is_bare or not self.count(row, Kind.TEXT):
+        """Return whether the row is prose, and no row of the table with words in place of its values."""
+        if self.has_blank_rows or not self.count(row, Kind.TEXT):
             return False
         has_values = self.count(row, Kind.NUMBER) or self.count(row, Kind.MARK)
         is_prose = len(row.cells) != self.width and self.count(row, Kind.TEXT) > max(1, len(self.names))

@@ -16,8 +16,8 @@ IsHeader = Callable[[list[str]], bool]
 def find_list(sheet: Sheet, options: Options, is_header: IsHeader, known: Set[str] = frozenset()) -> Frame:
     """Return the list under the row that ``is_header``, or else under its first row if that heads it.
 
-    ``known`` are folded names that only entries hold. No value column is blank, or just numbers the rows as
-    R and pandas do. The caller ends with `Frame.account`.
+    ``known`` are folded names that only entries hold. Every column is a value column, unless it is blank or
+    just numbers the rows as R and pandas do. The caller ends with `Frame.account`.
     """
     rows = without_remarks(sheet)
     heading = find_header(rows, is_header) or _first_if_header(rows, options, known)
@@ -25,9 +25,9 @@ def find_list(sheet: Sheet, options: Options, is_header: IsHeader, known: Set[st
         heading = find_header_in_comment(sheet, rows[0], is_header)
     if heading is not None:
         rows = _rows_under(sheet, heading, rows)
-    frame = _frame_under(sheet, options, heading, rows)
-    frame.check_widths()
-    frame.value_columns = [column for column in frame.value_columns if any(frame.column(column))]
+    header = _headings(heading, rows)
+    filled = [column for column in range(len(header)) if any(row.at(column) for row in rows)]
+    frame = Frame(sheet, options, header, rows, [], filled)
     if heading and not frame.header[0] and len(frame.value_columns) > 2 and counts_up(frame.column(0)):
         frame.take_names()
     if not known:  # otherwise the caller finds the column of names, and any totals in it
@@ -55,7 +55,7 @@ def named_in(columns: Sequence[str]) -> IsHeader | None:
 
 def without_remarks(sheet: Sheet) -> list[Row]:
     """Return the rows that are no titles, footnotes or units. An entry that lacks a cell stays."""
-    rows = [row for row in sheet.rows if row.filled]
+    rows = sheet.filled_rows
     wide = [row for row in rows if row.filled > 1]
     names = {cell for row in wide for cell in row.cells}
     is_bracketed = sum(row.at(0).startswith(("(", "[")) for row in wide) > 1  # as nodes such as (0, 1) are
@@ -71,15 +71,21 @@ def without_remarks(sheet: Sheet) -> list[Row]:
     return [row for row in rows if not wide or not is_remark(row)] or rows
 
 
-def _frame_under(sheet: Sheet, options: Options, heading: Row | None, rows: list[Row]) -> Frame:
-    """Return a list of contests, sites, edges or nodes under its header. Every column is a value column."""
+def _headings(heading: Row | None, rows: list[Row]) -> list[str]:
+    """Return a heading for each column, blank if there is no header, and raise if a row is wider."""
     if not rows:
         raise ValueError("it has a header and no rows")
     header = [""] * max(len(row.cells) for row in rows) if heading is None else list(heading.cells)
     is_short = all(len(row.cells) == len(header) + 1 for row in rows) and any(row.cells[-1] for row in rows)
     if is_short and len({row.at(0) for row in rows}) == len(rows):
         header.insert(0, "")  # R's write.table leaves out the heading of the row names
-    return Frame(sheet, options, header, rows, [], list(range(len(header))))
+    for row in rows:
+        if row.width > len(header):
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} cells, and the header has {len(header)}. "
+                "Head every column, and quote a cell that holds the separator"
+            )
+    return header
 
 
 def _rows_under(sheet: Sheet, heading: Row, rows: list[Row]) -> list[Row]:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from rps_ibm._plumbing.messages import Message
 from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, FilePath, decode, printable, reading
 from rps_ibm.readers.sheets._delimited import from_text
 from rps_ibm.readers.sheets._lists import IsHeader
@@ -34,7 +33,7 @@ def read_sheet(
     else:
         require_room(len(data))
         sheet = from_text(decode(data, options.encoding), options, may_be_one_column, is_header)
-    if not any(row.filled for row in sheet.rows):
+    if not sheet.filled_rows:
         raise ValueError(f"it is empty{f' below line {options.skip_rows}' if options.skip_rows else ''}")
     return sheet
 
@@ -47,7 +46,6 @@ def opened(
     with reading(path, limit or MAX_TABLE_BYTES) as data:
         yield (parsed := parse(data, settings))
     if parsed.notes:
-        first, *others = dict.fromkeys(parsed.notes)
-        NOTES.info(printable(f"in {path}, ", first, *(Message("; ", note) for note in others)))
+        NOTES.info(printable(f"in {path}, ", parsed.all_notes()))
     for doubt in parsed.doubts:
         warnings.warn(printable(f"in {path}, ", doubt), stacklevel=4)

@@ -29,6 +29,11 @@ class Row(NamedTuple):
         """The number of cells that are not blank."""
         return len(self.cells) - self.cells.count("")
 
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is not blank."""
+        return next((count for count in range(len(self.cells), 0, -1) if self.cells[count - 1]), 0)
+
 
 @dataclass(kw_only=True)
 class Remarks:
@@ -40,6 +45,11 @@ class Remarks:
     def note(self, *choice: Part) -> None:
         """Record how the file was read where there was a choice."""
         self.notes.append(Message(*choice))
+
+    def all_notes(self) -> Message:
+        """Return the distinct notes as one sentence."""
+        parts = [part for note in dict.fromkeys(self.notes) for part in ("; ", note)]
+        return Message(*parts[1:])
 
     def warn(self, *doubt: Part) -> None:
         """Record something that is legal, but may not be meant."""

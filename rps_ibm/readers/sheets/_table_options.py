@@ -20,7 +20,8 @@ _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
 class Options:
     """The options that `read_matrix` describes, checked.
 
-    The keys of ``symbols`` are in lower case. What it said of missing cells is moved to ``gap``.
+    The keys of ``symbols`` are in lower case. What it said of missing cells is moved to ``gap``: a number,
+    or `REST`.
     """
 
     encoding: str | None = None
@@ -47,6 +48,11 @@ class Options:
         for name in given:
             one_of("option", name, known)
         return cls(**{name: value for name, value in given.items() if value is not None})
+
+    @property
+    def filling(self) -> float:
+        """The value of a missing cell: NaN, unless ``symbols`` gives NA a number."""
+        return self.gap if isinstance(self.gap, float) else math.nan
 
     def __post_init__(self) -> None:
         self.skip_rows = whole_number("skip_rows", self.skip_rows)

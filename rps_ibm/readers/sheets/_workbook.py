@@ -115,6 +115,7 @@ def _as_sheet(cells: _Contents, title: str) -> Sheet:
 
 
 def _as_text(value: object) -> str:
+    """Return a cell's value as a text table would hold it."""
     if isinstance(value, float):  # the extra zero keeps 1.234 from looking like a thousand and more
         return str(int(value)) if value.is_integer() else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
     return "" if value is None else clean(str(value))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import TRUTH, fold, listed, readings, words
+from rps_ibm.readers.sheets._cells import TRUTH, counts_up, fold, listed, number_in, readings, words
 from rps_ibm.readers.sheets._frame import GROUP_HEADINGS, Frame
 from rps_ibm.readers.sheets._lists import find_header, find_header_in_comment, find_list, named_in
 from rps_ibm.readers.sheets._sheet import Sheet
@@ -15,22 +15,22 @@ from rps_ibm.readers.sheets._table_options import MISSING, Options
 from rps_ibm.readers.tables._long_form import CHANCE_WORDS, axis_of
 
 WINS = frozenset({"win", "wins", "won", "victories"})
-LOSSES = frozenset({"loss", "losses", "lost", "lose", "defeats"})
-DRAWS = frozenset({"draw", "draws", "drawn", "tie", "ties", "tied", "deadlock", "deadlocks"})
-DRAWS |= {"stalemate", "stalemates", "undecided"}
+_LOSSES = frozenset({"loss", "losses", "lost", "lose", "defeats"})
+_DRAWS = frozenset({"draw", "draws", "drawn", "tie", "ties", "tied", "deadlock", "deadlocks"})
+_DRAWS |= {"stalemate", "stalemates", "undecided"}
 _WINNER, _LOSER = frozenset({"winner", "winners", "victor"}), frozenset({"loser", "losers", "looser"})
 RESULT = frozenset({"outcome", "result"})
 COUNTS = frozenset(
     {"n", "total", "count", "counts", "freq", "frequency", "times", "trials", "bouts", "contests"}
 )
 # Words that add nothing to a heading, and those that head a label such as a date.
-FILLERS = frozenset(
+_FILLERS = frozenset(
     {"n", "no", "num", "number", "of", "is", "was", "flag", "id", "name", "species", "sp", "strain"}
 )
-LABELS = GROUP_HEADINGS | {"", "day", "month", "date", "time", "duration", "round", "bout", "trial"}
-SCORES = dict.fromkeys(("w", *WINS), 1.0) | dict.fromkeys(("l", *LOSSES), 0.0)
-SCORES |= dict.fromkeys(("d", *DRAWS), 0.5)
-_MARKERS = WINS | LOSSES | DRAWS | _WINNER | _LOSER | RESULT
+_LABELS = GROUP_HEADINGS | {"", "day", "month", "date", "time", "duration", "round", "bout", "trial"}
+SCORES = dict.fromkeys(("w", *WINS), 1.0) | dict.fromkeys(("l", *_LOSSES), 0.0)
+SCORES |= dict.fromkeys(("d", *_DRAWS), 0.5)
+_MARKERS = WINS | _LOSSES | _DRAWS | _WINNER | _LOSER | RESULT
 
 LIST_ADVICE = Message(
     "for a list of contests, name its columns as in ",
@@ -88,13 +88,13 @@ class ContestColumns:
         """Whether a table of winning probabilities could look like this."""
         frame, given = self.frame, len(self.frame.options.long_columns)
         if given and (given != 3 or self.total is None):
-            return given == 3
+            return given == 3  # a table of probabilities has two columns of species and one of values
         if self.wins is not None:
             wins = [value for cell in frame.column(self.wins) for value in readings(cell).values()]
             is_alone = self.losses is None and self.draws is None and not (given and self.total is not None)
             return not all(map(float.is_integer, wins)) or (is_alone and max(wins, default=2) <= 1)
         taken = (self.first, self.second, self.draws)
-        others = [c for c in _numeric(frame) if c not in taken and fold(frame.header[c]) not in LABELS]
+        others = [c for c in _numeric(frame) if c not in taken and fold(frame.header[c]) not in _LABELS]
         if any(words(frame.header[column]) & CHANCE_WORDS for column in others):
             return True
         values = {c: [v for cell in frame.column(c) for v in readings(cell).values()] for c in others}
@@ -102,6 +102,23 @@ class ContestColumns:
         if self.total is not None and set(shares) - {self.total}:
             return True
         return len(others) == len(shares) == 1 and not all(map(float.is_integer, values[shares[0]]))
+
+    def naming(self, *counts: int | None) -> Argument:
+        """Return the option that names the two contestants and these columns."""
+        named = [self.first, self.second, *(column for column in counts if column is not None)]
+        return Argument("long_columns", ",".join(map(self.frame.title, named)))
+
+    def account_for_others(self) -> None:
+        """Name the columns that are not used, and ask about one that may count bouts or draws.
+
+        A user who has named the columns is not asked again, and is only warned of results that are left out.
+        """
+        if self.frame.options.long_columns:
+            self.frame.account(self.used)
+            _warn_of_unused_results(self)
+        else:
+            self.frame.account(self.used, lambda column: _question(self, column))
+            _warn_of_flag_with_total(self)
 
 
 def is_header(cells: list[str]) -> bool:
@@ -123,9 +140,9 @@ def find_contest_columns(sheet: Sheet, options: Options) -> ContestColumns | Non
         first, second = pair
     else:
         return None
-    wins, losses = (_of_first(frame, *roles, first, second) for roles in ((WINS, LOSSES), (LOSSES, WINS)))
+    wins, losses = (_of_first(frame, *roles, first, second) for roles in ((WINS, _LOSSES), (_LOSSES, WINS)))
     total = _headed(frame, COUNTS) if losses is None else None
-    columns = ContestColumns(frame, first, second, wins, losses, _headed(frame, DRAWS), total)
+    columns = ContestColumns(frame, first, second, wins, losses, _headed(frame, _DRAWS), total)
     if wins is None:
         columns.result = _result_column(columns)
         return columns if losses is None and (columns.is_ranked or columns.result is not None) else None
@@ -136,7 +153,7 @@ def find_contest_columns(sheet: Sheet, options: Options) -> ContestColumns | Non
 
 def _is_headed_as_list(sheet: Sheet, options: Options) -> bool:
     """Return whether a header speaks of contests, and is not the top of a matrix or a row of its words."""
-    rows = [row for row in sheet.rows if row.filled]
+    rows = sheet.filled_rows
     heading = find_header(rows, is_header)
     if heading is None and not all(map(readings, filter(None, rows[0].cells[1:]))):
         heading = find_header_in_comment(sheet, rows[0], is_header)
@@ -166,7 +183,7 @@ def _result_column(columns: ContestColumns) -> int | None:
 def _column_with_draws(columns: ContestColumns) -> int | None:
     """Return the first column without a role in which a cell means a draw."""
     frame = columns.frame
-    draws = DRAWS | {symbol for symbol, score in frame.options.symbols.items() if score == 0.5}
+    draws = _DRAWS | {symbol for symbol, score in frame.options.symbols.items() if score == 0.5}
     others = (column for column in frame.value_columns if column not in columns.used)
     return next((column for column in others if draws & _distinct(frame, column)), None)
 
@@ -195,7 +212,7 @@ def _headed(
     found = [
         column
         for column, parts in enumerate(map(words, frame.header))
-        if parts & role and parts - role - FILLERS <= allowed and (parts & needed or not needed)
+        if parts & role and parts - role - _FILLERS <= allowed and (parts & needed or not needed)
     ]
     if len(found) > 1 and not frame.options.long_columns:
         raise InputError(f"the columns {listed(map(frame.title, found))} may mean the same: ", LIST_ADVICE)
@@ -212,7 +229,7 @@ def _numeric(frame: Frame) -> list[int]:
 
 def _contestants(frame: Frame, winner: int | None) -> tuple[int, int] | None:
     """Return the two columns of names, with first the one whose results the other columns give."""
-    counts = (_headed(frame, WINS), _headed(frame, LOSSES), _headed(frame, DRAWS))
+    counts = (_headed(frame, WINS), _headed(frame, _LOSSES), _headed(frame, _DRAWS))
     is_tally, numeric = None not in counts[:2], _numeric(frame)
     names = {
         c: list(map(fold, frame.column(c)))
@@ -245,11 +262,9 @@ def _contestants(frame: Frame, winner: int | None) -> tuple[int, int] | None:
 
 def _as_given(frame: Frame) -> ContestColumns:
     """Return the columns that the user named, with any others that mark draws, totals or results."""
-    given = [frame.position(str(name).strip()) for name in frame.options.long_columns]
-    if len(set(given)) < len(given):
-        raise InputError(Argument("long_columns"), " must name different columns")
+    given = frame.named_columns()
     columns = ContestColumns(frame, *given)
-    if columns.draws is None and (draws := _headed(frame, DRAWS)) not in given:
+    if columns.draws is None and (draws := _headed(frame, _DRAWS)) not in given:
         columns.draws = draws
     if len(given) > 3:
         return columns
@@ -261,3 +276,63 @@ def _as_given(frame: Frame) -> ContestColumns:
     if columns.wins is not None and (columns.is_ranked or columns.result is not None):
         columns.wins, columns.total = None, columns.wins
     return columns
+
+
+def _warn_of_flag_with_total(columns: ContestColumns) -> None:
+    """Warn that a win of 1 beside a total of 5 is read as one win in five, and not as five wins."""
+    if columns.wins is None or columns.total is None or not columns.has_win_flag:
+        return
+    wins, total = columns.frame.title(columns.wins), columns.frame.title(columns.total)
+    if words(wins) & {"win", "won"}:
+        advice = Message("If it says how all of them ended, give ", columns.naming(columns.total))
+        columns.frame.sheet.warn(f"{wins!r} is taken to count the wins among {total!r} contests. ", advice)
+
+
+def _warn_of_unused_results(columns: ContestColumns) -> None:
+    frame = columns.frame
+    results = _DRAWS if columns.draws is None else frozenset()
+    if columns.wins is None and columns.result is None and not columns.is_ranked:
+        results |= WINS | _LOSSES | RESULT
+    for column in frame.value_columns:
+        if column not in columns.used and words(frame.header[column]) & results:
+            frame.sheet.warn(
+                f"the column {frame.title(column)!r} may hold results, and is not used: {columns}"
+            )
+
+
+def _question(columns: ContestColumns, column: int) -> str:
+    """Return what to ask about a column that is not used, or nothing if it cannot change the counts."""
+    frame = columns.frame
+    heading, cells = words(frame.header[column]), frame.column(column)
+    values = {number_in(cell) for cell in cells if cell.casefold() not in MISSING}
+    as_read = columns.naming(columns.wins, columns.losses, columns.total if columns.wins is None else None)
+    if columns.draws is None and columns.result is None:
+        if heading & (_DRAWS | {"decided"}) or (values == {0.5, 1} and columns.wins is None):
+            return Message(
+                "may mark draws. If so, head it draw (with 1 or a count for draws) or outcome (with 1 for a "
+                "win and 0.5 for a draw); if not, give ",
+                as_read,
+            )
+        if heading <= COUNTS | _FILLERS and heading & COUNTS and _exceeds_tally(columns, column):
+            return Message("count more than the wins and losses. Add a column of draws, or give ", as_read)
+
+    if columns.total is not None or (columns.wins is not None and not columns.has_win_flag):
+        return ""
+    contestants = words(frame.header[columns.first]) ^ words(frame.header[columns.second])
+    is_trait = heading & contestants and not heading & COUNTS  # such as winner_mass
+    is_label = heading & _LABELS and heading <= _LABELS | _FILLERS
+    is_row_name = column == 0 and (not frame.header[column] or (len(cells) > 2 and counts_up(cells)))
+    are_counts = all(value >= 0 and value.is_integer() for value in values) and values - {1}
+    if is_trait or is_label or is_row_name or heading & WINS or not are_counts:
+        return ""
+    return Message(
+        "may count the bouts. If so, give ", columns.naming(column), "; if each row is one bout, ", as_read
+    )
+
+
+def _exceeds_tally(columns: ContestColumns, total: int) -> bool:
+    """Return whether a row's ``total`` is more than its wins and losses."""
+    if columns.wins is None or columns.losses is None:
+        return False
+    counts = (map(number_in, columns.frame.column(c)) for c in (total, columns.wins, columns.losses))
+    return any(contests > wins + losses for contests, wins, losses in zip(*counts, strict=True))

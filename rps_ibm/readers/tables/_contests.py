@@ -17,7 +17,6 @@ from rps_ibm.readers.sheets._sheet import Row
 from rps_ibm.readers.sheets._table_options import MISSING
 from rps_ibm.readers.tables._bouts import COUNTS, LIST_ADVICE, RESULT, SCORES, WINS, ContestColumns
 from rps_ibm.readers.tables._matrix import Matrix
-from rps_ibm.readers.tables._other_columns import account_for_others
 
 _GAP_ADVICE = Message("If gaps are counts of zero, give ", Argument("symbols", {"NA": 0}))
 
@@ -68,16 +67,12 @@ def from_list(columns: ContestColumns, *, counts_matter: bool = True) -> Contest
     frame = columns.frame
     frame.select_rows(must_apply=True)
     frame.sheet.note(str(columns))
-    account_for_others(columns)
+    columns.account_for_others()
     frame.value_columns = columns.counts
     found = [_tally(columns, row) for row in frame.rows]
-    key = _name_key(frame, found)
-    names: dict[str, str] = {}
-    for tally in found:
-        names.setdefault(key[tally.first], tally.first)
-        names.setdefault(key[tally.second], tally.second)
+    name = _first_spellings(frame, found)
     scored = [tally for tally in found if not math.isnan(tally.wins)]
-    tallies = [tally for tally in scored if key[tally.first] != key[tally.second]]
+    tallies = [tally for tally in scored if name[tally.first] != name[tally.second]]
     if len(scored) < len(found):
         frame.sheet.note(f"{len(found) - len(scored):,} row(s) with no result are left out")
     if len(tallies) < len(scored):
@@ -85,31 +80,28 @@ def from_list(columns: ContestColumns, *, counts_matter: bool = True) -> Contest
     if not tallies:
         raise ValueError("it holds no contest between two species")
 
+    names = list(dict.fromkeys(name.values()))
     require_memory(80 * len(names) ** 2, f"a matrix of {len(names):,} species", "check the columns of names")
-    position = {name: place for place, name in enumerate(names)}
-    pairs = [(position[key[tally.first]], position[key[tally.second]]) for tally in tallies]
+    position = {species: place for place, species in enumerate(names)}
+    pairs = [(position[name[tally.first]], position[name[tally.second]]) for tally in tallies]
     if columns.wins is not None and tallies[0].losses is None:
         tallies = _with_losses(frame, tallies, pairs)
     totals = np.zeros((len(names), len(names), 3))
     np.add.at(totals, tuple(np.transpose(pairs)), [(t.wins, t.losses or 0, t.draws) for t in tallies])
     won, lost, drawn = totals.transpose(2, 0, 1)
     wins, draws = won + lost.T, drawn + drawn.T
+    has_result_column = columns.wins is not None or columns.result is not None
     if tallies[0].losses is None:  # each side has its row, and both give the pair's draws
         draws = np.maximum(drawn, drawn.T)
-    elif (
-        (columns.wins, columns.result) != (None, None) and (won == lost.T).all() and (drawn == drawn.T).all()
-    ):
+    elif has_result_column and (won == lost.T).all() and (drawn == drawn.T).all():
         if counts_matter and not frame.options.average:
             raise InputError(
-                "every pair is listed in both orders, with mirrored results. If contests are given twice, ",
-                Message(
-                    "count each once with ",
-                    Argument("average", True),
-                    "; if not, list each pair in one order",
-                ),
+                "every pair is listed in both orders, with mirrored results. If contests are given twice, "
+                "count each once with ",
+                Message(Argument("average", True), "; if not, list each pair in one order"),
             )
         wins, draws = won, drawn
-    return Contests(wins.T if frame.options.transpose else wins, draws, species=names.values())
+    return Contests(wins.T if frame.options.transpose else wins, draws, species=names)
 
 
 def _with_losses(frame: Frame, tallies: list[_Tally], pairs: list[tuple[int, int]]) -> list[_Tally]:
@@ -131,8 +123,8 @@ def _with_losses(frame: Frame, tallies: list[_Tally], pairs: list[tuple[int, int
     return tallies
 
 
-def _name_key(frame: Frame, tallies: list[_Tally]) -> dict[str, str]:
-    """Return a key for each name that its other spellings share, unless two such met, as a and A may."""
+def _first_spellings(frame: Frame, tallies: list[_Tally]) -> dict[str, str]:
+    """Return how each name is first spelled. All spellings differ if two of one name met, as a and A may."""
     names = dict.fromkeys(name for tally in tallies for name in (tally.first, tally.second))
     if any(tally.first != tally.second and fold(tally.first) == fold(tally.second) for tally in tallies):
         return {name: name for name in names}
@@ -141,7 +133,7 @@ def _name_key(frame: Frame, tallies: list[_Tally]) -> dict[str, str]:
         spellings[fold(name)].append(name)
     for same in [same for same in spellings.values() if len(same) > 1][:3]:
         frame.sheet.note(f"{listed(same)} are one name")
-    return {name: fold(name) for name in names}
+    return {name: spellings[fold(name)][0] for name in names}
 
 
 def _tally(columns: ContestColumns, row: Row) -> _Tally:
@@ -212,19 +204,12 @@ def _score(columns: ContestColumns, row: Row, column: int) -> float:
                 return float(spelling(cell) == spelling(first))
         if key in MISSING or key in SCORES:
             return SCORES.get(key, math.nan)
-    advice = Message(
-        "as in ", Argument("symbols", {cell[:60]: "SCORE"}), "; if the column holds no results, "
-    )
     if frame.options.long_columns or not columns.is_ranked:
-        advice = Message(advice, "give it another heading")
+        otherwise = Message("give it another heading")
     else:
-        advice = Message(
-            advice,
-            "give ",
-            Argument("long_columns", f"{frame.title(columns.first)},{frame.title(columns.second)}"),
-        )
+        otherwise = Message("give ", columns.naming())
     raise InputError(
         f"{frame.sheet.place(row, column)} holds {cell!r:.60}, which does not say how {first!r} fared "
-        f"against {second!r}. Give each code the first contestant's score (1, 0, or 0.5 for a draw), ",
-        advice,
+        f"against {second!r}. Give each code the first contestant's score (1, 0, or 0.5 for a draw), as in ",
+        Message(Argument("symbols", {cell[:60]: "SCORE"}), "; if the column holds no results, ", otherwise),
     )

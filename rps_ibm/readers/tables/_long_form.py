@@ -21,11 +21,10 @@ _MOST_TRIED = 6  # columns that may hold numbered species
 
 def find_long_columns(frame: Frame, is_contest: bool) -> tuple[int, int, int] | None:
     """Return the columns of the row species, the column species and the value; None for a wide table."""
-    if frame.options.long_columns:
-        if len(set(given := list(map(frame.position, frame.options.long_columns)))) != 3 or len(given) != 3:
+    if given := frame.named_columns():
+        if len(given) != 3:
             raise InputError(Argument("long_columns"), " must name three different columns")
-        first, second, value = given
-        return first, second, value
+        return given[0], given[1], given[2]
     if (pair := _species_columns(frame, is_contest)) is None:
         return None
     first, second = pair
@@ -56,7 +55,7 @@ def find_long_columns(frame: Frame, is_contest: bool) -> tuple[int, int, int] | 
 
 def _species_columns(frame: Frame, is_contest: bool) -> tuple[int, int] | None:
     """Return the two columns that share the most names, with first the one of the matrix's rows."""
-    used = sorted(frame.name_columns + frame.value_columns)
+    used = frame.columns
     axes = {column: axis_of(frame.header[column], is_contest) for column in used}
     candidates = frame.name_columns
     is_headed_long = any(len(word) > 2 and word in _LONG_WORDS for word in map(fold, frame.header[1:]))
@@ -66,7 +65,7 @@ def _species_columns(frame: Frame, is_contest: bool) -> tuple[int, int] | None:
         candidates = [c for c in marked if all(map(_may_be_name, frame.column(c)))]
         if not any(frame.header) and len(used) == 3 and len({*frame.column(used[0])}) ** 2 == len(frame.rows):
             candidates = used[:2]
-    names = {column: set(map(fold, frame.column(column))) - {""} for column in candidates}
+    names = {column: frame.folded(column) - {""} for column in candidates}
     headings = {fold(frame.header[column]) for column in frame.value_columns} - {""}
     if len(names) < 2 or any(len(found & headings) > 1 for found in names.values()):
         return None
@@ -96,11 +95,7 @@ def check_not_long(frame: Frame) -> None:
 
     There are two signs of it: the pairs are all that there can be, and other columns hold fractions.
     """
-    columns = [
-        c
-        for c in sorted(frame.name_columns + frame.value_columns)
-        if frame.header[c] or not any(frame.header)
-    ]
+    columns = [c for c in frame.columns if frame.header[c] or not any(frame.header)]
     diagonal = {row.at(column) for row, column in zip(frame.rows, frame.value_columns, strict=True)}
     if frame.options.labels is not None or len(columns) < 3 or len(diagonal) == 1:
         return

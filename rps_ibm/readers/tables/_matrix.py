@@ -20,7 +20,7 @@ UNNAMED = "position"  # the name of the index of a matrix whose file names no sp
 
 _TITLE_WORDS = {"matrix", "table", "coefficients", "competition", "interaction", "interactions", "effects"}
 _TITLE_WORDS |= {"probabilities", "results", "data", "experiment", "trial"}
-DIAGONAL_FILLERS = {"-", "--", "–", "—", "x", "X", "\\", "."}
+_DIAGONAL_FILLERS = {"-", "--", "–", "—", "x", "X", "\\", "."}
 
 Entries = list[tuple[str, str, Cell]]  # the row's name, the column's name, and where the value is
 
@@ -57,7 +57,7 @@ def find_matrix(frame: Frame, *, is_contest: bool) -> Matrix:
 
 def _check_both_sides(frame: Frame, entries: Entries) -> None:
     """Raise if a name is in one column only: a mistyped one would become one more species."""
-    firsts, seconds = ({fold(name) for name in side} for side in list(zip(*entries, strict=True))[:2])
+    firsts, seconds = {fold(entry[0]) for entry in entries}, {fold(entry[1]) for entry in entries}
     if firsts == seconds or frame.options.drop_unmatched:
         return
     lone = firsts ^ seconds
@@ -73,13 +73,9 @@ def _find_label_column(frame: Frame) -> int | None:
     """Return the column that names the rows, and leave only the matrix's own among the value columns."""
     _take_numbered_labels(frame)
     headings = set(map(fold, frame.header)) - {""}
-    label = max(
-        frame.name_columns, key=lambda c: len(headings & set(map(fold, frame.column(c)))), default=None
-    )
-    in_rows = set() if label is None else set(map(fold, frame.column(label))) - {""}
-    # A column that is headed by a species holds values, however they are mistyped.
-    mistyped = [c for c in frame.name_columns if c != label and fold(frame.header[c]) in in_rows]
-    frame.value_columns = sorted(frame.value_columns + mistyped)
+    label = max(frame.name_columns, key=lambda column: len(headings & frame.folded(column)), default=None)
+    in_rows = frame.folded(label) - {""}
+    frame.take_values(in_rows, label)  # a column that a species heads holds values, however they are mistyped
     if in_rows:
         frame.drop_columns(
             c for c in frame.value_columns if fold(frame.header[c]) not in in_rows and _is_aside(frame, c)
@@ -178,6 +174,7 @@ def _take_numbered_labels(frame: Frame) -> None:
 
 
 def _are_same_numbers(top: list[str], side: list[str]) -> bool:
+    """Return whether a row and a column hold the same distinct whole numbers, as they would for names."""
     is_distinct = len(set(top)) == len(top) > 1 and all(map(str.isdecimal, top))
     return is_distinct and (top == side or (len(top) > 2 and sorted(top) == sorted(side)))
 
@@ -210,7 +207,7 @@ def _check_square(frame: Frame) -> None:
         return
     for row in frame.rows:  # a stray line or a short one says more than the shape does
         for column in frame.value_columns:
-            if row.at(column) not in DIAGONAL_FILLERS:
+            if row.at(column) not in _DIAGONAL_FILLERS:
                 frame.value(row, column)
     advice = Message("If some are names, say which with ", Argument("labels", "both"), ", rows or columns")
     if len(frame.value_columns) + len(frame.name_columns) >= 3 and len(frame.rows) > len(frame.value_columns):
@@ -269,7 +266,7 @@ def _assemble(frame: Frame, entries: Entries, axis: str) -> Matrix:
     sources: dict[tuple[int, int], list[Cell]] = defaultdict(list)
     for first, second, (row, column) in entries:
         i, j = positions[key(first)], positions[key(second)]
-        is_filler = i == j and row.at(column) in DIAGONAL_FILLERS
+        is_filler = i == j and row.at(column) in _DIAGONAL_FILLERS
         if not is_filler or row.at(column).casefold() in frame.options.symbols:
             sources[(j, i) if frame.options.transpose else (i, j)].append((row, column))
     values = np.full((len(names), len(names)), np.nan)

@@ -47,7 +47,7 @@ def find_rates(frame: Frame, species: Sequence[str], columns: Sequence[str], any
         [frame.combine(sources[name, what], f"{what} of {name!r}") for what in headings] for name in index
     ]
     frame.sheet.leave_out("name", (name for name in names if name not in species_at))
-    frame.sheet.leave_out("column", (quantity for quantity in quantities if quantity not in quantity_at))
+    frame.sheet.leave_out("rate", (quantity for quantity in quantities if quantity not in quantity_at))
     frame.account(column for _, _, (_, column) in entries)
     return pd.DataFrame(values, index=pd.Index(index, name="species"), columns=headings, dtype=float)
 
@@ -101,10 +101,10 @@ def _entries(frame: Frame, species: set[str], wanted: set[str]) -> tuple[Entries
     """Return each value's species, quantity and cell, and whether the file names species and quantities."""
     label = _label_column(frame, species)
     in_header = {fold(frame.header[column]) for column in frame.value_columns} - {""}
-    in_rows = set() if label is None else set(map(fold, frame.column(label)))
+    in_rows = frame.folded(label)
     if label is not None:
         frame.drop_totals(label, species)
-    is_across = (
+    is_across = (  # whether the species run across the top
         len(in_header & species) > len(in_rows & species)
         or len(in_rows & wanted) > len(in_header & wanted)
         or (len(frame.rows) == 1 and len(frame.value_columns) > 1 and not in_rows & species and not wanted)
@@ -112,19 +112,11 @@ def _entries(frame: Frame, species: set[str], wanted: set[str]) -> tuple[Entries
     use_names = frame.options.labels != "none"
     if not is_across and label is not None and (key := _quantity_column(frame, label, wanted)) is not None:
         value = _measured(frame)[0]
-        return (
-            [(frame.name(row, label), frame.name(row, key), (row, value)) for row in frame.rows],
-            use_names,
-            True,
-        )
+        entries = [(frame.name(row, label), frame.name(row, key), (row, value)) for row in frame.rows]
+        return entries, use_names, True
 
     if not is_across:  # a column that is asked for holds values, however they are mistyped
-        asked = [
-            column
-            for column in frame.name_columns
-            if column != label and fold(frame.header[column]) in wanted
-        ]
-        frame.value_columns = sorted(frame.value_columns + asked)
+        frame.take_values(wanted, label)
     columns = [
         c for c in frame.value_columns if is_across or any(frame.column(c)) or fold(frame.header[c]) in wanted
     ]
@@ -162,13 +154,14 @@ def _label_column(frame: Frame, species: set[str]) -> int | None:
             frame.name_columns.append(frame.value_columns.pop(0))
 
     def fitness(column: int) -> tuple[int, bool, bool, int]:
-        names, heading = set(map(fold, frame.column(column))), fold(frame.header[column])
+        names, heading = frame.folded(column), fold(frame.header[column])
         return len(names & species), heading == "species", heading in NAME_HEADINGS, len(names - {""})
 
     return max(frame.name_columns, key=fitness, default=None)
 
 
 def _measured(frame: Frame) -> list[int]:
+    """Return the columns of numbers, but for those such as year or plot."""
     return [column for column in frame.value_columns if fold(frame.header[column]) not in GROUP_HEADINGS]
 
 
@@ -179,8 +172,6 @@ def _quantity_column(frame: Frame, label: int, wanted: set[str]) -> int | None:
     species_recur = len(set(frame.column(label))) < len(frame.rows)
     for column in frame.name_columns:
         is_headed = fold(frame.header[column]) in _QUANTITY_HEADINGS or not any(frame.header)
-        if column != label and (
-            (is_headed and species_recur) or wanted & set(map(fold, frame.column(column)))
-        ):
+        if column != label and ((is_headed and species_recur) or wanted & frame.folded(column)):
             return column
     return None

@@ -1,4 +1,4 @@
-"""Users' tables: coefficient and winning matrices, contests, and growth and vital rates."""
+"""Users' tables: matrices, contests, growth and vital rates, and a sweep's points."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.contests import Contests
-from rps_ibm.readers.sheets._cells import Kind, given_names, kind, readings
+from rps_ibm.readers.sheets._cells import counts_up, fold, given_names, is_value, readings
 from rps_ibm.readers.sheets._decoding import FilePath
 from rps_ibm.readers.sheets._frame import Frame
 from rps_ibm.readers.sheets._layout import find_frame
@@ -22,11 +22,12 @@ from rps_ibm.readers.sheets._table_options import REST, Options
 from rps_ibm.readers.tables._bouts import LIST_ADVICE, find_contest_columns, is_header
 from rps_ibm.readers.tables._contests import from_list, from_matrix
 from rps_ibm.readers.tables._matrix import UNNAMED, find_matrix
-from rps_ibm.readers.tables._points import find_points
 from rps_ibm.readers.tables._rates import find_rates
 from rps_ibm.readers.tables._win import holds_counts, probabilities, shares
 
 T = TypeVar("T")
+
+_REMARK_HEADINGS = ("note", "notes", "remark", "remarks", "comment", "comments", "label")
 
 
 def read_matrix(path: FilePath, **options: object) -> pd.DataFrame:
@@ -69,7 +70,7 @@ def read_matrix(path: FilePath, **options: object) -> pd.DataFrame:
     with opened(path, settings, read_sheet) as sheet:
         table = _from_frame(sheet, settings, partial(find_matrix, is_contest=False)).table
         table = _signed(table, sheet, settings)
-    return table if settings.gap is None else table.fillna(settings.gap)
+    return table.fillna(settings.filling)
 
 
 def read_win(path: FilePath, **options: object) -> pd.DataFrame:
@@ -111,11 +112,10 @@ def read_contests(path: FilePath, *, prior: float | Sequence[float] = 1.0, **opt
     """
     settings = Options.checked(options)
     with opened(path, settings, partial(read_sheet, is_header=is_header)) as sheet:
+        cells = (cell for row in sheet.rows for cell in row.cells)
         if columns := find_contest_columns(sheet, settings):
             contests = from_list(columns)
-        elif not any(
-            readings(cell) or cell.casefold() in settings.symbols for row in sheet.rows for cell in row.cells
-        ):
+        elif not any(readings(cell) or cell.casefold() in settings.symbols for cell in cells):
             raise InputError("it holds no counts, and no headings such as winner and loser: ", LIST_ADVICE)
         else:
             contests = from_matrix(_from_frame(sheet, settings, partial(find_matrix, is_contest=True)))
@@ -148,23 +148,20 @@ def read_rates(
     names, quantities = given_names(species), given_names(columns)
     with opened(path, settings, partial(read_sheet, may_be_one_column=True)) as sheet:
         rates = _from_frame(sheet, settings, lambda frame: find_rates(frame, names, quantities, any_names))
-    return rates.fillna(settings.gap) if isinstance(settings.gap, float) else rates
+    return rates.fillna(settings.filling)
 
 
 def read_points(path: FilePath, **options: object) -> pd.DataFrame:
     """Read a sweep's ``over``: a column for each parameter. The ``options`` are those of `read_matrix`."""
     settings = Options.checked(options)
     with opened(path, settings, partial(read_sheet, may_be_one_column=True)) as sheet:
-        return find_points(sheet, settings)
+        return _points(sheet, settings)
 
 
 def _from_frame(sheet: Sheet, settings: Options, find: Callable[[Frame], T]) -> T:
     """Return what ``find`` makes of the sheet's table of numbers, or of the one that the options choose."""
-
-    def is_value(cell: str) -> bool:
-        return kind(cell, settings.symbols) in (Kind.NUMBER, Kind.MARK)
-
-    return from_one_table(sheet, settings, lambda part: find(find_frame(part, settings)), is_value)
+    holds_value = partial(is_value, symbols=settings.symbols)
+    return from_one_table(sheet, settings, lambda part: find(find_frame(part, settings)), holds_value)
 
 
 def _signed(table: pd.DataFrame, sheet: Sheet, settings: Options) -> pd.DataFrame:
@@ -181,3 +178,37 @@ def _signed(table: pd.DataFrame, sheet: Sheet, settings: Options) -> pd.DataFram
             Argument("negate", True),
         )
     return table
+
+
+def _points(sheet: Sheet, options: Options) -> pd.DataFrame:
+    """Return the table of points, with its headings spelled as the parameters are."""
+    for row in [*sheet.comments, *sheet.rows[:20]]:
+        _mend_brackets(row.cells)
+    frame = find_frame(sheet, options)
+    frame.select_rows(must_apply=False)
+    if not any(frame.header):
+        raise ValueError("it needs a header that names the parameters, such as p_ab,p_bc")
+    used = frame.columns
+    if not frame.header[used[0]] and (used[0] in frame.name_columns or counts_up(frame.column(used[0]))):
+        del used[0]  # the row names of R or pandas
+    points: dict[str, list[float]] = {}
+    for column in used:
+        name, bracket, species = frame.header[column].partition("[")
+        heading = fold(name).replace(" ", "_") + bracket + species
+        if heading in _REMARK_HEADINGS:
+            continue
+        if not heading or heading in points:
+            raise ValueError(f"column {column + 1} needs a heading of its own, not {heading!r}")
+        points[heading] = [frame.value(row, column) for row in frame.rows]
+        for row, value in zip(frame.rows, points[heading], strict=True):
+            if np.isnan(value):
+                raise ValueError(f"{sheet.place(row, column)} has no value for {heading!r}")
+    frame.account()
+    return pd.DataFrame(points)
+
+
+def _mend_brackets(cells: list[str]) -> None:
+    """Rejoin a heading such as p[A,B] that was typed without quotation marks."""
+    for at in reversed(range(len(cells) - 1)):
+        if "[" in cells[at] and "]" not in cells[at] and cells[at + 1].endswith("]"):
+            cells[at : at + 2] = [f"{cells[at]},{cells[at + 1]}"]
