@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.graphs._nodes import node_of
+from rps_ibm.readers.graphs.nodes import node_of
 from rps_ibm.readers.sheets._cells import Kind, counts_up, fold, kind, listed, readings
-from rps_ibm.readers.sheets._frame import Frame
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.frame import Frame
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.table_options import Options
 
 AS_EDGES = Argument("long_columns", "FROM,TO[,WEIGHT]")
 _MOST_TITLES = 5

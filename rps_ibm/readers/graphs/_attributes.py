@@ -9,9 +9,9 @@ from collections.abc import Hashable
 import networkx as nx
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
-from rps_ibm.readers.graphs._nodes import node_of
+from rps_ibm.readers.graphs.nodes import node_of
 from rps_ibm.readers.sheets._cells import fold, listed, readings
-from rps_ibm.readers.sheets._sheet import Remarks
+from rps_ibm.readers.sheets.sheet import Remarks
 from rps_ibm.space import Graph
 
 NO_WEIGHT = "none"

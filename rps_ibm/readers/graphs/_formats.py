@@ -13,7 +13,7 @@ from scipy.io import mminfo, mmread
 
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm.readers.graphs._attributes import check_direction
-from rps_ibm.readers.sheets._workbook import unpacked_size
+from rps_ibm.readers.sheets.workbook import unpacked_size
 from rps_ibm.space import check_sites
 
 _BYTES_PER_NODE = 1000  # in NetworkX, with the copies that reading makes

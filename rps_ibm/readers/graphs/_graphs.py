@@ -17,12 +17,12 @@ from rps_ibm.readers.graphs._attributes import as_graph, weighted
 from rps_ibm.readers.graphs._edge_list import end_columns
 from rps_ibm.readers.graphs._edges import find_edges
 from rps_ibm.readers.graphs._formats import load_sparse, parse_network
-from rps_ibm.readers.graphs._nodes import find_nodes
+from rps_ibm.readers.graphs.nodes import find_nodes
 from rps_ibm.readers.sheets._cells import listed, readings
 from rps_ibm.readers.sheets._decoding import FilePath, decode
 from rps_ibm.readers.sheets._opening import opened, read_sheet
-from rps_ibm.readers.sheets._sheet import Remarks, Sheet, require_room
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.sheet import Remarks, Sheet, require_room
+from rps_ibm.readers.sheets.table_options import Options
 from rps_ibm.space import Graph
 
 _Network = TypeVar("_Network", nx.Graph, sparse.sparray)

@@ -13,13 +13,13 @@ import numpy as np
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.limits import MAX_SPECIES
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.graphs._nodes import node_values
+from rps_ibm.readers.graphs.nodes import node_values
 from rps_ibm.readers.maps._raster import find_raster
 from rps_ibm.readers.maps._sites import find_sites
 from rps_ibm.readers.sheets._cells import TRUTH, Numbers, counts_up, find, listed, number_in, readings
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._stacked import Several, StackedTable, from_one_table, split
-from rps_ibm.readers.sheets._table_options import ALL, MISSING, Options
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.stacked import Several, StackedTable, from_one_table, split
+from rps_ibm.readers.sheets.table_options import ALL, MISSING, Options
 
 Nodes = Sequence[Hashable] | None
 

@@ -15,7 +15,7 @@ from rps_ibm._plumbing.palettes import NOT_HABITAT, PALETTES, state_colours
 from rps_ibm.readers.maps._colours import Colour, main_colours
 from rps_ibm.readers.maps._picture import Picture
 from rps_ibm.readers.sheets._cells import listed
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.table_options import Options
 
 _CODE = re.compile("#[0-9a-f]{6}")
 _USUAL_SPECIES = 8  # where none are named

@@ -24,8 +24,8 @@ from rps_ibm.readers.maps._tiff import read_tiff
 from rps_ibm.readers.sheets._cells import find, given_names, number_in, readings
 from rps_ibm.readers.sheets._decoding import FilePath
 from rps_ibm.readers.sheets._opening import opened, read_sheet
-from rps_ibm.readers.sheets._sheet import Sheet
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.sheet import Sheet
+from rps_ibm.readers.sheets.table_options import Options
 
 _MOST_LISTED = 8
 _MEMORY_PER_NUMBER = 32

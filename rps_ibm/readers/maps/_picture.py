@@ -19,8 +19,8 @@ from rps_ibm._plumbing.arrays import Flags
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.palettes import FIGURE_KEY, FRAME_KEY, FrameRecord
-from rps_ibm.readers.sheets._sheet import Remarks
-from rps_ibm.readers.sheets._table_options import ALL, Options
+from rps_ibm.readers.sheets.sheet import Remarks
+from rps_ibm.readers.sheets.table_options import ALL, Options
 
 Pixels = NDArray[Any]  # of whichever type the file stores
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Flags
 from rps_ibm.readers.sheets._cells import number_in, readings
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.table_options import Options
 
 _KEYS = {"nrows": "nrows", "rows:": "nrows", "ncols": "ncols", "cols:": "ncols"}
 _KEYS |= {"nodata_value": "nodata", "nodata": "nodata", "null:": "nodata"}

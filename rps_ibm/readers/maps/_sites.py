@@ -14,10 +14,10 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.sheets._cells import counts_up, fold, listed, readings, words
-from rps_ibm.readers.sheets._frame import STATE_HEADINGS, Frame, value_column
-from rps_ibm.readers.sheets._lists import find_header, find_list
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.frame import STATE_HEADINGS, Frame, value_column
+from rps_ibm.readers.sheets.lists import find_header, find_list
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.table_options import Options
 
 # The headings of coordinates, from the slowest axis to the fastest.
 _PLANES = [("z", "y", "x"), ("y", "x"), ("pycor", "pxcor"), ("row", "column"), ("row", "col"), ("i", "j")]

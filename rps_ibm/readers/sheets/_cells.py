@@ -11,7 +11,7 @@ from functools import lru_cache
 
 from rps_ibm._plumbing.checks import species_names
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._table_options import MISSING, Options
+from rps_ibm.readers.sheets.table_options import MISSING, Options
 
 # Full-width forms, the minus sign, the en dash, and the spaces that group thousands.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(

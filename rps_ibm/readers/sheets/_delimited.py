@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.sheets._cells import clean, counts_up, is_value, readings
-from rps_ibm.readers.sheets._lists import IsHeader
-from rps_ibm.readers.sheets._sheet import Row, Sheet, check_spread
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.lists import IsHeader
+from rps_ibm.readers.sheets.sheet import Row, Sheet, check_spread
+from rps_ibm.readers.sheets.table_options import Options
 
 if TYPE_CHECKING:
     from _csv import Reader

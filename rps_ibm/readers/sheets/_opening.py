@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, FilePath, decode, printable, reading
 from rps_ibm.readers.sheets._delimited import from_text
-from rps_ibm.readers.sheets._lists import IsHeader
-from rps_ibm.readers.sheets._sheet import Remarks, Sheet, require_room
-from rps_ibm.readers.sheets._table_options import Options
-from rps_ibm.readers.sheets._workbook import from_workbook
+from rps_ibm.readers.sheets.lists import IsHeader
+from rps_ibm.readers.sheets.sheet import Remarks, Sheet, require_room
+from rps_ibm.readers.sheets.table_options import Options
+from rps_ibm.readers.sheets.workbook import from_workbook
 
 NOTES = logging.getLogger("rps_ibm.readers")
 

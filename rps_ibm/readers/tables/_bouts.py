@@ -8,10 +8,10 @@ from itertools import combinations
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.sheets._cells import TRUTH, counts_up, fold, listed, number_in, readings, words
-from rps_ibm.readers.sheets._frame import GROUP_HEADINGS, Frame
-from rps_ibm.readers.sheets._lists import find_header, find_header_in_comment, find_list, named_in
-from rps_ibm.readers.sheets._sheet import Sheet
-from rps_ibm.readers.sheets._table_options import MISSING, Options
+from rps_ibm.readers.sheets.frame import GROUP_HEADINGS, Frame
+from rps_ibm.readers.sheets.lists import find_header, find_header_in_comment, find_list, named_in
+from rps_ibm.readers.sheets.sheet import Sheet
+from rps_ibm.readers.sheets.table_options import MISSING, Options
 from rps_ibm.readers.tables._long_form import CHANCE_WORDS, axis_of
 
 WINS = frozenset({"win", "wins", "won", "victories"})

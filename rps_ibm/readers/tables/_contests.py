@@ -12,9 +12,9 @@ from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.contests import Contests
 from rps_ibm.readers.sheets._cells import TRUTH, fold, listed, number_in, words
-from rps_ibm.readers.sheets._frame import Frame
-from rps_ibm.readers.sheets._sheet import Row
-from rps_ibm.readers.sheets._table_options import MISSING
+from rps_ibm.readers.sheets.frame import Frame
+from rps_ibm.readers.sheets.sheet import Row
+from rps_ibm.readers.sheets.table_options import MISSING
 from rps_ibm.readers.tables._bouts import COUNTS, LIST_ADVICE, RESULT, SCORES, WINS, ContestColumns
 from rps_ibm.readers.tables._matrix import Matrix
 

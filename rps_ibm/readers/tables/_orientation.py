@@ -6,7 +6,7 @@ import re
 
 from rps_ibm._plumbing.messages import Argument, Message
 from rps_ibm.readers.sheets._cells import fold, words
-from rps_ibm.readers.sheets._frame import Frame
+from rps_ibm.readers.sheets.frame import Frame
 from rps_ibm.readers.tables._long_form import axis_of
 
 _ROWS, _COLUMNS = 1, -1  # as `axis_of` gives them

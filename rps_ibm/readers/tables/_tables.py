@@ -13,12 +13,12 @@ from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.contests import Contests
 from rps_ibm.readers.sheets._cells import counts_up, fold, given_names, is_value, readings
 from rps_ibm.readers.sheets._decoding import FilePath
-from rps_ibm.readers.sheets._frame import Frame
-from rps_ibm.readers.sheets._layout import find_frame
 from rps_ibm.readers.sheets._opening import opened, read_sheet
-from rps_ibm.readers.sheets._sheet import Sheet
-from rps_ibm.readers.sheets._stacked import from_one_table
-from rps_ibm.readers.sheets._table_options import REST, Options
+from rps_ibm.readers.sheets.frame import Frame
+from rps_ibm.readers.sheets.layout import find_frame
+from rps_ibm.readers.sheets.sheet import Sheet
+from rps_ibm.readers.sheets.stacked import from_one_table
+from rps_ibm.readers.sheets.table_options import REST, Options
 from rps_ibm.readers.tables._bouts import LIST_ADVICE, find_contest_columns, is_header
 from rps_ibm.readers.tables._contests import from_list, from_matrix
 from rps_ibm.readers.tables._matrix import UNNAMED, find_matrix

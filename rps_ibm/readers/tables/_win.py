@@ -10,8 +10,8 @@ from rps_ibm._plumbing.checks import ROUNDING
 from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm.contests import Contests, meetings
 from rps_ibm.readers.sheets._cells import readings
-from rps_ibm.readers.sheets._sheet import Sheet
-from rps_ibm.readers.sheets._table_options import REST, Options
+from rps_ibm.readers.sheets.sheet import Sheet
+from rps_ibm.readers.sheets.table_options import REST, Options
 from rps_ibm.readers.tables._matrix import Matrix
 
 _CONTESTS = Argument("contests", in_python="read_contests")

@@ -22,8 +22,8 @@ from rps_ibm.readers.sheets._cells import (
     readings,
     words,
 )
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.table_options import Options
 
 NAME_HEADINGS = frozenset({"species", "sp", "spp", "name", "names", "taxon", "strain", "code", "id", "focal"})
 GROUP_HEADINGS = frozenset({"year", "plot", "site", "block", "rep", "replicate", "treatment", "id", "n"})

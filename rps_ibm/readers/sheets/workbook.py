@@ -14,8 +14,8 @@ from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.readers.sheets._cells import Kind, clean, find, kind, listed
 from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, check_size
-from rps_ibm.readers.sheets._sheet import Row, Sheet, check_spread, require_room
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.sheet import Row, Sheet, check_spread, require_room
+from rps_ibm.readers.sheets.table_options import Options
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet

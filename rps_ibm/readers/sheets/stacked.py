@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 
 from rps_ibm._plumbing.messages import Argument, InputError, Part
 from rps_ibm.readers.sheets._cells import readings
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import ALL, Options
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.table_options import ALL, Options
 
 T = TypeVar("T")
 IsValue = Callable[[str], bool]

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence, Set
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.sheets._cells import counts_up, fold, listed, readings
-from rps_ibm.readers.sheets._frame import TOTALS, Frame
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.frame import TOTALS, Frame
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.table_options import Options
 
 IsHeader = Callable[[list[str]], bool]
 

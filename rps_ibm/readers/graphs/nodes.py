@@ -8,10 +8,10 @@ from functools import lru_cache
 
 from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.readers.sheets._cells import fold
-from rps_ibm.readers.sheets._frame import Frame, value_column
-from rps_ibm.readers.sheets._lists import find_list
-from rps_ibm.readers.sheets._sheet import Row, Sheet
-from rps_ibm.readers.sheets._table_options import Options
+from rps_ibm.readers.sheets.frame import Frame, value_column
+from rps_ibm.readers.sheets.lists import find_list
+from rps_ibm.readers.sheets.sheet import Row, Sheet
+from rps_ibm.readers.sheets.table_options import Options
 
 _NODE_HEADINGS = ("node", "id", "node id", "vertex", "name", "patch", "site", "label")
 
