@@ -88,7 +88,7 @@ def _model_rates(
     needed: tuple[str, ...] = (),
 ) -> tuple[str, pd.DataFrame]:
     """Return the model, by default the one that fits the headings, and its rates or the ``needed`` ones."""
-    asked = sources.rate_columns if needed != ("K",) else None
+    asked = sources.rate_columns if needed != ("K",) else None  # they are for --growth, and not --capacity
     found, files = _read_rates(sources, species, paths, asked), " and ".join(map(str, paths))
     model = model or ("lotka_volterra" if asked else _model_for(files, list(found)))
     needed = needed or RATES[model]

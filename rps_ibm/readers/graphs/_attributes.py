@@ -41,7 +41,7 @@ def weighted(given: nx.Graph, remarks: Remarks, directed: bool | None, weight: s
     network = nx.DiGraph() if directed else nx.Graph()
     for node, data in given.nodes(data=True):
         network.add_nodes_from([(labels[node], given.graph.get("node_default", {}) | data)])
-    repeats = 0
+    repeats, is_two_way = 0, directed and not given.is_directed()
     for one, other, data in edges:
         one, other = labels[one], labels[other]
         value = 1.0 if weight is None else _number(data.get(weight, 1))
@@ -50,7 +50,7 @@ def weighted(given: nx.Graph, remarks: Remarks, directed: bool | None, weight: s
         if not value >= 0:
             fault = "a negative weight" if value < 0 else "a weight that is no number"
             raise ValueError(f"the edge {one!r} – {other!r} has {fault}, {data[weight]!r}")
-        for ends in {(one, other), (other, one)} if directed and not given.is_directed() else [(one, other)]:
+        for ends in {(one, other), (other, one)} if is_two_way else [(one, other)]:
             repeats += network.has_edge(*ends)
             network.add_edge(*ends, weight=value + network.get_edge_data(*ends, {"weight": 0})["weight"])
     remarks.note(f"it has {len(edges):,} {'directed' if directed else 'undirected'} edges")

@@ -136,7 +136,7 @@ def read_rates(
     Args:
         path: A table whose species run down or across, or with a species, a quantity and a value a row.
         species: The rows of the result, such as the index of `read_matrix`'s. By default, all.
-        columns: The quantities, such as ``["lambda", "s", "g"]``. By default, all.
+        columns: The quantities, such as ``["lambda", "s", "g"]``. By default, all. A note names the others.
         **options: Those of `read_matrix`. ``long_columns``, ``transpose``, ``drop_unmatched`` and a
             ``where`` on a column that the file lacks are left to the matrix.
 
