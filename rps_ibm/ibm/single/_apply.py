@@ -170,7 +170,7 @@ def _apply_local(
         if degree:
             step = _apply_cached(cache, space, states, table, cells, block, step, steps.stop)
         else:
-            step = apply_settled(cells, block, table, states, step, steps.stop, large=False, usual=False)
+            step = _apply_by_pair(cells, block, table, states, step, steps.stop)
         if step == steps.stop:
             return True
 
@@ -199,6 +199,12 @@ def _apply_local(
             work.counts[uint8(new_pair >> 8)] += 1
         _write_pair(cells, site, partner, new_pair)
         step += 1
+
+
+@on_demand
+def _apply_by_pair(cells: Cells, block: Block, table: Table, states: int, step: int, stop: int) -> int:
+    """Do as `apply_settled`, but apart from `_apply_local`, where the loop would lack registers."""
+    return apply_settled(cells, block, table, states, step, stop, large=False, usual=False)
 
 
 @on_demand

@@ -89,9 +89,8 @@ def reset_cache(cache: CacheLayout, states: int, table: Table) -> None:
 @inlined
 def write_table_offsets(cache: CacheLayout, states: int, block: Block) -> None:
     """Write each step's offset in the table to ``block.temp32``. Its pair or situation is added to that."""
-    first, per_byte = (
-        (states * states * BYTE_VALUES, cache.situations) if cache.situations else (0, states**2)
-    )
+    pairs = states * states
+    first, per_byte = (pairs * BYTE_VALUES, cache.situations) if cache.situations else (0, pairs)
     for step in range(BLOCK):
         block.temp32[step] = uint32(first) + uint32(block.draw_byte[step]) * uint32(per_byte)
     if len(cache.level):
