@@ -57,6 +57,7 @@ nav:
       - python.md
       - input-files.md
       - files.md
+      - glossary.md
       - architecture.md
   - Evidence:
       - validation.md
