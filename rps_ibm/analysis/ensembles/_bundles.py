@@ -42,8 +42,8 @@ _STUDIED_RATES = (0.02, 1 / 3)
 class DesignEffect(NamedTuple):
     """Factors, of at least 1, on the variance that independent runs would give."""
 
-    variance: Floats
-    interval: Floats  # which also pays for the doubt about the first
+    variance: Floats  # for a standard error
+    interval: Floats  # for an interval, which must also allow for the error in the estimate of `variance`
 
 
 class Bundles:
@@ -92,13 +92,16 @@ class Bundles:
             measured = np.where(varies & ~is_one_bundle, _scatter_ratio(self._members, rows, shares), np.nan)
             freedom = _degrees_of_freedom(shares)
             companions = (sizes * shares).sum(axis=0) - 1  # the other runs in a run's bundle, on average
+            # Kish's effect grows in proportion to the companions, up to that of a full bundle.
             usual = np.fmax(1, 1 + (_USUAL_EFFECT - 1) * companions / (BUNDLE - 1))
             # ENOUGH equal bundles have ENOUGH - 1 degrees of freedom, and nearly equal ones a little less.
             is_few = (is_one_bundle | ~(freedom > ENOUGH - 1.5)) & (companions > 0)
             is_known = ~is_few & (companions > 0) & varies
+            # Student's quantile is that of the bundles, and not that of the runs.
             small_sample = (stdtrit(freedom, quantile) / stdtrit(runs - 1, quantile)) ** 2
         if is_few.any():
             self._warn_unless_studied(p_values=chdtrc(freedom, freedom * measured / usual)[is_few])
+        # Enough bundles measure their own effect. Few are given the usual one, unless they show a larger.
         guess = np.where(companions > 0, np.fmax(measured, usual), 1)
         variance = np.where(is_known, measured, guess).clip(min=1)
         interval = np.where(is_known, measured * small_sample, guess).clip(min=1)
@@ -132,7 +135,7 @@ def _scatter_ratio(members: sparse.csr_array, rows: Floats, shares: Floats) -> F
 
 
 def _degrees_of_freedom(shares: Floats) -> Floats:
-    """Return those of `_scatter_ratio`, for bundles that hold these ``shares(bundle, row)`` of the runs."""
+    """Return the degrees of freedom of `_scatter_ratio`, from each bundle's ``shares(bundle, row)``."""
     weights = shares**2 / (1 - shares)
     return 1 / ((shares**2 - weights**2).sum(axis=0) + weights.sum(axis=0) ** 2)
 

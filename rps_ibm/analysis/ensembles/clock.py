@@ -28,7 +28,7 @@ class Clock:
     """Turns a sweep's generations into the unit that ``time_in`` asks for.
 
     ``time_unit`` is the length of a generation at each point. It is None unless the rates were normalised,
-    and the rates' own time is then the generation.
+    and the rates' own time is then the generation. ``in_rates`` says whether times are to be converted.
     """
 
     time_unit: xr.DataArray | None
@@ -38,7 +38,7 @@ class Clock:
     def of(cls, runs: xr.Dataset, time_in: str) -> Clock:
         """Return the clock of a sweep, or of a selection from one."""
         one_of("unit of time", time_in, ("generations", "rates"), argument="time_in")
-        time_unit = runs["time_unit"] if "time_unit" in runs else _unrecorded_time_unit(runs)
+        time_unit = runs["time_unit"] if "time_unit" in runs else _unrecorded_time_unit(runs, time_in)
         if time_unit is not None:  # `where` and `concat` repeat it for each replicate
             time_unit = time_unit.max([dim for dim in ("replicate", "species") if dim in time_unit.dims])
         return cls(time_unit, time_in == "rates" and time_unit is not None)
@@ -152,10 +152,11 @@ def check_convertible(runs: xr.Dataset, of: str | xr.DataArray, clock: Clock) ->
         )
 
 
-def _unrecorded_time_unit(runs: xr.Dataset) -> xr.DataArray | None:
+def _unrecorded_time_unit(runs: xr.Dataset, time_in: str) -> xr.DataArray | None:
     """Return the ``time_unit`` of a sweep that lacks it, or None if its rates are not normalised.
 
-    A selection of variables drops it, and earlier releases left it out of sweeps over mobility.
+    A selection of variables drops it, and earlier releases left it out of sweeps over mobility. If a
+    parameter is lost too, it cannot be worked out, and times can only stay in generations.
     """
     if "provenance" not in runs.attrs:
         return None
@@ -165,17 +166,22 @@ def _unrecorded_time_unit(runs: xr.Dataset) -> xr.DataArray | None:
         return None
     coordinates = [coordinate_of(runs, name) for name in swept]
     if missing := [name for name in coordinates if name not in runs.coords]:
-        raise ValueError(
+        doubt = (
             f"this selection has lost both 'time_unit' and {missing[0]!r}, so the length of its generations "
             "is not known: keep one of them"
         )
+        if time_in == "rates":
+            raise ValueError(doubt)
+        if any(runs.sizes.get(dim, 1) > 1 for dim in ("point", *coordinates)):
+            warn(UnlikeGenerationsWarning, doubt)
+        return None
     columns = xr.broadcast(*(runs[name] for name in coordinates))
     points = pd.DataFrame({name: each.values.ravel() for name, each in zip(swept, columns, strict=True)})
     arguments = provenance.arguments(runs)
     grid = Grid(arguments["model"], arguments["space"], points if swept else None)
     lengths = np.empty(grid.count)
-    for indices, table in grid.tables():
-        lengths[indices] = grid.time_unit(indices, table)
+    for batch in grid.batches():
+        lengths[batch.indices] = grid.time_unit(batch.indices, batch.table)
     layout = columns[0] if swept else xr.DataArray(0)
     return layout.copy(data=lengths.reshape(layout.shape)).rename("time_unit")
 

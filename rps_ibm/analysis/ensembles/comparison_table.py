@@ -69,6 +69,11 @@ def check_comparison(result: xr.Dataset) -> None:
     """Raise a ValueError unless ``result`` is from `compare`."""
     if not isinstance(result, xr.Dataset) or "theory_survivor" not in result:
         raise ValueError("expected a result of compare, which has the theory beside the runs")
+    if "replicate" in result["theory_survivor"].dims:
+        raise ValueError(
+            "this comparison has a theory for each replicate, as after xarray's where or concat: select its "
+            "runs with sel or isel"
+        )
 
 
 def judged_outcome(result: xr.Dataset) -> str:
@@ -78,5 +83,6 @@ def judged_outcome(result: xr.Dataset) -> str:
 
 def theory_name(result: xr.Dataset) -> str:
     """Return the theory of a comparison in words, such as ``"ODE"``."""
+    # `compare` names no theory in the record if it was the default ODE or PDE. The PDE has no axis time.
     unrecorded = "ode" if "theory_axis_time" in result else "pde"
     return THEORIES[read(result).get("theory") or unrecorded]

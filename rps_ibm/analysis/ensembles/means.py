@@ -12,7 +12,7 @@ from rps_ibm.analysis.ensembles._bundles import Bundles
 from rps_ibm.analysis.ensembles.clock import Clock, check_convertible, in_unit, is_recorded, is_time
 from rps_ibm.analysis.ensembles.doubts import OpenOutcomeWarning, RunsLeftOutWarning, each_warning_once, warn
 from rps_ibm.analysis.ensembles.intervals import upper_quantile, wilson
-from rps_ibm.analysis.ensembles.runs import decided, finished, labelled_like, per_run, stopped_for
+from rps_ibm.analysis.ensembles.runs import AT_THE_CAP, decided, finished, labelled_like, per_run, stopped_for
 from rps_ibm.results.parameter_names import renamed_beside
 
 _RETURNED = ("mean", "standard_error", "low", "high", "runs", "effective_runs")
@@ -65,7 +65,7 @@ def ensemble_mean(
     is_counted = decided(runs) if name in _FATES else finished(runs)
     if not values.size:
         raise ValueError("this selection of the sweep holds no runs")
-    is_counted = is_counted.all(set(is_counted.dims) - set(values.dims))  # at every point of a pooled value
+    is_counted = _at_every_pooled_point(is_counted, values)
     if name == "coexistence_time" and (values.isnull() & is_counted).any():
         raise ValueError(
             "some runs saw no extinction, and a mean that leaves them out is too small: use "
@@ -96,7 +96,7 @@ def share_of_runs(
 
 def _checked_values(runs: xr.Dataset, of: str | xr.DataArray) -> xr.DataArray:
     """Return the array that ``of`` is or names, if it has a number for some of the sweep's replicates."""
-    per_run(runs, "duration")
+    per_run(runs, "duration")  # refuses what is no sweep
     if isinstance(of, xr.DataArray):
         values = of
     else:
@@ -108,6 +108,24 @@ def _checked_values(runs: xr.Dataset, of: str | xr.DataArray) -> xr.DataArray:
     if not np.isin(values["replicate"], runs["replicate"]).all():
         raise InputError(Argument("of"), " has replicates that this sweep has not")
     return values
+
+
+def _at_every_pooled_point(is_counted: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
+    """Return which replicates count at all the points that ``values`` pool, with a warning of the rest."""
+    # A point that was selected by label is still a coordinate of ``values``, and pools nothing.
+    lost = [dim for dim in is_counted.dims if dim not in values.dims]
+    labels = {dim: values[dim].item() for dim in lost if dim in values.coords}
+    selected = {dim: label for dim, label in labels.items() if label in is_counted.indexes.get(dim, ())}
+    is_counted = is_counted.sel(selected, drop=True)
+    pooled = [dim for dim in lost if dim not in selected]
+    is_complete = is_counted.all(pooled)
+    if (is_counted.any(pooled) & ~is_complete).any():
+        warn(
+            RunsLeftOutWarning,
+            "replicates that count at only some of the sweep's points are left out of a mean across points, "
+            "which biases it towards the other replicates",
+        )
+    return is_complete
 
 
 def _warn_of_missing_values(values: xr.DataArray, is_counted: xr.DataArray, name: str | None) -> None:
@@ -133,13 +151,15 @@ def _warn_of_missing_values(values: xr.DataArray, is_counted: xr.DataArray, name
 def _warn_of_open_runs(runs: xr.Dataset, name: str) -> None:
     """Warn of runs that the mean of ``name`` counts, though their value may not be their outcome."""
     if name == "duration":
-        reason, doubt = "cap", "hit the cap, so the mean duration is less than the time to meet the stop rule"
+        is_open = stopped_for(runs, *AT_THE_CAP)
+        doubt = "hit the cap, so the mean duration is less than the time to meet the stop rule"
     elif name not in _FATES and not is_recorded(runs, name):
-        reason, doubt = "undecided", "are undecided, and this mean counts them as if no species were in doubt"
+        is_open = stopped_for(runs, "undecided")
+        doubt = "are undecided, and this mean counts them as if no species were in doubt"
     else:
         return
-    if (is_open := stopped_for(runs, reason)).any():
-        warn(OpenOutcomeWarning, f"{int(is_open.sum()):,} of {is_open.size:,} runs {doubt}", subject=reason)
+    if is_open.any():
+        warn(OpenOutcomeWarning, f"{int(is_open.sum()):,} of {is_open.size:,} runs {doubt}", subject=doubt)
 
 
 def _means(

@@ -20,6 +20,7 @@ from rps_ibm.analysis.ensembles.clock import Clock, check_convertible, in_unit, 
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.analysis.ensembles.intervals import upper_quantile
 from rps_ibm.analysis.ensembles.runs import (
+    AT_THE_CAP,
     decided,
     finished,
     is_probability,
@@ -145,7 +146,9 @@ def fit_power_law(
         ValueError: If there are fewer than two replicates, or than two points that can be fitted.
     """
     parameter = _checked_parameter(runs, parameter)
-    reference = float(is_probability(parameter)) if reference is None else number("reference", reference)
+    if reference is None:
+        reference = 1.0 if is_probability(parameter) else 0.0
+    reference = number("reference", reference)
     keeps_bounds = one_of("treatment of censored points", censored, ("exclude", "include")) == "include"
     resamples = whole_number("resamples", resamples, 20, _MAX_RESAMPLES)
     random = np.random.default_rng(whole_number("seed", seed))
@@ -156,8 +159,8 @@ def fit_power_law(
         raise ValueError("a fit needs at least 2 replicates to judge its error, and this sweep has 1")
 
     bundles = Bundles.of(runs, for_outcomes=False)
-    quantiles = _student(replicates, confidence) * np.sqrt(bundles.effect(samples, confidence).interval)
-    points = _table_of_points(values, samples, capped, reference, between, keeps_bounds, quantiles)
+    reach = _student_quantile(replicates, confidence) * np.sqrt(bundles.effect(samples, confidence).interval)
+    points = _table_of_points(values, samples, capped, reference, between, keeps_bounds, reach)
     if is_time(runs, of):
         for name, column in clock.columns():
             points[name] = column.broadcast_like(runs[parameter]).values[_order(runs, parameter)]
@@ -215,19 +218,20 @@ def _fitted_line(
     widening = replicates / (replicates - 1)  # the bootstrap's variance is too small by this
     variances = widening * effect_on_line * lines[1:].var(axis=0, ddof=1)
 
+    # How far the resamples' residuals stray from the sample's shows how large a misfit chance alone gives.
     misfit = np.sum(residuals[0] ** 2)
     spread = np.sum((log_means[0] - log_means[0].mean()) ** 2)
     misfits_by_chance = widening * np.sum(effect_on_residuals * (residuals[1:] - residuals[0]) ** 2, axis=1)
     p_value = float(1 + np.sum(misfits_by_chance >= misfit - ROUNDING**2)) / len(means)
     return _LogLogLine(
         coefficients=lines[0],
-        margins=_student(replicates, confidence) * np.sqrt(variances),
+        margins=_student_quantile(replicates, confidence) * np.sqrt(variances),
         r_squared=float(1 - misfit / spread) if spread > ROUNDING**2 else math.nan,
         p_value=p_value if len(x) > 2 else math.nan,
     )
 
 
-def _student(replicates: int, confidence: float) -> float:
+def _student_quantile(replicates: int, confidence: float) -> float:
     return stdtrit(replicates - 1, upper_quantile(confidence))
 
 
@@ -282,7 +286,7 @@ def _samples(runs: xr.Dataset, parameter: str, of: str, clock: Clock) -> tuple[F
         capped = np.logical_and(np.isnan(samples), done)
         samples = np.where(capped, rows(clock.read(lifetimes(runs))), samples)
     elif of == "duration":
-        capped = rows(stopped_for(runs, "cap")).astype(bool)
+        capped = rows(stopped_for(runs, *AT_THE_CAP)).astype(bool)
     return runs[parameter].values[order], np.where(done, samples, np.nan), capped.sum(axis=1)
 
 
@@ -293,9 +297,9 @@ def _table_of_points(
     reference: float,
     between: tuple[float, float] | None,
     keeps_bounds: bool,
-    quantiles: Floats,
+    reach: Floats,
 ) -> pd.DataFrame:
-    """Return `PowerLaw.points`. Each interval is ``quantiles`` standard errors wide, on a log scale."""
+    """Return `PowerLaw.points`. On a log scale, each interval is its mean ± ``reach`` standard errors."""
     first, last = (-math.inf, math.inf) if between is None else _checked_range(between)
     x, mean = np.abs(values - reference), samples.mean(axis=1)
     reasons = {
@@ -307,7 +311,7 @@ def _table_of_points(
     }
     status = np.select(list(reasons.values()), list(reasons), USED)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        factor = np.exp(quantiles * samples.std(axis=1, ddof=1) / math.sqrt(samples.shape[1]) / mean)
+        factor = np.exp(reach * samples.std(axis=1, ddof=1) / math.sqrt(samples.shape[1]) / mean)
         interval = {"low": mean / factor, "high": np.where(capped > 0, np.inf, mean * factor)}
     columns = {"value": values, "x": np.where(reasons["x is 0"], 0, x), "mean": mean, **interval}
     used = np.isin(status, (USED, USED_AS_BOUND))

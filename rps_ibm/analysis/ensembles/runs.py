@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from rps_ibm.analysis.ensembles.doubts import RunsLeftOutWarning, warn
 from rps_ibm.results import provenance
 
+# The stop reasons of runs that ended with their stop rule not met, though it still might have been.
+AT_THE_CAP = ("cap", "undecided")
+
 
 def check_sweep(runs: xr.Dataset) -> None:
     """Raise a ValueError unless ``runs`` is a sweep, or a selection from one."""
@@ -38,17 +41,19 @@ def stopped_for(runs: xr.Dataset, *reasons: str) -> xr.DataArray:
 
 
 def finished(runs: xr.Dataset) -> xr.DataArray:
-    """Return which runs were carried out, with a warning of those that an interrupted sweep left undone."""
-    if "stop_reason" not in runs:
-        return xr.ones_like(per_run(runs, "duration"), dtype=bool)
-    done = per_run(runs, "stop_reason") != "interrupted"
-    if not done.all():
+    """Return which runs were carried out, with a warning of those that an interrupted sweep left undone.
+
+    A run that xarray's ``where`` has masked, or that ``concat`` has padded with, is NaN and is no run.
+    """
+    is_run = per_run(runs, "stop_reason" if "stop_reason" in runs else "duration").notnull()
+    is_undone = stopped_for(runs, "interrupted")
+    if is_undone.any():
         warn(
             RunsLeftOutWarning,
-            f"{int((~done).sum()):,} of {done.size:,} runs are unfinished and are left out. Long runs finish "
-            "last, so finish the sweep before relying on these statistics",
+            f"{int(is_undone.sum()):,} of {int(is_run.sum()):,} runs are unfinished and are left out. Long "
+            "runs finish last, so finish the sweep before relying on these statistics",
         )
-    return done
+    return is_run & ~is_undone
 
 
 def decided(runs: xr.Dataset) -> xr.DataArray:

@@ -20,7 +20,7 @@ from rps_ibm.analysis.ensembles.statistics import (
 )
 from rps_ibm.results.parameter_names import name_beside, parameter_of
 
-Columns = list[tuple[str, xr.DataArray]]  # not a mapping, since a species' name could repeat a heading
+Columns = list[tuple[str, xr.DataArray]]  # each with its heading
 
 _OUTCOMES = ("seed", "coexistence_time", "censored", "first_extinct", "survivor", "duration", "stop_reason")
 
@@ -49,7 +49,8 @@ def sweep_table(
 
     Returns:
         A table whose first columns are the parameters. That of a normalised model ends in ``time_in`` and
-        ``time_unit``, the length of a generation. An undecided run has no value for ``censored``.
+        ``time_unit``, the length of a generation. An undecided run has no value for ``censored``. A
+        heading that would repeat another is marked with its kind, as in ``time_in (measurement)``.
     """
     times, clock = per_run(runs, "coexistence_time"), Clock.of(runs, time_in)
     if one_of("kind of row", per, ("point", "run"), argument="per") == "point":
@@ -61,10 +62,11 @@ def sweep_table(
             " with ",
             Argument("per", "point"),
         )
-    names = [name for name in (*_OUTCOMES, *_measurement_names(runs)) if name in runs]
-    columns = [(name, in_unit(runs, name, clock)) for name in names]
-    columns += _by_species("extinction_time_{}", clock.read(runs["extinction_time"]))
-    table = _flattened(times, columns, clock)
+    outcomes = [(name, in_unit(runs, name, clock)) for name in _OUTCOMES if name in runs]
+    extinctions = _by_species("extinction_time_{}", clock.read(per_run(runs, "extinction_time")))
+    measured = [(name, in_unit(runs, name, clock)) for name in _measurement_names(runs)]
+    measured = _marked(measured, "measurement", beside=extinctions + clock.columns())
+    table = _flattened(times, outcomes + measured + extinctions, clock)
     in_doubt = stopped_for(runs, "undecided").transpose(*times.dims).values.ravel()
     if in_doubt.any() and "censored" in table:  # a survival analysis would take them to have lasted
         table["censored"] = table["censored"].astype("boolean").mask(in_doubt)
@@ -82,13 +84,15 @@ def point_columns(runs: xr.Dataset, by: ArrayLike | None, confidence: float, tim
                 columns.append((f"extinct_by_{time:.15g}{suffix}", extinct[name].isel(time=index)))
     for outcome in ("survivor", "first_extinct"):
         shares = survivor_frequencies(runs, of=outcome, confidence=confidence)
-        for name, suffix in (("frequency", ""), ("low", "_low"), ("high", "_high")):
-            columns += _by_species(outcome + "_{}" + suffix, shares[name])
+        columns += _by_species(outcome + "_{}", shares["frequency"])
+        for end in ("low", "high"):  # which may also end a species' name, as with "R" and "R_low"
+            columns += _marked(_by_species(outcome + "_{}_" + end, shares[end]), "interval", beside=columns)
         if outcome == "survivor":
             columns.append(("no_survivor", shares["undecided"]))
     for name in _measurement_names(runs):
         found = ensemble_mean(runs, name, time_in=time_in if is_time(runs, name) else "generations")
-        columns += [(f"{name}_{part}", found[part]) for part in ("mean", "standard_error", "runs")]
+        measured = [(f"{name}_{part}", found[part]) for part in ("mean", "standard_error", "runs")]
+        columns += _marked(measured, "measurement", beside=columns)
     return columns
 
 
@@ -100,14 +104,22 @@ def point_table(runs: xr.Dataset, columns: Columns, clock: Clock) -> pd.DataFram
 def _measurement_names(runs: xr.Dataset) -> list[str]:
     """Return the names of the further numbers that each run has."""
     dims = set(per_run(runs, "coexistence_time").dims)
+    others = (*_OUTCOMES, "time_unit")  # `where` and `concat` repeat the unit for each replicate
     return [
         str(name)
         for name, values in runs.data_vars.items()
-        if name not in _OUTCOMES and set(values.dims) == dims and values.dtype.kind in "bif"
+        if name not in others and set(values.dims) == dims and values.dtype.kind in "bif"
     ]
 
 
+def _marked(columns: Columns, kind: str, beside: Columns) -> Columns:
+    """Return ``columns``, with their ``kind`` in brackets after any heading that one ``beside`` them has."""
+    taken = {name for name, _ in beside}
+    return [(f"{name} ({kind})" if name in taken else name, values) for name, values in columns]
+
+
 def _by_species(pattern: str, values: xr.DataArray) -> Columns:
+    """Return a column for each species, headed by ``pattern`` with its name filled in."""
     return [(pattern.format(name), values.sel(species=name)) for name in values["species"].values]
 
 
@@ -115,12 +127,14 @@ def _flattened(rows: xr.DataArray, columns: Columns, clock: Clock) -> pd.DataFra
     """Return a row for each element of ``rows``: its coordinates, ``columns``, and the unit of times."""
     columns = columns + clock.columns()
     headings = {name for name, _ in columns}
+    # The point's number comes first, and the replicate's last.
     labels = sorted(map(str, rows.coords), key=lambda name: (name != "point", name == "replicate"))
     columns = [(name_beside(name, headings), rows[name]) for name in labels] + columns
     sizes = {parameter_of(str(dim)): size for dim, size in rows.sizes.items()}
 
     def cells(column: xr.DataArray) -> NDArray[np.generic]:
-        dims = [parameter_of(str(dim)) for dim in column.dims]  # each statistic renames other parameters
+        # A parameter may be "low" in one column, and "low (parameter)" in another.
+        dims = [parameter_of(str(dim)) for dim in column.dims]
         return xr.Variable(dims, column.values).set_dims(sizes).values.ravel()
 
     table = pd.DataFrame({position: cells(column) for position, (_, column) in enumerate(columns)})

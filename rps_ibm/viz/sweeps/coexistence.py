@@ -173,6 +173,7 @@ def _draw_survival_curve(
 ) -> None:
     clock = Clock.of(runs, time_in)
     observed = np.unique(clock.read(lifetimes(runs)))
+    observed = observed[~np.isnan(observed)]  # of runs that are masked
     picked = np.linspace(0, len(observed) - 1, min(len(observed), _CURVE_POINTS)).round().astype(int)
     times = np.union1d(0, observed[picked])
     extinct = extinction_probability(runs, times, time_in=time_in)

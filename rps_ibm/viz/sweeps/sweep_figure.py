@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
+from rps_ibm.analysis.ensembles.runs import stopped_for
 from rps_ibm.viz.style import check_palette
 from rps_ibm.viz.sweeps._parameter_axes import (
     check_fits,
@@ -56,8 +57,9 @@ def plot_sweep(
     runs = runs.isel(dict.fromkeys(names[3:], -1))
     times = shown_times(runs, statistic, time_in)
     check_palette(palette)
-    has_survivors = (runs["survivor"] != "").any() and not (runs["stop_reason"] == "first_extinction").any()
-    of = "survivor" if has_survivors else "first_extinct"
+    has_survivors = (runs["survivor"] == runs["species"]).any()
+    stopped_early = stopped_for(runs, "first_extinction").any()
+    of = "survivor" if has_survivors and not stopped_early else "first_extinct"
 
     if len(names) < 3:
         figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4.4), layout="constrained")

@@ -72,3 +72,36 @@ def test_densities_of_stopped_runs_are_counted_and_the_remedy_gives_the_exact_me
     whole = rps.sweep(model, rps.WellMixed(sites), 6, until=None, **options)
     found = analysis.ensemble_mean(whole, "density").sel(time=6)
     assert abs(found["mean"] - exact) < 4 * np.sqrt(exact / sites / replicates)
+
+
+def test_an_undecided_runs_duration_is_only_a_lower_bound(made_up_sweep):
+    runs = made_up_sweep([[1, 3], [4, 12], [16, 48]], cap=20, size=[1, 2, 4])
+    runs["stop_reason"][2, 1] = "undecided"
+    assert analysis.fit_power_law(runs, of="duration").exponent == pytest.approx(2)
+    with pytest.warns(OpenOutcomeWarning, match="^1 of 6 runs hit the cap"):
+        analysis.ensemble_mean(runs, "duration")
+
+
+def test_a_masked_run_is_neither_censored_nor_counted(made_up_sweep):
+    runs = made_up_sweep([1, 3, 5, 7, 60], cap=10)
+    masked = runs.where(runs["duration"] < 4)
+    point = analysis.sweep_table(masked).iloc[0]
+    assert point[["mean", "runs", "censored", "first_extinct_A"]].tolist() == [2, 2, 0, 1]
+    assert analysis.ensemble_mean(masked, "coexistence_time")["mean"] == 2
+    assert viz.plot_sweep(masked).axes[0].lines[0].get_ydata().tolist() == [1, 0.5, 0]
+    plt.close("all")
+
+
+def test_a_run_is_left_out_of_its_own_point_and_of_a_mean_across_points(made_up_sweep):
+    runs = made_up_sweep([[1, 2, 6], [3, 4, 9]], p_ab=[0, 1])
+    masked = runs.where(runs["duration"] < 9)
+    assert analysis.ensemble_mean(masked, masked["duration"].sel(p_ab=0))["mean"] == 3
+    with pytest.warns(RunsLeftOutWarning, match="mean across points"):
+        assert analysis.ensemble_mean(masked, masked["duration"].mean("p_ab"))["mean"] == 2.5
+
+
+def test_a_masked_comparison_is_refused():
+    options = {"over": {"p_ab": [1]}, "replicates": 2, "seed": 1, "workers": 1}
+    result = rps.compare(rps.Model.cyclic(), rps.WellMixed(6), 5, **options)
+    with pytest.raises(ValueError, match="sel or isel"):
+        analysis.comparison_table(result.where(result["replicate"] == 0))

@@ -190,3 +190,11 @@ def test_every_command_takes_the_flag_and_states_the_unit(runs, command, tmp_pat
         tables[time_in] = pd.read_csv("table.csv")
         assert set(tables[time_in]["time_in"]) == {time_in}
     assert_allclose(tables["rates"]["mean"], tables["generations"]["mean"] * tables["rates"]["time_unit"])
+
+
+def test_a_selection_that_has_lost_its_unit_still_gives_generations(runs):
+    bare = runs[["coexistence_time", "duration"]]
+    mean = analysis.coexistence_statistics(bare.sel(swap=9, drop=True))["mean"]
+    assert_allclose(mean, runs["coexistence_time"].sel(swap=9).mean())
+    with pytest.warns(UnlikeGenerationsWarning, match="lost both"):
+        analysis.coexistence_statistics(bare.drop_vars("swap"))
