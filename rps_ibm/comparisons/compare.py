@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -30,10 +30,8 @@ from rps_ibm.results.provenance import arguments, attributes
 from rps_ibm.running.grid import Grid, Over
 from rps_ibm.running.stop import GENERATIONS
 from rps_ibm.space import Space, check_space
+from rps_ibm.sweeps.dask_types import DaskClient
 from rps_ibm.sweeps.sweep import sweep
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _OUTCOMES = ("coexistence_time", "first_extinct", "survivor", "censored")
 _SOLVED = ("extinction_time", "duration", "axis_time", "axis_species")
@@ -62,7 +60,7 @@ def compare(
     method: str = "etdrk4",
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
-    executor: Client | None = None,
+    executor: DaskClient | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Run a `sweep`, solve a theory at each of its points, and return how well they agree.
@@ -200,11 +198,12 @@ class _TheorySolver:
 
 
 def _is_default(value: object) -> bool:
+    """Return whether the value is that which one of the PDE's options has in `compare`, if not given."""
     return value is None or (isinstance(value, str) and value in ("differences", "etdrk4"))
 
 
 def _default_theories(points: Grid, has_pde_options: bool) -> list[str]:
-    """Return the theories in order of preference. Without swaps, the PDE's points do not touch."""
+    """Return the theories in order of preference. Without swaps nothing diffuses, so the PDE is of no use."""
     if points.space._is_well_mixed:
         return ["ode"]
     if has_pde_options:
@@ -279,23 +278,24 @@ def _theory_variables(
 
 def _agreements(result: xr.Dataset, points: Grid, until: str | None) -> dict[str, xr.DataArray]:
     """Return the agreements, which are NaN where the rules leave the runs no way to disagree."""
-    is_open = np.ones((points.count, 2), dtype=bool)  # whether a species can be left alone, and can be lost
+    endings = np.ones((points.count, 2), dtype=bool)
     if points.model._is_from_reactions:
         for index in range(points.count):
             with suppress(ValueError):  # the pair approximation takes some rates that the ODE does not
-                is_open[index] = possible_endings(transitions_of(*points.at(index)), points.model.species)
-    if not is_open.all():
-        cause = "no species can ever be lost" if not is_open[:, 1].all() else "no species can be left alone"
-        where = " at some points" if is_open.all(axis=1).any() else ""
+                endings[index] = possible_endings(transitions_of(*points.at(index)), points.model.species)
+    can_be_left_alone, can_be_lost = endings.T
+    if not endings.all():
+        cause = "no species can be left alone" if can_be_lost.all() else "no species can ever be lost"
+        where = " at some points" if endings.all(axis=1).any() else ""
         warnings.warn(
             f"under these rules {cause}{where}, as with mutation, so an agreement on that would say nothing "
             "and is NaN. Set the densities of a sweep beside the theory's instead",
             stacklevel=3,
         )
     if until == "first_extinction":
-        is_open[:, 0] = False
+        can_be_left_alone = np.zeros_like(can_be_left_alone)
     is_decided, agreements = decided(result), {}
-    for (outcome, name), flags in zip(AGREEMENTS.items(), is_open.T, strict=True):
+    for outcome, flags in (("survivor", can_be_left_alone), ("first_extinct", can_be_lost)):
         is_judged = is_decided & xr.DataArray(flags.reshape(points.shape), dims=result["seed"].dims)
-        agreements[name] = agrees(result, outcome).where(is_judged).mean("replicate")
+        agreements[AGREEMENTS[outcome]] = agrees(result, outcome).where(is_judged).mean("replicate")
     return agreements

@@ -25,6 +25,7 @@ def retest_gains(
 
     ``chances`` is x as (draw, pair, k), and ``means`` (pair, k) is its exact mean.
     """
+    # With these, cov(y, score)² is cov(y, x)² / E x. A result that cannot occur scores 0.
     scores = (chances - means) / np.sqrt(np.where(means, means, np.inf))
     variance = outcomes.values.var(axis=(0, 1)).sum()
     if not variance:
@@ -55,12 +56,14 @@ def _removed_variance(outcomes: CrossedOutcomes, scores: Floats) -> Floats:
     """
     values = outcomes.values - outcomes.values.mean(axis=0)
     draws, replicates, _ = values.shape
-    by_pair_and_end = scores.reshape(draws, -1).T
+    by_pair_and_result = scores.reshape(draws, -1).T
 
     def between_draws(columns: Floats) -> Floats:
-        return ((by_pair_and_end @ columns) ** 2).sum(axis=1) - by_pair_and_end**2 @ (columns**2).sum(axis=1)
+        """Return the sum of the products of any two draws, less those of a draw with itself."""
+        of_any_two = ((by_pair_and_result @ columns) ** 2).sum(axis=1)
+        return of_any_two - by_pair_and_result**2 @ (columns**2).sum(axis=1)
 
     products, count = between_draws(values.sum(axis=1)), replicates**2
-    if outcomes.shared:
+    if outcomes.shared:  # take out the products of runs of the same replicate
         products, count = products - between_draws(values.reshape(draws, -1)), count - replicates
     return products.reshape(scores.shape[1:]).sum(axis=1) / (count * draws * (draws - 1))

@@ -32,7 +32,8 @@ def summary_of_space(extinction_time: xr.DataArray, generations: int, shared: bo
         "richness": CrossedOutcomes.of(richness, shared),
         "coexistence_time": CrossedOutcomes.of(np.log1p(np.fmin(first, generations)), shared),
     }
-    # An event that no run or every run showed has no spread to tell how alike the runs are. The others have.
+    # An event that no run or every run showed has no spread to tell how alike the runs are. It is given the
+    # fewest effective runs that any other outcome has.
     known = np.concatenate([outcomes.effective_runs() for outcomes in varying.values()])
     if np.isnan(known).all():
         draws, replicates, _ = alive.shape

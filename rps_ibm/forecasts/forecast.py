@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,9 @@ from rps_ibm.results.provenance import attributes
 from rps_ibm.running.seeds import choose_seed
 from rps_ibm.running.stop import Interrupted
 from rps_ibm.space import Space, WellMixed, check_space
+from rps_ibm.sweeps.dask_types import DaskClient
 from rps_ibm.sweeps.store import Store
 from rps_ibm.sweeps.sweep import sweep
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 WELL_MIXED = "well mixed"
 
@@ -35,6 +33,7 @@ _FEWEST_DRAWS = 16
 _MOST_SPECIES_SHARING = 8  # beyond, the many-run kernel gains too little to be worth correlated runs
 _INDEPENDENT_REPLICATES = 2
 _SHARED_REPLICATES = 8  # more, since they must also show their own spread
+_BYTES_PER_MATRIX_ENTRY, _BYTES_PER_RUN = 200, 4000
 
 
 def forecast(
@@ -50,7 +49,7 @@ def forecast(
     independent: bool | None = None,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
-    executor: Client | None = None,
+    executor: DaskClient | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Return the chances of what will be left of a community, allowing for how little its contests say.
@@ -92,7 +91,7 @@ def forecast(
     if replicates is None:
         replicates = _INDEPENDENT_REPLICATES if independent else _SHARED_REPLICATES
     replicates = whole_number("replicates", replicates, 2)
-    size = draws * (200 * model.win.size + 4000 * replicates)
+    size = draws * (_BYTES_PER_MATRIX_ENTRY * model.win.size + _BYTES_PER_RUN * replicates)
     require_memory(size, f"a forecast of {draws:,} draws", "use fewer draws or replicates")
     start = resolve_start(initial, model.species, space)
     if start.cells is not None:  # of an earlier run, the state alone: a forecast's time starts at 0
@@ -102,6 +101,7 @@ def forecast(
             seed = saved.seed
     seed = choose_seed(seed)
 
+    # Contests say nothing of fights within a species, so those keep the model's values.
     win = contests.sample(draws, seed) + np.diag(model.win.diagonal())
     points = _as_sweep_points(win, model.species)
     parts = {}

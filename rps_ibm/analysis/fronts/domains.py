@@ -108,11 +108,13 @@ def _moves(found: SpeciesStrings, states: States, part: range) -> list[Floats]:
     left, right = found[is_front], found[following[is_front]]
     kinds = left.species * len(states.species) + right.species
     midpoints = (left.last + (right.first - left.last) % length / 2) % length
-    # Each kind is given an interval of its own on one long line, so that one search serves them all.
+    # Each kind is given an interval of its own on one long line, so that one search serves them all. With
+    # its images around a ring a kind spans 3 lengths, so a front over 4 lengths away is of another kind.
     places = 8 * length * kinds + midpoints
     images = [-length, 0, length] if states.is_periodic else [0]
 
     def searchable(fronts: slice) -> Floats:
+        """Return the fronts' places and images in order, so that each has a neighbour on either side."""
         return np.sort(np.r_[-np.inf, np.add.outer(places[fronts], images).ravel(), np.inf])
 
     borders = np.searchsorted(left.snapshot, np.arange(len(part) + 1))

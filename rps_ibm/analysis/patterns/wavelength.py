@@ -21,7 +21,10 @@ _BIN = 0.002  # this and the widths are in ln k
 _BROAD = 0.35  # half an octave
 _NARROW = 0.12  # parts a regular wave from its harmonics
 _REGULAR = 1.6  # the ratio of the peak's heights at those widths: 2.9 for one wave, 1 for a broad band
-_FEWEST_TILES = 16
+_NOISE_FROM = 0.8  # of the highest wavenumber: shorter waves give the level of the noise
+_STANDS_OUT = 0.6  # of a peak's height, which the variance must be below two octaves to either side
+_DOMINANT = 0.4  # of the variance, which a regular wave must hold for a few of it to be a sample
+_FEWEST_TILES = 16  # squares or cubes, a wavelength wide, in the pattern
 _FEWEST_REGULAR_WAVES = 3
 _NOISE = "the state shows no pattern above the noise of single sites"
 
@@ -77,7 +80,7 @@ def _peak(states: States, blends: Floats) -> PatternPeak:
         return PatternPeak(math.nan, NOTHING_VARIES)
 
     # The variance against ln k, less the noise that the shortest waves show, smoothed in two widths.
-    noise = power[cycles >= 0.8 * cycles.max()].mean()
+    noise = power[cycles >= _NOISE_FROM * cycles.max()].mean()
     margin = round(4 * _BROAD / _BIN)  # empty bins at either end, for the smoothing to spread into
     places = np.log(cycles / cycles.min()) / _BIN + margin
     bins = np.rint(places).astype(int)
@@ -93,14 +96,15 @@ def _peak(states: States, blends: Floats) -> PatternPeak:
         return PatternPeak(math.nan, _NOISE)
 
     two_octaves = round(math.log(4) / _BIN)
-    stands_out = broad.take([top - two_octaves, top + two_octaves], mode="clip").max() < 0.6 * broad[top]
+    flanks = broad.take([top - two_octaves, top + two_octaves], mode="clip")
+    stands_out = flanks.max() < _STANDS_OUT * broad[top]
     is_regular = narrow.max() > _REGULAR * broad[top]
     length = math.exp((margin - int(narrow.argmax() if is_regular else top)) * _BIN) / float(cycles.min())
 
     # One wave that holds much of the variance needs a smaller sample than irregular patches do.
     across, filled = states.extent / length, _patterned_share(states)
     variance_in_peak = narrow.max() * math.sqrt(2 * math.pi) * _NARROW / _BIN
-    if is_regular and variance_in_peak > 0.4 * power.sum():
+    if is_regular and variance_in_peak > _DOMINANT * power.sum():
         is_sample = across.max() * filled ** (1 / len(across)) >= _FEWEST_REGULAR_WAVES
     else:
         is_sample = across.clip(min=1).prod() * filled >= _FEWEST_TILES and across.max() >= 3
@@ -115,6 +119,7 @@ def _peak(states: States, blends: Floats) -> PatternPeak:
 
 def _patterned_share(states: States) -> float:
     """Return roughly the share of the box that is patterned: small for a last colony in a monoculture."""
+    # If a share f of the box fluctuates evenly and the rest not at all, ⟨δu²⟩² / ⟨δu⁴⟩ is f.
     moments: Floats = np.zeros(2)
     for snapshot in range(len(states.times)):
         squares = sum(states.fluctuation(snapshot, row) ** 2 for row in states.weights_of(None))

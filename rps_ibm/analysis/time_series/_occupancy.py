@@ -126,8 +126,10 @@ def _add_products(rows: Bits, origins: NDArray[np.intp], both: Integers) -> None
         words = rows[row]
         for origin in range(len(origins)):
             first, sums = words[origins[origin]], both[origin]
-            for time in range(len(words) if first else 0):
-                # The compiler knows this for a count of the set bits.
+            if not first:
+                continue
+            for time in range(len(words)):
+                # A count of the set bits, in a form that LLVM turns into one instruction.
                 x = first & words[time]
                 x -= x >> uint64(1) & uint64(0x5555555555555555)
                 x = (x & uint64(0x3333333333333333)) + (x >> uint64(2) & uint64(0x3333333333333333))

@@ -18,7 +18,8 @@ from rps_ibm.analysis.states import chosen_species, first_index, no_answer, spec
 from rps_ibm.results.inspection import made_by
 
 _FEWEST_CYCLES = 3
-_PADDING = 4
+_PADDING = 4  # a period is sought among frequencies this many times finer than the record's
+_BINS = 100  # in each unit of ln(frequency)
 _MOST_SITES = 1024  # neighbours oscillate alike, so a sample of the sites says as much as all
 _LEAST_VARIANCE = 1e-18  # a variance below this is rounding
 _WIDTH = 0.15  # of the smoothing, as a share of the frequency
@@ -34,9 +35,9 @@ class _PowerSpectrum(NamedTuple):
 
     def strongest(self) -> float:
         """Return the frequency about which most variance lies, on a logarithmic scale."""
-        bins = np.rint(100 * np.log(self.frequency[1:] / self.frequency[1])).astype(int)
-        variance = gaussian_filter1d(np.bincount(bins, self.power[1:]), 100 * _WIDTH, mode="constant")
-        return self.frequency[1] * math.exp(variance.argmax() / 100)
+        bins = np.rint(_BINS * np.log(self.frequency[1:] / self.frequency[1])).astype(int)
+        variance = gaussian_filter1d(np.bincount(bins, self.power[1:]), _BINS * _WIDTH, mode="constant")
+        return self.frequency[1] * math.exp(variance.argmax() / _BINS)
 
 
 def power_spectrum(

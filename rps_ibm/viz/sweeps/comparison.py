@@ -135,6 +135,7 @@ def _draw_times(
 
 
 def _draw_contours(ax: Axes, times: xr.DataArray, x: str, y: str) -> None:
+    """Draw up to five labelled contours of a theory's times, at round levels on a logarithmic scale."""
     times = times.sortby([x, y]).transpose(y, x)
     known = times.values[times.values > 0]
     if len(np.unique(known)) < 2:
