@@ -86,8 +86,7 @@ def build_setup(options: SetupOptions, default_size: tuple[int, ...]) -> Setup:
     over = _parameter_points(options, recorded.get("over"))
 
     def space_for(species: tuple[str, ...], usual: Space | None = None) -> tuple[Space, Initial | None]:
-        values = vars(options.space) | {"table": options.table}
-        return space_and_start(values, earlier.get("space"), usual, default_size, given_start, species)
+        return space_and_start(options, earlier.get("space"), usual, default_size, given_start, species)
 
     file = reactions_given(options.model, earlier.get("model"))
     if file is not None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Flags, Floats
@@ -15,14 +16,17 @@ from rps_ibm._plumbing.checks import finite_array, whole_number
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import chosen, flag, is_typed
-from rps_ibm.cli.options.types import NO_MASK
-from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of
+from rps_ibm.cli.options.setup_options import SetupOptions, SpaceOptions
+from rps_ibm.cli.options.types import NO_MASK, TypedStart
+from rps_ibm.initial import Initial
+from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed
 
 _Value = TypeVar("_Value", bound=np.generic)
 
 _MASK, _SIZE, _INITIAL, _COARSEN = map(Argument, ("mask", "size", "initial", "coarsen"))
 _LAYOUT = ("boundary", "neighbourhood", "radius", "long_range")
-_OWN = {
+# Each kind of space goes by the option that chooses it. These are the further options that it takes.
+_OPTIONS_OF = {
     "size": (*_LAYOUT, "mask", "mask_above", "coarsen", "field"),
     "graph": ("nodes", "directed", "weight", "field"),
     "well_mixed": (),
@@ -32,58 +36,66 @@ _NAMES = {"size": "a lattice", "graph": "a graph", "well_mixed": "a well-mixed s
 
 
 def space_and_start(
-    options: dict[str, Any],
+    options: SetupOptions,
     earlier: Space | None,
     usual: Space | None,
     size: tuple[int, ...],
-    initial: Any,
+    initial: TypedStart | xr.Dataset | None,
     species: tuple[str, ...],
-) -> tuple[Space, Any]:
-    """What the options leave open comes from an ``earlier`` run, the model's ``usual`` space, or ``size``."""
-    is_settled, earlier = earlier is not None, earlier or usual
-    base = earlier and base_of(earlier)
-    kind = chosen(*_OWN) or _KINDS[type(base) if base else Lattice]
-    given = _own_options(options, kind)
-    base = base if base and _KINDS[type(base)] == kind else None
+) -> tuple[Space, Initial | None]:
+    """Return the space that the options describe, and ``initial`` as a start that lies on it.
+
+    What the options leave open comes from an ``earlier`` run, the model's ``usual`` space, or ``size``.
+    """
+    inherited = earlier or usual
+    base = None if inherited is None else inherited._base
+    chosen_kind = chosen(*_OPTIONS_OF)
+    kind = chosen_kind or _KINDS[Lattice if base is None else type(base)]
+    _refuse_foreign_options(options.space, kind)
     if kind == "graph":
-        base = _graph(given, options, base)
+        base = _graph(options, base if isinstance(base, Graph) else None)
         start = _start(initial, species, options, nodes=base.nodes)
     elif kind == "well_mixed":
-        base = WellMixed(options[kind]) if chosen(*_OWN) else base
+        if chosen_kind is not None and options.space.well_mixed is not None:
+            base = WellMixed(options.space.well_mixed)
         start = _start(initial, species, options)
     else:
         start = _start(initial, species, options)
-        base = _lattice(given, options, base, is_settled, start, size)
+        base = _lattice(
+            options, base if isinstance(base, Lattice) else None, earlier is not None, start, size
+        )
     assert base is not None
-    demes = (
-        getattr(earlier, "size", 1)
-        if options["demes"] is None
-        else whole_number("demes", options["demes"], 1)
-    )
-    space = Demes(base, demes) if demes > 1 else base
-    return space, _fitted(start, space) if isinstance(start, np.ndarray) else start
+
+    if options.space.demes is not None:
+        deme_size = whole_number("demes", options.space.demes, 1)
+    else:
+        deme_size = 1 if inherited is None else inherited._deme_size
+    space = Demes(base, deme_size) if deme_size > 1 else base
+    if isinstance(start, np.ndarray):
+        start = _fitted(start, space)
+    return space, start
 
 
-def _own_options(options: dict[str, Any], kind: str) -> dict[str, Any]:
-    """Those given for this kind of space. One that is typed overrides a run file's options for another."""
-    given = {
-        name: options[name] for names in _OWN.values() for name in names if options[name] not in (None, ())
-    }
-    for name in given:
-        if name not in _OWN[kind] and not (is_typed(kind) and not is_typed(name)):
-            raise ValueError(f"{_NAMES[kind]} has no {flag(name)}" + ": add --graph FILE" * (kind == "size"))
-    return {name: value for name, value in given.items() if name in _OWN[kind]}
+def _refuse_foreign_options(options: SpaceOptions, kind: str) -> None:
+    """Raise if an option is for another kind of space, unless it is a run file's and the kind is typed."""
+    for names in _OPTIONS_OF.values():
+        for name in names:
+            is_foreign = name not in _OPTIONS_OF[kind] and getattr(options, name) not in (None, ())
+            is_overridden = is_typed(kind) and not is_typed(name)
+            if is_foreign and not is_overridden:
+                advice = ": add --graph FILE" if kind == "size" else ""
+                raise ValueError(f"{_NAMES[kind]} has no {flag(name)}{advice}")
 
 
 def _read(
-    reader: Callable[..., NDArray[_Value]], path: Path, options: dict[str, Any], **more: object
+    reader: Callable[..., NDArray[_Value]], path: Path, options: SetupOptions, **more: object
 ) -> NDArray[_Value]:
     """Return what ``reader`` makes of a map, with the options that hold for that file."""
     if path.suffix.lower() != ".npy":
-        layers = {"table": "all"} if len(options["size"] or ()) == 3 else {}
-        return reader(path, **more, **(layers | options["table"].of(path)))
+        layers = {"table": "all"} if len(options.space.size or ()) == 3 else {}
+        return reader(path, **more, **(layers | options.table.of(path)))
     try:
-        return reader(path, **more, **replace(options["table"], common={}).of(path))
+        return reader(path, **more, **replace(options.table, common={}).of(path))
     except InputError as error:
         if "symbols" not in error.arguments:
             raise
@@ -91,7 +103,9 @@ def _read(
         raise InputError(error, ". An array is no table, and takes such options only in ", own) from None
 
 
-def _start(initial: Any, species: tuple[str, ...], options: dict[str, Any], **more: object) -> Any:
+def _start(
+    initial: TypedStart | xr.Dataset | None, species: tuple[str, ...], options: SetupOptions, **more: object
+) -> Initial | None:
     """Return the initial state, which is read from its file if it names one."""
     if not isinstance(initial, Path):
         return finite_array("initial", initial) if isinstance(initial, list) else initial
@@ -100,10 +114,10 @@ def _start(initial: Any, species: tuple[str, ...], options: dict[str, Any], **mo
     return _coarsened(_read(read_lattice, initial, options, species=species, **more), options)
 
 
-def _fields(given: dict[str, Any], options: dict[str, Any], **more: object) -> dict[str, Floats]:
+def _fields(options: SetupOptions, **more: object) -> dict[str, Floats]:
     """Return the fields that are given as files, by name."""
     fields: dict[str, Floats] = {}
-    for name, path in given.get("field", ()):
+    for name, path in options.space.field:
         from rps_ibm.readers.maps._maps import read_field
 
         if name in fields:
@@ -112,7 +126,7 @@ def _fields(given: dict[str, Any], options: dict[str, Any], **more: object) -> d
     return fields
 
 
-def _habitat(path: Path, level: float | None, options: dict[str, Any]) -> Flags:
+def _habitat(path: Path, level: float | None, options: SetupOptions) -> Flags:
     """Return the file's mask, or with a ``level`` the sites whose values lie above it."""
     from rps_ibm.readers.maps._maps import read_field, read_mask
 
@@ -124,57 +138,69 @@ def _habitat(path: Path, level: float | None, options: dict[str, Any]) -> Flags:
     return habitat
 
 
-def _coarsened(values: NDArray[_Value], options: dict[str, Any]) -> NDArray[_Value]:
+def _coarsened(values: NDArray[_Value], options: SetupOptions) -> NDArray[_Value]:
     """Return the middle site of each block, whose side is the option ``coarsen``."""
-    step = whole_number("coarsen", 1 if options["coarsen"] is None else options["coarsen"], 1)
+    step = whole_number("coarsen", 1 if options.space.coarsen is None else options.space.coarsen, 1)
     return values[tuple(slice(min(step, side) // 2, None, step) for side in values.shape)]
 
 
-def _graph(given: dict[str, Any], options: dict[str, Any], earlier: Any) -> Graph:
-    if options["graph"] is not None:
+def _graph(options: SetupOptions, earlier: Graph | None) -> Graph:
+    """Return the graph in --graph, or else the ``earlier`` one, with the fields of --field added."""
+    given, table = options.space, options.table
+    if given.graph is not None:
         from rps_ibm.readers.graphs._graphs import graph_of
 
-        path, nodes, table = options["graph"], given.get("nodes"), options["table"]
-        of_nodes = table.of(nodes) if nodes else {}
-        earlier = graph_of(path, table.of(path), nodes, of_nodes, given.get("directed"), given.get("weight"))
-    elif for_file := sorted(given.keys() - {"field"}):
-        raise ValueError(f"{flag(for_file[0])} says how to read --graph FILE, which is not given")
-    if not (fields := _fields(given, options, nodes=earlier.nodes)):
-        return earlier
-    return earlier._with_fields({**earlier.fields, **fields})
+        of_nodes = table.of(given.nodes) if given.nodes else {}
+        graph = graph_of(
+            given.graph, table.of(given.graph), given.nodes, of_nodes, given.directed, given.weight
+        )
+    else:
+        for name in ("directed", "nodes", "weight"):
+            if getattr(given, name) is not None:
+                raise ValueError(f"{flag(name)} says how to read --graph FILE, which is not given")
+        assert earlier is not None
+        graph = earlier
+    fields = _fields(options, nodes=graph.nodes)
+    return graph._with_fields({**graph.fields, **fields}) if fields else graph
 
 
 def _lattice(
-    given: dict[str, Any],
-    options: dict[str, Any],
-    earlier: Any,
-    is_settled: bool,
-    start: Any,
+    options: SetupOptions,
+    earlier: Lattice | None,
+    is_from_a_run: bool,
+    start: Initial | None,
     size: tuple[int, ...],
 ) -> Lattice:
+    """Return the lattice of the options and their maps, which is otherwise like the ``earlier`` one.
+
+    If that ``is_from_a_run``, it keeps its shape against any field or start. ``size`` is the last resort.
+    """
+    given = options.space
     settings: dict[str, Any] = {}
     if earlier is not None:
         settings = {name: value for name, value in vars(earlier).items() if name != "shape"}
-    for name in given.keys() & {*_LAYOUT}:
-        settings[name] = _word(given[name]) if isinstance(given[name], str) else given[name]
-    fields = _fields(given, options)
+    for name in _LAYOUT:
+        if getattr(given, name) is not None:
+            settings[name] = getattr(given, name)
+    fields = _fields(options)
     maps: dict[Argument, Floats | Flags] = {}
-    if given.get("mask") == NO_MASK:
+    habitat = None
+    if given.mask == NO_MASK:
         settings["mask"] = None
-    elif "mask" in given:
-        maps[_MASK] = _coarsened(_habitat(given["mask"], given.get("mask_above"), options), options)
-    elif "mask_above" in given:
+    elif isinstance(given.mask, Path):
+        maps[_MASK] = habitat = _coarsened(_habitat(given.mask, given.mask_above, options), options)
+    elif given.mask_above is not None:
         raise InputError(Argument("mask_above"), " belongs to ", Argument("mask", "FILE"))
     maps |= {Argument("field", key=name): values for name, values in fields.items()}
-    if "coarsen" in given and not maps and not isinstance(options["initial"], Path):
+    if given.coarsen is not None and not maps and not isinstance(given.initial, Path):
         files = Message(_MASK, ", ", Argument("field"), " and ", _INITIAL)
         raise InputError(_COARSEN, " is for the files of ", files)
 
     # The first of these that is known sets the lattice's shape.
     shapes: list[tuple[Argument | str, tuple[int, ...]]] = [
-        (_SIZE, options["size"]),
+        (_SIZE, given.size or ()),
         (_MASK, maps[_MASK].shape if _MASK in maps else ()),
-        ("the earlier run", earlier.shape if is_settled and earlier else ()),
+        ("the earlier run", earlier.shape if is_from_a_run and earlier else ()),
         *((name, values.shape) for name, values in maps.items()),
         (_INITIAL, _sides(start, options)),
         ("", earlier.shape if earlier else size),
@@ -185,10 +211,10 @@ def _lattice(
             raise _mismatch(option, values.shape, origin, shape)
     fields = {name: _layered(values, shape) for name, values in fields.items()}
     settings["fields"] = {**settings.get("fields", {}), **fields}
-    mask = _layered(maps[_MASK], shape) if _MASK in maps else settings.get("mask")
+    mask = settings.get("mask") if habitat is None else _layered(habitat, shape)
     settings["mask"] = _without_gaps(mask, fields, start, shape)
     lattice = Lattice(shape, **settings)
-    if not is_settled and "boundary" not in given and _wraps(lattice):
+    if not is_from_a_run and given.boundary is None and _wraps(lattice):
         note(
             "Note: the habitat reaches opposite edges, which are joined. --boundary closed keeps them apart."
         )
@@ -196,11 +222,11 @@ def _lattice(
 
 
 def _without_gaps(
-    mask: Flags | None, fields: dict[str, Floats], start: Any, shape: tuple[int, ...]
+    mask: Flags | None, fields: dict[str, Floats], start: Initial | None, shape: tuple[int, ...]
 ) -> Flags | None:
     """Return the mask, less the sites that have no data in a field or in the initial state."""
     gaps = {f"{flag('field')} {name}": np.isnan(values) for name, values in fields.items()}
-    if np.ma.is_masked(start) and _layered(start, shape).shape == shape:
+    if isinstance(start, np.ndarray) and np.ma.is_masked(start) and _layered(start, shape).shape == shape:
         gaps[flag("initial")] = np.ma.getmaskarray(_layered(start, shape))
     for name, is_gap in gaps.items():
         if lost := np.count_nonzero(is_gap if mask is None else is_gap & mask):
@@ -210,18 +236,13 @@ def _without_gaps(
     return mask
 
 
-def _word(text: str) -> str:
-    word = text.lower().replace("-", "_").replace(" ", "_")
-    return "hexagonal" if word == "hex" else word
-
-
-def _sides(start: object, options: dict[str, Any]) -> tuple[int, ...]:
+def _sides(start: object, options: SetupOptions) -> tuple[int, ...]:
     """Return the shape of the lattice under a state, which may have an axis for the sites of its demes."""
     shape: tuple[int, ...] = start.shape if isinstance(start, np.ndarray) else ()
-    return shape[:-1] if len(shape) > 2 and shape[-1] == options["demes"] else shape
+    return shape[:-1] if len(shape) > 2 and shape[-1] == options.space.demes else shape
 
 
-def _layered(values: Any, shape: tuple[int, ...]) -> Any:
+def _layered(values: NDArray[_Value], shape: tuple[int, ...]) -> NDArray[_Value]:
     """Return the values in this shape, if a table holds them as a line or as layers one below the other."""
     is_stacked = len(shape) == 3 and values.ndim == 2 and values.shape[-1] == shape[-1]
     is_line = values.ndim == 1 and len(values) in shape
@@ -250,9 +271,9 @@ def _wraps(lattice: Lattice) -> bool:
     return any((mask.take(0, axis) & mask.take(-1, axis)).any() for axis in axes)
 
 
-def _fitted(start: Any, space: Space) -> Any:
+def _fitted(start: NDArray[_Value], space: Space) -> NDArray[_Value]:
     """Return a file's state in the shape of the space, where that is only a matter of form."""
-    base = base_of(space)
+    base = space._base
     if start.shape == space.shape:
         return start
     is_unordered = isinstance(base, WellMixed) and start.size == base.sites
