@@ -98,7 +98,9 @@ def classify(result: xr.Dataset, *, threshold: float | None = None) -> xr.Datase
         - ``censored``: no extinction was seen, so the coexistence time exceeds the run's ``duration``.
         - ``first_extinct``: its name; ``"A+B"`` for a tie and ``""`` for none.
         - ``survivor``: the name of the only species left, or else ``""``.
-        - ``alive(species)``: who was present at the end.
+        - ``alive(species)``: who is not known to be extinct at the end.
+
+        A run whose ``stop_reason`` is ``"undecided"`` may have lost a species that counts as alive here.
     """
     import xarray as xr
 

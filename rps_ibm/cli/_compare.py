@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rps_ibm.cli._messages import say
+from rps_ibm.cli._messages import note, say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.engines import continuum_options, stopping
 from rps_ibm.cli.options.ensemble import (
@@ -110,6 +110,9 @@ def compare(
         outputs.write_result(path, result)
     for path in tables:
         outputs.write_table(path, rps.analysis.comparison_table(result, time_in=time_in))
+    if figures and (result["stop_reason"] == "undecided").all():
+        note("Note: no run has a verdict, so no figure is drawn.")
+        figures = []
     for path in figures:
         figure = rps.viz.plot_comparison(result, palette=palette, time_in=time_in)
         outputs.write_figure(path, titled(figure, result))

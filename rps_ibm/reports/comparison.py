@@ -9,9 +9,14 @@ import xarray as xr
 
 from rps_ibm.analysis import coexistence_statistics
 from rps_ibm.analysis.ensembles.clock import Clock
-from rps_ibm.analysis.ensembles.comparison_table import AGREEMENTS, judged_outcome, theory_name
+from rps_ibm.analysis.ensembles.comparison_table import (
+    AGREEMENTS,
+    judged_outcome,
+    overall_agreement,
+    theory_name,
+)
 from rps_ibm.reports.run import setting_lines
-from rps_ibm.reports.sweep import MOST_ROWS, mean_cells, tally, time_cell, unit_line
+from rps_ibm.reports.sweep import MOST_ROWS, left_out_line, mean_cells, tally, time_cell, unit_line
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
@@ -32,13 +37,15 @@ def comparison_summary(result: xr.Dataset, time_in: str = "generations") -> list
     what = "survivor" if judged == "survivor" else "first species to die"
     lines = [
         *setting_lines(result),
-        f"The {what} is the {name}'s in {agreement.mean().item():.1%} of {total:,} runs.",
+        f"The {what} is the {name}'s in {overall_agreement(result, judged):.1%} of {total:,} runs.",
     ]
-    if undecided := int((result[f"theory_{judged}"] == "").sum()):
-        lines.append(f"The {name} names no {what} at {undecided:,} of {agreement.size:,} points.")
+    if unnamed := int((result[f"theory_{judged}"] == "").sum()):
+        lines.append(f"The {name} names no {what} at {unnamed:,} of {agreement.size:,} points.")
         if "theory_axis_species" in result and judged == "survivor":
-            share = (result["survivor"] == result["theory_axis_species"]).mean().item()
+            share = (result["survivor"] == result["theory_axis_species"]).where(~in_doubt).mean().item()
             lines.append(f"Judged by the first axis that its orbit reaches, {share:.1%} of runs agree.")
+    if in_doubt.any():
+        lines.append(left_out_line(int(in_doubt.sum())))
     if capped := int((result["stop_reason"] == "cap").sum()):
         lines.append(f"Runs that reached the cap: {capped:,}. --generations raises it.")
     lines.append(unit_line(result, time_in))
@@ -68,7 +75,7 @@ def _table(result: xr.Dataset, judged: str, shown: np.ndarray, time_in: str) -> 
         rows.append(
             [
                 *(f"{point[coordinate_of(result, parameter)].item():g}" for parameter in swept),
-                tally(point[judged]),
+                tally(point, judged),
                 point[f"theory_{judged}"].item() or "none",
                 "-" if math.isnan(share) else f"{share:.0%}",
                 *mean_cells(of_runs),

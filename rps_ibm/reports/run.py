@@ -75,6 +75,8 @@ def run_summary(run: xr.Dataset) -> list[str]:
 def _verdict(run: xr.Dataset) -> str:
     """Return the sentences on who died out first and who survived."""
     outcome = classify(run)
+    if outcome["censored"] and run["stop_reason"] == "undecided":
+        return "No extinction is proved."
     if outcome["censored"]:
         verdict = "No species died out."
         rare = run["density"].values[-1] < provenance.read(run).get("threshold", 0)

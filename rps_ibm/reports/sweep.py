@@ -34,7 +34,7 @@ def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
     if frozen := int(((runs["stop_reason"] == "frozen") & runs["censored"]).sum()):
         lines.append(f"Of these, frozen with every species alive: {frozen:,}.")
     if in_doubt := int((runs["stop_reason"] == "undecided").sum()):
-        lines.append(f"Left out, with a species absent that may or may not be extinct: {in_doubt:,}.")
+        lines.append(left_out_line(in_doubt))
     if empty := int(runs["extinction_time"].notnull().all("species").sum()):
         lines.append(f"Ended with no species left: {empty:,}.")
     if capped := int(((runs["stop_reason"] == "cap") & ~runs["censored"]).sum()):
@@ -42,6 +42,11 @@ def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
     if points <= MOST_ROWS:
         lines += [unit_line(runs, time_in), "", *_table(runs, time_in)]
     return [*lines, ""]
+
+
+def left_out_line(count: int) -> str:
+    """Return the sentence on so many undecided runs."""
+    return f"Left out, with a species absent that may or may not be extinct: {count:,}."
 
 
 def unit_line(runs: xr.Dataset, time_in: str) -> str:
@@ -68,7 +73,7 @@ def _table(runs: xr.Dataset, time_in: str) -> list[str]:
         own_runs = runs.isel(dict(zip(dims, position, strict=True)))
         point = statistics.isel(dict(zip(statistics["mean"].dims, position, strict=True)))
         values = [f"{own_runs[coordinate_of(runs, name)].item():g}" for name in swept]
-        rows.append([*values, *mean_cells(point), tally(own_runs[who])])
+        rows.append([*values, *mean_cells(point), tally(own_runs, who)])
     header = [*swept, "mean coexistence time", "95% interval", who.replace("_", " ")]
     return aligned(header, rows)
 
@@ -76,6 +81,8 @@ def _table(runs: xr.Dataset, time_in: str) -> list[str]:
 def mean_cells(point: xr.Dataset) -> tuple[str, str]:
     """Return the cells for one point's mean coexistence time and for its interval."""
     mean, low, high = (point[name].item() for name in ("mean", "mean_low", "mean_high"))
+    if math.isnan(mean):  # no run has a verdict
+        return "-", "-"
     if point["mean_is_lower_bound"]:
         return f"over {time_cell(mean)}", "-"
     return time_cell(mean), f"{time_cell(low)} to {time_cell(high)}" if math.isfinite(low + high) else "-"
@@ -86,8 +93,10 @@ def time_cell(time: float) -> str:
     return f"{time:,.0f}" if time >= 100 else f"{time:.3g}"
 
 
-def tally(names: xr.DataArray) -> str:
-    """Return the commonest names with their counts, such as "A 7, B 3"."""
-    counts = names.to_series().value_counts()
+def tally(runs: xr.Dataset, outcome: str) -> str:
+    """Return the commonest values of ``outcome`` in one point's decided runs, such as "A 7, B 3"."""
+    counts = runs[outcome].to_series()[runs["stop_reason"].values != "undecided"].value_counts()
+    if counts.empty:
+        return "-"
     shown = [f"{name or 'none'} {count:,}" for name, count in counts.items()]
     return ", ".join(shown if len(shown) <= 5 else [*shown[:4], "..."])
