@@ -11,11 +11,11 @@ import click
 
 from rps_ibm._plumbing.atomic import atomic_output, check_writable
 from rps_ibm._plumbing.text import csv_safe, write_csv
-from rps_ibm.cli._messages import note, say
 from rps_ibm.cli.options.command import Command, section
 from rps_ibm.cli.options.shared import palette_option, progress_option
 from rps_ibm.cli.options.tables import table_options
 from rps_ibm.cli.options.types import FILE, NAMES, WHOLE
+from rps_ibm.cli.terminal import note, say
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.community import Sources
@@ -291,7 +291,7 @@ def _analyse_subsets(options: _AnalyzeOptions, tables: Tables, size: int) -> tup
 
     drawings: _Drawings = {}
     if options.plot:
-        from rps_ibm.viz.theory._scan import scan_histograms
+        from rps_ibm.viz.theory.scan import scan_histograms
 
         drawings[options.plot] = lambda: scan_histograms({f"sets of {size}": table})
     return scan_report(tables, table, size), drawings

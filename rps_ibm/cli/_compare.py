@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rps_ibm.cli._messages import note, say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.engines import continuum_options, stopping
 from rps_ibm.cli.options.ensemble import (
@@ -22,6 +21,7 @@ from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.shared import palette_option, progress_option, until_option
 from rps_ibm.cli.options.types import FILE, WHOLE
+from rps_ibm.cli.terminal import note, say
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.setup import Setup

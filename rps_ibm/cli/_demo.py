@@ -7,11 +7,11 @@ from pathlib import Path
 
 import click
 
-from rps_ibm.cli._messages import note, say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.shared import palette_option, progress_option
 from rps_ibm.cli.options.types import FILE, WHOLE
+from rps_ibm.cli.terminal import note, say
 
 # Enough exchange for smooth arms, on a lattice some four wavelengths wide. Its edges are closed, so that
 # no spiral is cut in two.

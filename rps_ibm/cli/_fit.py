@@ -7,11 +7,11 @@ from pathlib import Path
 
 import click
 
-from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command, collect, option_group
 from rps_ibm.cli.options.ensemble import time_in_option
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, WHOLE, Assignments
+from rps_ibm.cli.terminal import say
 
 
 @option_group

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command, chosen, section
 from rps_ibm.cli.options.ensemble import EnsembleOptions, cluster, ensemble_options, store_option
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.shared import progress_option
 from rps_ibm.cli.options.types import FILE, WHOLE
+from rps_ibm.cli.terminal import INTERRUPTED, say
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.setup import Setup

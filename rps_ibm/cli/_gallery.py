@@ -6,10 +6,10 @@ from pathlib import Path
 
 import click
 
-from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.types import FILE
+from rps_ibm.cli.terminal import say
 
 
 @click.command(cls=Command)

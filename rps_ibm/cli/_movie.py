@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command, collect, given_options, option_group
 from rps_ibm.cli.options.engines import Job, engine_options, plan
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.shared import layer_option, palette_option
 from rps_ibm.cli.options.types import FILE, NUMBER, WHOLE
+from rps_ibm.cli.terminal import INTERRUPTED, say
 
 if TYPE_CHECKING:
     import xarray as xr

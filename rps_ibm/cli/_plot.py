@@ -248,7 +248,7 @@ def _view_of(function: str, kind: str | None) -> _ResultView:
 
         return _ResultView(draw_autocorrelation, lambda found: found.to_dataframe().reset_index())
     if function == "islands":
-        from rps_ibm.viz.theory._islands import draw_history
+        from rps_ibm.viz.theory.islands import draw_history
 
         return _ResultView(draw_history, lambda history: history.events)
     if kind in _MEASUREMENTS:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.engines import engine_options, plan
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.types import FILE, NUMBER, WHOLE
+from rps_ibm.cli.terminal import INTERRUPTED, say
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.setup import Setup

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rps_ibm.cli._messages import INTERRUPTED, say
 from rps_ibm.cli.options.command import Command, is_typed
 from rps_ibm.cli.options.engines import length_options, stopping
 from rps_ibm.cli.options.ensemble import EnsembleOptions, ensemble_arguments, ensemble_options, time_in_option
@@ -15,6 +14,7 @@ from rps_ibm.cli.options.outputs import Outputs, not_written
 from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.shared import progress_option
 from rps_ibm.cli.options.types import FILE, WHOLE
+from rps_ibm.cli.terminal import INTERRUPTED, say
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.setup import Setup

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rps_ibm.cli._messages import say
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.shared import palette_option
+from rps_ibm.cli.terminal import say
 
 if TYPE_CHECKING:
     from rps_ibm.cli.options.setup import Setup

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import unknown
-from rps_ibm.model._mass_action import lotka_volterra
 from rps_ibm.model._reactions import Reactions
 from rps_ibm.model._rules import ModelRules
 from rps_ibm.model._text import Text
 from rps_ibm.model._transitions import Transitions
+from rps_ibm.model.mass_action import lotka_volterra
 from rps_ibm.space import Space
 
 REACTION_RULES = "_reaction_rules"  # the attribute in which a `Model` from reactions keeps them

@@ -1,6 +1,6 @@
 import pytest
 
-from rps_ibm.readers._run_file import read_run_file
+from rps_ibm.readers.run_file import read_run_file
 
 KEYS = ["generations", "record_every", "output", "sigma", "over"]
 TEXT = "# Säge\nGenerations = 10\nrecord-every = 2\n"

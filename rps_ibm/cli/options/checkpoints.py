@@ -8,8 +8,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.engines import Job
+from rps_ibm.cli.terminal import note
 from rps_ibm.results.checkpoint import SECONDS, Checkpoint
 from rps_ibm.results.database import OtherWork
 

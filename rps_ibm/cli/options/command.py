@@ -10,8 +10,8 @@ from typing import TypeVar, dataclass_transform
 import click
 from click.core import ParameterSource
 
-from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.types import FILE, INITIAL, MATRIX
+from rps_ibm.cli.terminal import note
 
 Callback = Callable[..., object]  # a command's function, which click calls with the values of its options
 Decorator = Callable[[Callback], Callback]

@@ -13,9 +13,9 @@ from rps_ibm.cli.options.tables import OptionsByFile
 from rps_ibm.community.coefficients.reductions import RATES, reduce_model
 from rps_ibm.community.labels import positions
 from rps_ibm.community.lotka_volterra import Community
-from rps_ibm.readers.sheets._cells import fold, listed
-from rps_ibm.readers.sheets._opening import NOTES
-from rps_ibm.readers.tables._tables import read_matrix, read_rates
+from rps_ibm.readers.sheets.cells import fold, listed
+from rps_ibm.readers.sheets.opening import NOTES
+from rps_ibm.readers.tables.tables import read_matrix, read_rates
 from rps_ibm.reports.community import Tables
 
 _MODEL, _RATE_COLUMNS = Argument("model"), Argument("rate_columns")

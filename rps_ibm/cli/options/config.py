@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import options_by_key, sibling_commands
 from rps_ibm.cli.options.types import Parsed
+from rps_ibm.cli.terminal import note
 
 _SECTIONS = ("model", "space", "run", "sweep", "movie", "table")
 
@@ -17,7 +17,7 @@ def _read_run_file(ctx: click.Context, _: click.Parameter, path: Path | None) ->
     """Make the file's values the defaults of the command's options."""
     if path is None or ctx.resilient_parsing:
         return
-    from rps_ibm.readers._run_file import read_run_file
+    from rps_ibm.readers.run_file import read_run_file
 
     own = options_by_key(ctx.command)
     settings = read_run_file(path, _known_keys(ctx), sections=_SECTIONS)

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, TypedDict
 
 import click
 
-from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import Decorator, chosen, collect, option_group, section, stacked
 from rps_ibm.cli.options.types import FILE, WHOLE
+from rps_ibm.cli.terminal import note
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from rps_ibm._plumbing.checks import ROUNDING, unknown, whole_number
 from rps_ibm._plumbing.limits import MAX_SPECIES
 from rps_ibm._plumbing.messages import InputError, Message
-from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import chosen
 from rps_ibm.cli.options.setup_options import RULE_SOURCES, ModelOptions
 from rps_ibm.cli.options.tables import OptionsByFile
+from rps_ibm.cli.terminal import note
 from rps_ibm.model import Model
 from rps_ibm.space import Space
 
@@ -51,7 +51,7 @@ def contests_given(options: ModelOptions, table: OptionsByFile, saved: Contests 
             raise ValueError("--prior belongs to --contests")
         return None
     from rps_ibm.contests import prior_in_words
-    from rps_ibm.readers.tables._tables import read_contests
+    from rps_ibm.readers.tables.tables import read_contests
 
     contests = read_contests(options.contests, prior=options.prior or 1, **table.of(options.contests))
     if not is_forecast:
@@ -149,7 +149,7 @@ def _named_game(name: str) -> Model:
 
 
 def _game_in_file(path: Path, table: OptionsByFile) -> Model:
-    from rps_ibm.readers.tables._tables import read_win
+    from rps_ibm.readers.tables.tables import read_win
 
     win = read_win(path, **table.of(path))
     try:

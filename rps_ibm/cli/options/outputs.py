@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rps_ibm._plumbing.atomic import atomic_output, check_writable
 from rps_ibm._plumbing.text import write_csv
-from rps_ibm.cli._messages import say
+from rps_ibm.cli.terminal import say
 
 if TYPE_CHECKING:
     import pandas as pd

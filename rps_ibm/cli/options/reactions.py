@@ -12,7 +12,7 @@ from rps_ibm._plumbing.checks import unknown
 from rps_ibm.cli.options.command import chosen, flag
 from rps_ibm.cli.options.setup_options import RULE_SOURCES, ModelOptions
 from rps_ibm.model import Model
-from rps_ibm.readers._reaction_file import ReactionFile, reaction_file
+from rps_ibm.readers.reaction_file import ReactionFile, reaction_file
 from rps_ibm.running.grid import Over
 
 _CONTEST_OPTIONS = ("mu", "sigma", "zeta", "epsilon", "mobility", "mobility_definition", "prior")

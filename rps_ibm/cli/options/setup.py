@@ -150,7 +150,7 @@ def _parameter_points(options: SetupOptions, recorded: Over) -> Over:
         return None
     source = chosen("over", "points")
     if source == "points" and options.points is not None:
-        from rps_ibm.readers.tables._tables import read_points
+        from rps_ibm.readers.tables.tables import read_points
 
         return read_points(options.points, **options.table.of(options.points))
     if source is None:

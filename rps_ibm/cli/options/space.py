@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.checks import finite_array, whole_number
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import chosen, flag, is_typed
 from rps_ibm.cli.options.setup_options import SetupOptions, SpaceOptions
 from rps_ibm.cli.options.types import NO_MASK, TypedStart
+from rps_ibm.cli.terminal import note
 from rps_ibm.initial import Initial
 from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed
 
@@ -109,7 +109,7 @@ def _start(
     """Return the initial state, which is read from its file if it names one."""
     if not isinstance(initial, Path):
         return finite_array("initial", initial) if isinstance(initial, list) else initial
-    from rps_ibm.readers.maps._maps import read_lattice
+    from rps_ibm.readers.maps.maps import read_lattice
 
     return _coarsened(_read(read_lattice, initial, options, species=species, **more), options)
 
@@ -118,7 +118,7 @@ def _fields(options: SetupOptions, **more: object) -> dict[str, Floats]:
     """Return the fields that are given as files, by name."""
     fields: dict[str, Floats] = {}
     for name, path in options.space.field:
-        from rps_ibm.readers.maps._maps import read_field
+        from rps_ibm.readers.maps.maps import read_field
 
         if name in fields:
             raise InputError(Argument("field"), f" names {name} twice")
@@ -128,7 +128,7 @@ def _fields(options: SetupOptions, **more: object) -> dict[str, Floats]:
 
 def _habitat(path: Path, level: float | None, options: SetupOptions) -> Flags:
     """Return the file's mask, or with a ``level`` the sites whose values lie above it."""
-    from rps_ibm.readers.maps._maps import read_field, read_mask
+    from rps_ibm.readers.maps.maps import read_field, read_mask
 
     if level is None:
         return _read(read_mask, path, options)
@@ -148,7 +148,7 @@ def _graph(options: SetupOptions, earlier: Graph | None) -> Graph:
     """Return the graph in --graph, or else the ``earlier`` one, with the fields of --field added."""
     given, table = options.space, options.table
     if given.graph is not None:
-        from rps_ibm.readers.graphs._graphs import graph_of
+        from rps_ibm.readers.graphs.graphs import graph_of
 
         of_nodes = table.of(given.nodes) if given.nodes else {}
         graph = graph_of(

@@ -15,8 +15,8 @@ import click
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.cli._flags import with_flags
-from rps_ibm.cli._messages import note
 from rps_ibm.cli.options.command import flag
+from rps_ibm.cli.terminal import note
 
 _READ_AS = Argument("read_as")
 
@@ -158,7 +158,7 @@ def _reporting(files: set[Path], table: OptionsByFile) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        from rps_ibm.readers.sheets._decoding import UnreadableFile
+        from rps_ibm.readers.sheets.decoding import UnreadableFile
 
         concerns_options = table.common or _OPTIONS.keys() & set(error.arguments)
         if len(files) < 2 or not isinstance(error, UnreadableFile) or not concerns_options:

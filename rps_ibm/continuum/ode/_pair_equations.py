@@ -16,7 +16,7 @@ from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm.continuum.ode._flows import Flows, FlowTerms, log_or_absent, log_sum, with_empty
 from rps_ibm.continuum.ode.kinetics import ABSENT
 from rps_ibm.model import CONSTANT, Transitions
-from rps_ibm.model._mass_action import LocalRate, summed
+from rps_ibm.model.mass_action import LocalRate, summed
 
 _MOST_SPECIES = 16
 _MOST_NEIGHBOURHOODS = 20_000

@@ -14,7 +14,7 @@ from rps_ibm.community.rounding import snapped
 from rps_ibm.continuum.ode.kinetics import ABSENT, Solver
 from rps_ibm.continuum.ode.well_mixed import LotkaVolterra, MassAction, well_mixed
 from rps_ibm.model import Model, check_model, mixed_transitions
-from rps_ibm.model._mass_action import gains_of
+from rps_ibm.model.mass_action import gains_of
 
 _MOST_FACES = 512
 _STARTS = 24

@@ -10,7 +10,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.continuum.ode._flows import Flows, FlowTerms, log_or_absent, with_empty
 from rps_ibm.continuum.ode.kinetics import ABSENT, Kinetics
 from rps_ibm.model import CONSTANT, Transitions
-from rps_ibm.model._mass_action import LocalRate, NotLotkaVolterra, gains_of, lotka_volterra
+from rps_ibm.model.mass_action import LocalRate, NotLotkaVolterra, gains_of, lotka_volterra
 
 _FINE, _COARSE = 2**26, 2**20  # steps between shares of 0 and 1
 _MOST_NEAR = 12

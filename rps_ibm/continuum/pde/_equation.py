@@ -21,7 +21,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.continuum.pde._terms import ONE, Terms
 from rps_ibm.model import CONSTANT, Transitions
-from rps_ibm.model._mass_action import LocalRate, gains_of
+from rps_ibm.model.mass_action import LocalRate, gains_of
 from rps_ibm.space import HEXAGON_ROW_PITCH, NOWHERE, Lattice, displacements_of, targets_of
 
 _ROUNDING = 1e-13

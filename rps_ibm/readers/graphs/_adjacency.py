@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.graphs.nodes import node_of
-from rps_ibm.readers.sheets._cells import Kind, counts_up, fold, kind, listed, readings
+from rps_ibm.readers.sheets.cells import Kind, counts_up, fold, kind, listed, readings
 from rps_ibm.readers.sheets.frame import Frame
 from rps_ibm.readers.sheets.sheet import Row, Sheet
 from rps_ibm.readers.sheets.table_options import Options

@@ -10,7 +10,7 @@ import networkx as nx
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm.readers.graphs.nodes import node_of
-from rps_ibm.readers.sheets._cells import fold, listed, readings
+from rps_ibm.readers.sheets.cells import fold, listed, readings
 from rps_ibm.readers.sheets.sheet import Remarks
 from rps_ibm.space import Graph
 

@@ -10,7 +10,7 @@ from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.graphs._adjacency import Edge
 from rps_ibm.readers.graphs._attributes import DIRECTED, NO_WEIGHT, UNDIRECTED, UNWEIGHTED, weight_attribute
 from rps_ibm.readers.graphs.nodes import node_of
-from rps_ibm.readers.sheets._cells import TRUTH, Kind, fold, kind, readings, words
+from rps_ibm.readers.sheets.cells import TRUTH, Kind, fold, kind, readings, words
 from rps_ibm.readers.sheets.frame import SPLIT_ADVICE, Frame
 from rps_ibm.readers.sheets.lists import find_list, named_in
 from rps_ibm.readers.sheets.sheet import Row, Sheet

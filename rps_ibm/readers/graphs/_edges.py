@@ -11,7 +11,7 @@ from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.graphs._adjacency import AS_EDGES, Edge, find_adjacency
 from rps_ibm.readers.graphs._attributes import DIRECTED, NO_WEIGHT, UNWEIGHTED, check_direction
 from rps_ibm.readers.graphs._edge_list import find_edge_list, is_headed_as_list, take_attributes
-from rps_ibm.readers.sheets._cells import fold
+from rps_ibm.readers.sheets.cells import fold
 from rps_ibm.readers.sheets.lists import without_remarks
 from rps_ibm.readers.sheets.sheet import Sheet
 from rps_ibm.readers.sheets.table_options import MISSING, Options

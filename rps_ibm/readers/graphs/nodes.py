@@ -7,7 +7,7 @@ from collections.abc import Collection, Hashable, Sequence
 from functools import lru_cache
 
 from rps_ibm._plumbing.messages import Argument, InputError
-from rps_ibm.readers.sheets._cells import fold
+from rps_ibm.readers.sheets.cells import fold
 from rps_ibm.readers.sheets.frame import Frame, value_column
 from rps_ibm.readers.sheets.lists import find_list
 from rps_ibm.readers.sheets.sheet import Row, Sheet

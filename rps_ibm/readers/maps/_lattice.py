@@ -16,7 +16,7 @@ from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.graphs.nodes import node_values
 from rps_ibm.readers.maps._raster import find_raster
 from rps_ibm.readers.maps._sites import find_sites
-from rps_ibm.readers.sheets._cells import TRUTH, Numbers, counts_up, find, listed, number_in, readings
+from rps_ibm.readers.sheets.cells import TRUTH, Numbers, counts_up, find, listed, number_in, readings
 from rps_ibm.readers.sheets.sheet import Row, Sheet
 from rps_ibm.readers.sheets.stacked import Several, StackedTable, from_one_table, split
 from rps_ibm.readers.sheets.table_options import ALL, MISSING, Options

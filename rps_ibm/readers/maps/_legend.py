@@ -14,7 +14,7 @@ from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm._plumbing.palettes import NOT_HABITAT, PALETTES, state_colours
 from rps_ibm.readers.maps._colours import Colour, main_colours
 from rps_ibm.readers.maps._picture import Picture
-from rps_ibm.readers.sheets._cells import listed
+from rps_ibm.readers.sheets.cells import listed
 from rps_ibm.readers.sheets.table_options import Options
 
 _CODE = re.compile("#[0-9a-f]{6}")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Flags
-from rps_ibm.readers.sheets._cells import number_in, readings
+from rps_ibm.readers.sheets.cells import number_in, readings
 from rps_ibm.readers.sheets.sheet import Row, Sheet
 from rps_ibm.readers.sheets.table_options import Options
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import counts_up, fold, listed, readings, words
+from rps_ibm.readers.sheets.cells import counts_up, fold, listed, readings, words
 from rps_ibm.readers.sheets.frame import STATE_HEADINGS, Frame, value_column
 from rps_ibm.readers.sheets.lists import find_header, find_list
 from rps_ibm.readers.sheets.sheet import Row, Sheet

@@ -18,7 +18,7 @@ from rps_ibm._plumbing.arrays import Flags
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.readers.maps._picture import Picture, Pixels, chosen_layers, decoding
-from rps_ibm.readers.sheets._cells import readings
+from rps_ibm.readers.sheets.cells import readings
 from rps_ibm.readers.sheets.sheet import Remarks
 from rps_ibm.readers.sheets.table_options import Options
 

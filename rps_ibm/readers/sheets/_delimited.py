@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise
 from typing import TYPE_CHECKING
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import clean, counts_up, is_value, readings
+from rps_ibm.readers.sheets.cells import clean, counts_up, is_value, readings
 from rps_ibm.readers.sheets.lists import IsHeader
 from rps_ibm.readers.sheets.sheet import Row, Sheet, check_spread
 from rps_ibm.readers.sheets.table_options import Options

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import (
+from rps_ibm.readers.sheets.cells import (
     Kind,
     Numbers,
     counts_up,

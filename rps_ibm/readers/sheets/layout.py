@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import cache, partial
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import Kind, counts_up, fold, kind, listed
+from rps_ibm.readers.sheets.cells import Kind, counts_up, fold, kind, listed
 from rps_ibm.readers.sheets.frame import NAME_HEADINGS, SPLIT_ADVICE, Frame
 from rps_ibm.readers.sheets.sheet import Row, Sheet
 from rps_ibm.readers.sheets.table_options import Options

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence, Set
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import counts_up, fold, listed, readings
+from rps_ibm.readers.sheets.cells import counts_up, fold, listed, readings
 from rps_ibm.readers.sheets.frame import TOTALS, Frame
 from rps_ibm.readers.sheets.sheet import Row, Sheet
 from rps_ibm.readers.sheets.table_options import Options

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
-from rps_ibm.readers.sheets._cells import listed
+from rps_ibm.readers.sheets.cells import listed
 from rps_ibm.readers.sheets.table_options import Options
 
 _MEMORY_PER_BYTE = 30

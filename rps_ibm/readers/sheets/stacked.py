@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from rps_ibm._plumbing.messages import Argument, InputError, Part
-from rps_ibm.readers.sheets._cells import readings
+from rps_ibm.readers.sheets.cells import readings
 from rps_ibm.readers.sheets.sheet import Row, Sheet
 from rps_ibm.readers.sheets.table_options import ALL, Options
 

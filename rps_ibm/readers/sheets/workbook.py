@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 from rps_ibm._plumbing.checks import unknown
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError
-from rps_ibm.readers.sheets._cells import Kind, clean, find, kind, listed
-from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, check_size
+from rps_ibm.readers.sheets.cells import Kind, clean, find, kind, listed
+from rps_ibm.readers.sheets.decoding import MAX_TABLE_BYTES, check_size
 from rps_ibm.readers.sheets.sheet import Row, Sheet, check_spread, require_room
 from rps_ibm.readers.sheets.table_options import Options
 

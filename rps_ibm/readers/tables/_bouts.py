@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import TRUTH, counts_up, fold, listed, number_in, readings, words
+from rps_ibm.readers.sheets.cells import TRUTH, counts_up, fold, listed, number_in, readings, words
 from rps_ibm.readers.sheets.frame import GROUP_HEADINGS, Frame
 from rps_ibm.readers.sheets.lists import find_header, find_header_in_comment, find_list, named_in
 from rps_ibm.readers.sheets.sheet import Sheet

@@ -11,7 +11,7 @@ import numpy as np
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.contests import Contests
-from rps_ibm.readers.sheets._cells import TRUTH, fold, listed, number_in, words
+from rps_ibm.readers.sheets.cells import TRUTH, fold, listed, number_in, words
 from rps_ibm.readers.sheets.frame import Frame
 from rps_ibm.readers.sheets.sheet import Row
 from rps_ibm.readers.sheets.table_options import MISSING

@@ -6,7 +6,7 @@ from itertools import combinations
 from math import comb
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.readers.sheets._cells import fold, listed, readings, words
+from rps_ibm.readers.sheets.cells import fold, listed, readings, words
 from rps_ibm.readers.sheets.frame import GROUP_HEADINGS, Frame
 
 _ROW_WORDS = {"focal", "winner", "winning", "dominant", "attacker", "row", "i", "a", "1"}

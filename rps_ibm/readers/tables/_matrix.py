@@ -11,7 +11,7 @@ import pandas as pd
 from rps_ibm._plumbing.checks import species_names
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
-from rps_ibm.readers.sheets._cells import counts_up, fold, listed, may_go_by_position, readings, words
+from rps_ibm.readers.sheets.cells import counts_up, fold, listed, may_go_by_position, readings, words
 from rps_ibm.readers.sheets.frame import NAME_HEADINGS, TOTALS, Cell, Frame
 from rps_ibm.readers.tables._long_form import check_not_long, find_long_columns
 from rps_ibm.readers.tables._orientation import check_orientation

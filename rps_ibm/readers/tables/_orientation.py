@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from rps_ibm._plumbing.messages import Argument, Message
-from rps_ibm.readers.sheets._cells import fold, words
+from rps_ibm.readers.sheets.cells import fold, words
 from rps_ibm.readers.sheets.frame import Frame
 from rps_ibm.readers.tables._long_form import axis_of
 

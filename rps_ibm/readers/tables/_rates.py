@@ -10,7 +10,7 @@ import pandas as pd
 from rps_ibm._plumbing.checks import species_names
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.community.coefficients.reductions import RATES
-from rps_ibm.readers.sheets._cells import counts_up, find, fold, listed, may_go_by_position
+from rps_ibm.readers.sheets.cells import counts_up, find, fold, listed, may_go_by_position
 from rps_ibm.readers.sheets.frame import GROUP_HEADINGS, NAME_HEADINGS, Cell, Frame
 from rps_ibm.readers.tables._matrix import Entries
 

@@ -9,7 +9,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import ROUNDING
 from rps_ibm._plumbing.messages import Argument, InputError, Message, Part
 from rps_ibm.contests import Contests, meetings
-from rps_ibm.readers.sheets._cells import readings
+from rps_ibm.readers.sheets.cells import readings
 from rps_ibm.readers.sheets.sheet import Sheet
 from rps_ibm.readers.sheets.table_options import REST, Options
 from rps_ibm.readers.tables._matrix import Matrix

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import rps_ibm as rps
-from rps_ibm.readers._run_file import read_run_file
-from rps_ibm.readers.tables._tables import read_points
+from rps_ibm.readers.run_file import read_run_file
+from rps_ibm.readers.tables.tables import read_points
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the (diagonal|shares)|.*observed shares")
 

@@ -11,8 +11,8 @@ from openpyxl.styles import PatternFill
 
 import rps_ibm as rps
 from rps_ibm._plumbing.text import write_csv
-from rps_ibm.readers.sheets import _opening
-from rps_ibm.readers.tables._tables import read_points
+from rps_ibm.readers.sheets import opening as _opening
+from rps_ibm.readers.tables.tables import read_points
 
 CASES = Path(__file__).parents[1] / "cases"
 

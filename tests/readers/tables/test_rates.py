@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import rps_ibm as rps
-from rps_ibm.readers.tables._tables import read_points
+from rps_ibm.readers.tables.tables import read_points
 
 
 def check(table, values, names=None):

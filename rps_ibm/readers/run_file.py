@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Iterable
 
 from rps_ibm._plumbing.checks import unknown
-from rps_ibm.readers.sheets._decoding import MAX_RUN_FILE_BYTES, decode_settings, reading
+from rps_ibm.readers.sheets.decoding import MAX_RUN_FILE_BYTES, decode_settings, reading
 
 _PATH_ADVICE = "Put a Windows path in single quotation marks"
 _STRING_OR_WIDE_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u2000-\u200b\u202f\u3000]""")

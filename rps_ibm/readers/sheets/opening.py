@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from rps_ibm.readers.sheets._decoding import MAX_TABLE_BYTES, FilePath, decode, printable, reading
 from rps_ibm.readers.sheets._delimited import from_text
+from rps_ibm.readers.sheets.decoding import MAX_TABLE_BYTES, FilePath, decode, printable, reading
 from rps_ibm.readers.sheets.lists import IsHeader
 from rps_ibm.readers.sheets.sheet import Remarks, Sheet, require_room
 from rps_ibm.readers.sheets.table_options import Options

@@ -21,7 +21,7 @@ from rps_ibm.continuum.ode.fixed_points import fixed_points
 from rps_ibm.continuum.ode.kinetics import Solver
 from rps_ibm.continuum.ode.well_mixed import well_mixed
 from rps_ibm.model import Model, mixed_transitions
-from rps_ibm.model._mass_action import NotLotkaVolterra
+from rps_ibm.model.mass_action import NotLotkaVolterra
 from rps_ibm.viz.style import axes, label, line_colours
 from rps_ibm.viz.theory._simplex import draw_simplex, to_plane
 

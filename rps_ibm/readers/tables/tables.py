@@ -11,11 +11,11 @@ import pandas as pd
 
 from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.contests import Contests
-from rps_ibm.readers.sheets._cells import counts_up, fold, given_names, is_value, readings
-from rps_ibm.readers.sheets._decoding import FilePath
-from rps_ibm.readers.sheets._opening import opened, read_sheet
+from rps_ibm.readers.sheets.cells import counts_up, fold, given_names, is_value, readings
+from rps_ibm.readers.sheets.decoding import FilePath
 from rps_ibm.readers.sheets.frame import Frame
 from rps_ibm.readers.sheets.layout import find_frame
+from rps_ibm.readers.sheets.opening import opened, read_sheet
 from rps_ibm.readers.sheets.sheet import Sheet
 from rps_ibm.readers.sheets.stacked import from_one_table
 from rps_ibm.readers.sheets.table_options import REST, Options

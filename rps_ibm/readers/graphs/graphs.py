@@ -18,9 +18,9 @@ from rps_ibm.readers.graphs._edge_list import end_columns
 from rps_ibm.readers.graphs._edges import find_edges
 from rps_ibm.readers.graphs._formats import load_sparse, parse_network
 from rps_ibm.readers.graphs.nodes import find_nodes
-from rps_ibm.readers.sheets._cells import listed, readings
-from rps_ibm.readers.sheets._decoding import FilePath, decode
-from rps_ibm.readers.sheets._opening import opened, read_sheet
+from rps_ibm.readers.sheets.cells import listed, readings
+from rps_ibm.readers.sheets.decoding import FilePath, decode
+from rps_ibm.readers.sheets.opening import opened, read_sheet
 from rps_ibm.readers.sheets.sheet import Remarks, Sheet, require_room
 from rps_ibm.readers.sheets.table_options import Options
 from rps_ibm.space import Graph

@@ -25,7 +25,7 @@ from rps_ibm.readers.notation import (
     parse_start,
     parse_whole,
 )
-from rps_ibm.readers.sheets._decoding import MAX_RUN_FILE_BYTES, decode_settings, reading
+from rps_ibm.readers.sheets.decoding import MAX_RUN_FILE_BYTES, decode_settings, reading
 from rps_ibm.space import Demes, Lattice, Space, WellMixed
 
 _GALLERY = Path(__file__).with_name("gallery")

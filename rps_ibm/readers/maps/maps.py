@@ -21,9 +21,9 @@ from rps_ibm.readers.maps._legend import Legend
 from rps_ibm.readers.maps._picture import DECODERS, Picture, Pixels, read_array, read_picture
 from rps_ibm.readers.maps._raster import holds
 from rps_ibm.readers.maps._tiff import read_tiff
-from rps_ibm.readers.sheets._cells import find, given_names, number_in, readings
-from rps_ibm.readers.sheets._decoding import FilePath
-from rps_ibm.readers.sheets._opening import opened, read_sheet
+from rps_ibm.readers.sheets.cells import find, given_names, number_in, readings
+from rps_ibm.readers.sheets.decoding import FilePath
+from rps_ibm.readers.sheets.opening import opened, read_sheet
 from rps_ibm.readers.sheets.sheet import Sheet
 from rps_ibm.readers.sheets.table_options import Options
 
