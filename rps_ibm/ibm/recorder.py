@@ -61,6 +61,7 @@ class Recorder:
         self.snapshots = RecordTable(schedule, "snapshot_every", (space.sites,), np.uint8)
         self.keeps_snapshots = intervals.snapshots > 0 and on_snapshot is None
         self._on_snapshot, self._last = on_snapshot, span.stop
+        self._handed_over: int | None = None  # the generation of the latest snapshot that on_snapshot has had
         if stop_rule == NEVER:  # otherwise the cap may be far beyond the end, so room is made as needed
             if self.keeps_snapshots and (count := schedule.count_through(span.stop)) > MAX_SNAPSHOTS:
                 raise InputError(
@@ -92,8 +93,7 @@ class Recorder:
             self.snapshots.after(now),
         )
         run.advance(generations, records)
-        if run.generation > now and schedule.is_due(run.generation):
-            self.hand_over(run)
+        self.hand_over_if_due(run)
 
     def keep(self, run: Run) -> None:
         """Record the present state of ``run``, as its first or its last."""
@@ -102,14 +102,20 @@ class Recorder:
             self.snapshots.put(run.generation, run.state.cells)
 
     def hand_over(self, run: Run) -> None:
-        """Give the present state of ``run`` to ``on_snapshot``, if there is one."""
-        if self._on_snapshot is not None:
-            self._on_snapshot(run.generation, run.cells.copy())
+        """Give the present state of ``run`` to ``on_snapshot``, if there is one and it has not had that."""
+        if self._on_snapshot is not None and run.generation != self._handed_over:
+            cells, self._handed_over = run.cells.copy(), run.generation
+            self._on_snapshot(self._handed_over, cells)
 
-    def hand_over_last(self, run: Run) -> None:
-        """Hand over the state in which ``run`` has ended, unless that was due and so is done."""
-        if not self._snapshot_schedule.is_due(run.generation):
+    def hand_over_if_due(self, run: Run) -> None:
+        """Hand over the present state of ``run``, if a snapshot is due at its generation."""
+        if self._snapshot_schedule.is_due(run.generation):
             self.hand_over(run)
+
+    def resume_at(self, generation: int) -> None:
+        """Note that an earlier call has handed over the snapshots that were due through ``generation``."""
+        if self._snapshot_schedule.is_due(generation):
+            self._handed_over = generation
 
     def _reserve(self, generation: int) -> None:
         if self.keeps_snapshots:  # first, since they are the likelier not to fit

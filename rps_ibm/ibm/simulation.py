@@ -108,6 +108,8 @@ class Simulation:
         for name, rows in self._recorder.rows_through(self._run.generation).items():
             checkpoint.read(name, rows)
         self._run.advance(0)  # which counts the species, and tries the stop rule
+        if self.done:
+            self._recorder.resume_at(self._run.generation)
 
     def go_on_from(self, history: History) -> None:
         """Take over a run that the many-run kernel has begun."""
@@ -139,10 +141,12 @@ class Simulation:
         return arrays
 
     def result(self) -> xr.Dataset:
-        """Return the run so far. If it is over, its last snapshot is handed over first."""
+        """Return the run so far. A snapshot that ``on_snapshot`` is still owed is handed over first."""
         run, states = self._run, self.arrays()
         if self.is_over:
-            self._recorder.hand_over_last(run)
+            self._recorder.hand_over(run)
+        else:  # Ctrl-C is mostly seen as the kernel returns, before the snapshot at which it has paused
+            self._recorder.hand_over_if_due(run)
         density, units = states.pop("density"), run.point.table.time_unit
         coordinates = {}
         if "lattice" in states:

@@ -34,7 +34,10 @@ class Stepper(Protocol):
         """Do the next piece of work. Where the pieces end must not depend on the wall clock."""
 
     def result(self) -> xr.Dataset:
-        """Return the run so far. Unless it is over, its stop reason is "interrupted"."""
+        """Return the run so far. Unless it is over, its stop reason is "interrupted".
+
+        If Ctrl-C strikes in here, it is called again.
+        """
 
     def identity(self) -> str:
         """Return the record of the call, by which a checkpoint knows its run."""
@@ -49,7 +52,8 @@ class Stepper(Protocol):
 def drive(stepper: Stepper, checkpoint: Checkpoint | None, progress: bool | None) -> xr.Dataset:
     """Return the stepper's result, after carrying it to its end from wherever ``checkpoint`` has it.
 
-    The checkpoint is written when that is due, at Ctrl-C, and at the end if it was written before.
+    The checkpoint is written when that is due, at Ctrl-C, and at the end if it was written before. Ctrl-C
+    during `restore` writes nothing, since the stepper is then only half restored.
 
     Raises:
         Interrupted: At Ctrl-C, with the run so far.
@@ -66,8 +70,8 @@ def drive(stepper: Stepper, checkpoint: Checkpoint | None, progress: bool | None
                     checkpoint.write(stepper.checkpoint_data())
         if checkpoint is not None and (checkpoint.holds_a_run or checkpoint.is_due):
             checkpoint.write(stepper.checkpoint_data())
+        return stepper.result()
     except KeyboardInterrupt:
         if checkpoint is not None:
             checkpoint.write(stepper.checkpoint_data())
         raise Interrupted(stepper.result()) from None
-    return stepper.result()

@@ -12,6 +12,7 @@ import xarray as xr
 
 import rps_ibm as rps
 from rps_ibm.continuum.ode.well_mixed import LotkaVolterra
+from rps_ibm.ibm.single.run import Run
 from rps_ibm.results.checkpoint import Checkpoint
 
 FORMATS = Path(__file__).with_name("formats")
@@ -95,6 +96,37 @@ def test_ctrl_c_writes_one(path):
     with pytest.raises(rps.Interrupted):
         run(path, **options)
     assert run(path, **options).duration == 100 and seen == [0, 30, 60, 90, 100]
+
+
+def test_no_snapshot_is_lost_to_ctrl_c_as_the_kernel_returns(path, monkeypatch):
+    def advance_until_ctrl_c(self, *arguments):
+        advance(self, *arguments)
+        if self.generation == 30:
+            monkeypatch.setattr(Run, "advance", advance)
+            raise KeyboardInterrupt
+
+    seen, advance = [], Run.advance
+    options = {"snapshot_every": 30, "on_snapshot": lambda generation, cells: seen.append(generation)}
+    monkeypatch.setattr(Run, "advance", advance_until_ctrl_c)
+    with pytest.raises(rps.Interrupted):
+        run(path, **options)
+    run(path, **options)
+    assert seen == [0, 30, 60, 90, 100]
+
+
+@pytest.mark.parametrize("function", [rps.simulate, rps.solve_pde])
+def test_ctrl_c_while_the_result_is_made_loses_nothing(path, function):
+    def ctrl_c_at_the_last(generation, state):
+        seen.append(generation)
+        if generation == 15:
+            raise KeyboardInterrupt
+
+    seen, options = [], {"seed": 1, "snapshot_every": 10}
+    with pytest.raises(rps.Interrupted) as stopped:
+        function(MODEL, SPACE, 15, on_snapshot=ctrl_c_at_the_last, checkpoint=path, **options)
+    assert seen == [0, 10, 15] and query(path, "SELECT count(*) FROM run") == [(1,)]
+    unbroken = function(MODEL, SPACE, 15, on_snapshot=lambda *_: None, **options)
+    xr.testing.assert_identical(stopped.value.result, unbroken)
 
 
 def test_each_checkpoint_writes_only_what_is_new(path, monkeypatch):

@@ -88,6 +88,7 @@ class FieldSolution:
         self._reached = _Reached(0, 0, self._stepper.last_step)
         self._farthest = 0  # ``done``, or the generation whose snapshot is being taken
         self._reason = INTERRUPTED  # until it is over
+        self._has_handed_over_last = False
         self.generations = call.generations
 
         self._schedule = Schedule(self._first, call.snapshot_every or 0)
@@ -168,7 +169,10 @@ class FieldSolution:
             generations, fields = self._snapshots.collected()
             variables["field"] = ("snapshot", *dims), fields
             coordinates["snapshot"] = "snapshot", generations, GENERATIONS
-        elif self.is_over and not self._schedule.is_due(self._first + done):
+        elif (
+            self.is_over and not self._schedule.is_due(self._first + done) and not self._has_handed_over_last
+        ):
+            self._has_handed_over_last = True
             self._take_snapshot(done, final)
         times = Schedule(self._first, call.record_every or 0).times(self._first + done)
         density, fall_time = self._mean_densities(times - self._first)
