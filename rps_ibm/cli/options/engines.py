@@ -22,12 +22,28 @@ _FUNCTIONS = {"ibm": "simulate", "ode": "mean_field", "pair": "pair_approximatio
 _DEFAULT_GENERATIONS = 2000
 _DEFAULT_CAP = 10**6
 _STOP_RULES = ("first_extinction", "monoculture", "frozen", "none")
-_SPATIAL = ("record_every", "replicate", "snapshot_every")
+# `compare` has these flags too, and hands them on to the function of that name.
+_PDE_OPTIONS = {
+    "grid": click.option(
+        "--grid", type=GRID, help="The PDE's grid points, such as 128x128.  [default: the lattice]"
+    ),
+    "step": click.option(
+        "--step", type=NUMBER, help="The PDE's time step in generations.  [default: automatic]"
+    ),
+    "diffusion": click.option(
+        "--diffusion", type=NUMBER, help="In squared sites per generation.  [default: from epsilon]"
+    ),
+    "laplacian": click.option("--laplacian", metavar="differences|spectral", help="[default: differences]"),
+    "method": click.option(
+        "--method", metavar="etdrk4|rk4", help="How the PDE is stepped in time.  [default: etdrk4]"
+    ),
+}
+# The options that not every engine takes, by the names of its function's arguments.
 _OPTIONS_OF = {
-    "ibm": (*_SPATIAL, "bundled"),
+    "ibm": ("record_every", "replicate", "snapshot_every", "bundled"),
     "ode": ("record_every", "threshold"),
     "pair": ("record_every", "threshold"),
-    "pde": (*_SPATIAL, "threshold", "grid", "step", "diffusion", "laplacian", "method"),
+    "pde": ("record_every", "replicate", "snapshot_every", "threshold", *_PDE_OPTIONS),
 }
 
 
@@ -73,13 +89,7 @@ _run = section(
 continuum_options = section(
     "ODE and PDE",
     click.option("--threshold", type=NUMBER, help="The density that counts as extinct.  [default: 0.001]"),
-    click.option("--grid", type=GRID, help="The PDE's grid points, such as 128x128.  [default: the lattice]"),
-    click.option("--step", type=NUMBER, help="The PDE's time step in generations.  [default: automatic]"),
-    click.option(
-        "--diffusion", type=NUMBER, help="In squared sites per generation.  [default: from epsilon]"
-    ),
-    click.option("--laplacian", metavar="differences|spectral", help="[default: differences]"),
-    click.option("--method", metavar="etdrk4|rk4", help="How the PDE is stepped in time.  [default: etdrk4]"),
+    *_PDE_OPTIONS.values(),
 )
 
 

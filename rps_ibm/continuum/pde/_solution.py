@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,10 +14,7 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.continuum.ode.fate import DensityVerdict, density_stop_rule, judge, meets_rule
 from rps_ibm.continuum.ode.well_mixed import well_mixed
-from rps_ibm.continuum.pde._equation import Equation
 from rps_ibm.continuum.pde._mesh import Mesh
-from rps_ibm.continuum.pde._schemes import scheme_for
-from rps_ibm.continuum.pde._start import initial_field
 from rps_ibm.continuum.pde._time_stepper import StepEnd, TimeStepper
 from rps_ibm.initial import Start
 from rps_ibm.model import Model, Transitions
@@ -43,14 +40,17 @@ class PdeCall:
     until: str | None
     seed: int
     replicate: int
-    grid: tuple[int, ...] | None
-    step: float
-    diffusion: float | None
-    laplacian: str
-    method: str
+    solver_options: Mapping[str, object]  # they have made the time stepper, and are only recorded here
     threshold: float
     record_every: int | None
     snapshot_every: int | None
+
+    def arguments(self) -> dict[str, object]:
+        """Return the arguments as the provenance has them, with the solver's options among the others."""
+        arguments: dict[str, object] = {}
+        for name, value in vars(self).items():
+            arguments |= value if name == "solver_options" else {name: value}
+        return arguments
 
 
 class _Reached(NamedTuple):
@@ -62,30 +62,26 @@ class _Reached(NamedTuple):
 
 
 class FieldSolution:
-    """The `Stepper` of the PDE."""
+    """The driver's `Stepper` for the PDE, which starts from ``field``, as its ``time_stepper`` does."""
 
     def __init__(
         self,
         call: PdeCall,
         table: Transitions,
-        equation: Equation,
         mesh: Mesh,
+        field: Floats,
+        time_stepper: TimeStepper,
         on_snapshot: Callable[[int, Floats], object] | None,
     ) -> None:
         self._call, self._mesh, self._on_snapshot = call, mesh, on_snapshot
         self._rule, self._first = density_stop_rule(call.until), call.initial.generation
         self._kinetics = well_mixed(table, call.model.species)
         self._time_unit = None if table.time_unit is None else float(table.time_unit[0])
-        species = len(call.model.species)
-        self._initial = field = initial_field(
-            call.initial, species, call.space, mesh, call.seed, call.replicate
-        )
-        self._was_present = field.reshape(species, -1).max(axis=1) > 0
-        scheme = scheme_for(equation, mesh, field, call.step, call.method, call.laplacian == "spectral")
-        self._stepper = TimeStepper(scheme, field, call.step)
+        self._initial, self._time_stepper = field, time_stepper
+        self._was_present = field.reshape(len(field), -1).max(axis=1) > 0
         steps = max(1, _POINT_STEPS_PER_ADVANCE // (mesh.points + 1000))
-        self._interval = math.ceil(call.step * steps)
-        self._reached = _Reached(0, 0, self._stepper.last_step)
+        self._interval = math.ceil(time_stepper.step * steps)  # the most generations in one `advance`
+        self._reached = _Reached(0, 0, self._time_stepper.last_step)
         self._farthest = 0  # ``done``, or the generation whose snapshot is being taken
         self._reason = INTERRUPTED  # until it is over
         self._has_handed_over_last = False
@@ -114,10 +110,11 @@ class FieldSolution:
         if not done and self._on_snapshot is not None:
             self._take_snapshot(0, self._initial)
         if self._rule != NEVER and done in (next_check, self.generations):
-            if meets_rule(self._rule, self._verdict(self._stepper.field(done)).gone):
+            if meets_rule(self._rule, self._verdict(self._time_stepper.field(done)).gone):
                 self._reason = self._rule
                 return
-            next_check += math.ceil(max(16 * self._call.step, done / 8))
+            # A verdict is slow, so the checks grow further apart.
+            next_check += math.ceil(max(16 * self._time_stepper.step, done / 8))
         if done == self.generations:
             self._reason = int(final_reason(RUNNING, self._rule))
             return
@@ -125,20 +122,20 @@ class FieldSolution:
         stop = int(min(self.generations, done + self._interval, next_snapshot))
         if self._rule != NEVER:
             stop = min(stop, next_check)
-        self._stepper.advance(stop)
+        self._time_stepper.advance(stop)
         self._farthest = stop
         if stop == next_snapshot:
-            self._take_snapshot(stop, self._stepper.field(stop))
-        self._reached = _Reached(stop, next_check, self._stepper.last_step)
+            self._take_snapshot(stop, self._time_stepper.field(stop))
+        self._reached = _Reached(stop, next_check, self._time_stepper.last_step)
 
     def identity(self) -> str:
         """Return the record of the call, by which a checkpoint knows its solution."""
-        return describe("solve_pde", **vars(self._call), on_snapshot=self._on_snapshot is not None)
+        return describe("solve_pde", **self._call.arguments(), on_snapshot=self._on_snapshot is not None)
 
     def checkpoint_data(self) -> CheckpointData:
         """Return the solution as of the last whole `advance`."""
         done, next_check, last_step = self._reached
-        state, records = self._stepper.checkpoint_data(last_step)
+        state, records = self._time_stepper.checkpoint_data(last_step)
         return CheckpointData(
             {**state, "clock": np.array([done, next_check], np.int64)},
             {**records, "snapshots": self._snapshots.through(self._first + done)},
@@ -149,19 +146,19 @@ class FieldSolution:
         done, next_check = checkpoint.read("clock", np.empty(2, np.int64)).tolist()
         if not done:  # nothing to take back, and perhaps not even the first snapshot
             return
-        self._stepper.restore(checkpoint)
+        self._time_stepper.restore(checkpoint)
         if self._on_snapshot is None:
             self._reserve(done)
             checkpoint.read("snapshots", self._snapshots.through(self._first + done))
-        self._reached = _Reached(done, next_check, self._stepper.last_step)
+        self._reached = _Reached(done, next_check, self._time_stepper.last_step)
 
     def result(self) -> xr.Dataset:
         """Return the solution so far. If it is over, its last snapshot is handed over first."""
         call, done = self._call, self.done
         if not self.is_over:  # the steps that Ctrl-C found taken cannot be taken back
-            done = max(done, self._farthest, math.ceil(round(self._stepper.time, 6)))
+            done = max(done, self._farthest, math.ceil(round(self._time_stepper.time, 6)))
             call = replace(call, generations=done)
-        final = self._stepper.field(done) if done else self._initial
+        final = self._time_stepper.field(done) if done else self._initial
         dims = ("species", *self._mesh.lattice._dims)
         variables, coordinates = {"final": (dims, final)}, {}
         if self._on_snapshot is None:
@@ -186,7 +183,7 @@ class FieldSolution:
             variables=variables,
             coordinates={**coordinates, **self._mesh.coordinates()},
             time_unit=self._time_unit,
-            attributes=attributes("solve_pde", **vars(call)),
+            attributes=attributes("solve_pde", **call.arguments()),
         )
 
     def _reserve(self, done: int) -> None:
@@ -223,7 +220,7 @@ class FieldSolution:
         from scipy.interpolate import CubicHermiteSpline
 
         threshold = self._call.threshold
-        ends, means, slopes = self._stepper.mean_densities(times[-1])
+        ends, means, slopes = self._time_stepper.mean_densities(times[-1])
         fall_time = np.zeros(means.shape[1])
         if len(ends) == 1:
             return np.maximum(means, 0), fall_time

@@ -14,7 +14,7 @@ from rps_ibm.continuum.pde._schemes import ByTransform, Scheme
 from rps_ibm.results.checkpoint import Checkpoint, CheckpointData
 
 _HALVINGS = 4  # a rough start changes fastest at once: the first step is cut into 1/16, 1/16, 1/8, 1/4, 1/2
-_SAME_TIME = 1e-9
+_SAME_TIME = 1e-9  # times that differ by less are one, but for rounding
 
 
 class StepEnd(NamedTuple):
@@ -29,7 +29,7 @@ class TimeStepper:
     """Takes the steps of a scheme from time 0. Looking at the field, at any time, changes none of them."""
 
     def __init__(self, scheme: Scheme, field: Floats, step: float) -> None:
-        self._scheme, self._step, self._species = scheme, step, len(field)
+        self._scheme, self.step, self._species = scheme, step, len(field)
         means = np.empty((1, 2, len(field)))
         self.last_step = StepEnd(0, 0.0, scheme.state(field, means[0]))
         # A row for the start and for each step: its time, the mean densities and their derivatives.
@@ -84,17 +84,20 @@ class TimeStepper:
 
     def _ends_by(self, time: float) -> Floats:
         """Return when the next steps end, as far as they are of one length."""
-        if (whole := self.last_step.steps + 1 - _HALVINGS) > 1:
-            last = math.floor(time / self._step + _SAME_TIME)
-            return self._step * np.arange(whole, last + 1, dtype=np.float64)
-        end = self._step * 2.0 ** (whole - 1)
+        whole = (
+            self.last_step.steps + 1 - _HALVINGS
+        )  # the next step ends after so many whole ones, if 1 or more
+        if whole > 1:
+            last = math.floor(time / self.step + _SAME_TIME)
+            return self.step * np.arange(whole, last + 1, dtype=np.float64)
+        end = self.step * 2.0 ** (whole - 1)
         return np.array([end] if end <= time + _SAME_TIME else [])
 
     def _stepped(self, ends: Floats) -> tuple[StepEnd, bytes]:
         """Return the state after steps that end at these times, and their rows, without keeping either."""
         now, length = self.last_step, float(ends[0] - self.time)
-        if abs(length - self._step) < 1e-6 * self._step:  # the difference of two rounded times
-            length = self._step
+        if abs(length - self.step) < 1e-6 * self.step:  # the difference of two rounded times
+            length = self.step
         state, means = now.state.copy(), np.empty((len(ends), 2, self._species))
         if not self._scheme.step(state, now.time, length, means):
             raise self._failure(ends[-1])
@@ -102,8 +105,8 @@ class TimeStepper:
 
     def _failure(self, time: float) -> InputError:
         """Return the error for a solution that has blown up by ``time``."""
-        cause: list[Part] = [step_argument(self._step), " is too large"]
-        advice: list[Part] = [". Try ", step_argument(self._step / 2)]
+        cause: list[Part] = [step_argument(self.step), " is too large"]
+        advice: list[Part] = [". Try ", step_argument(self.step / 2)]
         if time > self._scheme.spectral_from:
             cause.append(", or the grid is too coarse for the spectral Laplacian")
             advice += [", a finer grid, or ", Argument("laplacian", "differences")]

@@ -21,8 +21,10 @@ from rps_ibm.continuum.pde._checks import (
 )
 from rps_ibm.continuum.pde._equation import equation_of, swaps_of
 from rps_ibm.continuum.pde._mesh import Mesh
+from rps_ibm.continuum.pde._schemes import scheme_for
 from rps_ibm.continuum.pde._solution import FieldSolution, PdeCall
-from rps_ibm.continuum.pde._start import resolve_field
+from rps_ibm.continuum.pde._start import initial_field, resolve_field
+from rps_ibm.continuum.pde._time_stepper import TimeStepper
 from rps_ibm.initial import Initial
 from rps_ibm.model import Model, check_model, transitions_of
 from rps_ibm.results.checkpoint import SECONDS, opened
@@ -61,7 +63,7 @@ def solve_pde(
     The others give the terms of `mean_field`. With winning probabilities, that is
     ``du_i/dt = D Δu_i + u_i (r_i - sum_j alpha_ij u_j)``, where ``D`` is ``epsilon`` times the mean squared
     move along an axis: ``epsilon / d`` for von Neumann neighbours in d dimensions, and more between walls.
-    StencilSystem (6) of Depraetere et al. (2018) prints twice that. No flux crosses a closed boundary.
+    System (6) of Depraetere et al. (2018) prints twice that. No flux crosses a closed boundary.
 
     Args:
         model: The rules and their rates.
@@ -125,22 +127,30 @@ def solve_pde(
     if diffusion is None:
         warn_if_unlike_the_runs(swaps_of(table), space, lattice, model.species)
 
+    # These are recorded, for `rerun` and for a checkpoint to know its call by. A new option must be left out
+    # or None at its default, or else the checkpoints of earlier releases are refused as another call's.
+    solver_options = {
+        "grid": None if grid is None else mesh.shape,
+        "step": step,
+        "diffusion": diffusion,
+        "laplacian": laplacian,
+        "method": method,
+    }
     with opened(checkpoint, checkpoint_every) as kept:
+        seed = resolve_seed(seed, start, kept)
+        field = initial_field(start, len(model.species), space, mesh, seed, replicate)
+        time_stepper = TimeStepper(scheme_for(equation, mesh, field, step, method, spectral), field, step)
         call = PdeCall(
             model=model,
             space=space,
             generations=generations,
             initial=start,
             until=until,
-            seed=resolve_seed(seed, start, kept),
+            seed=seed,
             replicate=replicate,
-            grid=None if grid is None else mesh.shape,
-            step=step,
-            diffusion=diffusion,
-            laplacian=laplacian,
-            method=method,
+            solver_options=solver_options,
             threshold=threshold,
             record_every=record_every,
             snapshot_every=snapshot_every,
         )
-        return drive(FieldSolution(call, table, equation, mesh, on_snapshot), kept, progress)
+        return drive(FieldSolution(call, table, mesh, field, time_stepper, on_snapshot), kept, progress)
