@@ -75,7 +75,10 @@ class Start:
 
     @classmethod
     def at(cls, state: StartState, generation: int = 0, extinction_time: tuple[float, ...] = ()) -> Start:
-        """Return the start whose `state` is this. Pairs come only with an earlier run's extinction times."""
+        """Return the start whose `state` is this.
+
+        `LogPairFrequencies` need ``extinction_time``, by whose length `state` tells them from a field.
+        """
         return cls("cells", cells=state[0], generation=generation, extinction_time=extinction_time)
 
     @property
@@ -115,8 +118,10 @@ class Start:
 
     def with_earlier_extinctions(self, extinction_time: Floats) -> Floats:
         """Return a solution's extinction times, with the earlier run's for species gone from the start."""
-        earlier = np.fmin(extinction_time, self.extinction_time or self.generation)
-        return np.where(extinction_time == self.generation, earlier, extinction_time)
+        if not self.extinction_time:
+            return extinction_time
+        is_gone_at_start = extinction_time == self.generation
+        return np.where(is_gone_at_start, np.fmin(extinction_time, self.extinction_time), extinction_time)
 
 
 def resolve_start(initial: Initial | Start, species: tuple[str, ...], space: Space) -> Start:
@@ -164,7 +169,7 @@ def _counts(fractions: tuple[float, ...], sites: int) -> NDArray[np.int64]:
 
 def _domains(species: int, sites: int) -> Cells:
     """Return blocks of consecutive sites, equal to within one site: bands across the first axis."""
-    borders = -(-np.arange(species + 1) * sites // species)
+    borders = -(-np.arange(species + 1) * sites // species)  # rounded up
     return np.repeat(np.arange(1, species + 1, dtype=np.uint8), np.diff(borders))
 
 

@@ -99,7 +99,10 @@ def _stream(seed: int, replicate: int | None, bundled: bool | None, start: Start
 
 
 def warn_of_dead_space(is_filled: bool, start: Start) -> None:
-    """Warn, at the caller's caller, if a random start has empty sites and none ``is_filled`` ever."""
+    """Warn, at the caller's caller, if the empty sites of a random start will stay empty.
+
+    ``is_filled`` says whether any reaction fills an empty site.
+    """
     if start.kind == "random" and not is_filled:
         warnings.warn(
             Message(

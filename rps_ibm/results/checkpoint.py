@@ -26,7 +26,7 @@ from rps_ibm.results.database import Database
 SECONDS = 60  # between checkpoints, by default
 
 _BLOCK = 2**22  # bytes that are compressed at once
-_SAVED = "saved elsewhere"
+_SAVED = "saved elsewhere"  # the name of the state that `mark_saved` adds
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
@@ -50,7 +50,7 @@ class Checkpoint(Database):
     def __init__(self, path: str | os.PathLike[str], every: float = SECONDS) -> None:
         self._every = number("checkpoint_every", every, 0)
         super().__init__(path)
-        self.on_resume: Callable[[], None] = lambda: None
+        self.on_resume: Callable[[], None] = lambda: None  # called when `claim` finds a run to go on from
         self._has_warned = False
 
     @property
@@ -59,7 +59,10 @@ class Checkpoint(Database):
         return self._owner is not None
 
     def claim(self, provenance: str) -> bool:
-        """Return whether there is anything to go on from, and refuse another run's checkpoint."""
+        """Return whether there is anything to go on from, and refuse another run's checkpoint.
+
+        This comes before `is_due` and `write`. ``provenance`` is the record of the call.
+        """
         self._check_owner(provenance)
         self._provenance, self._written = provenance, time.monotonic()
         if self.holds_a_run:
@@ -80,6 +83,7 @@ class Checkpoint(Database):
 
     def read(self, name: str, into: NDArray[_Scalar]) -> NDArray[_Scalar]:
         """Fill and return a contiguous array, which must be of the size that was written."""
+        # Every row has an is_state of 0 or 1, but saying so lets SQLite use the primary key.
         query = "SELECT stop, bytes FROM blocks WHERE is_state IN (0, 1) AND name = ? ORDER BY is_state, stop"
         with self._explained():
             data, first = _bytes(into), 0

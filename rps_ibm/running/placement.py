@@ -50,12 +50,13 @@ def place(origin: Origin, seed: int, replicate: int, cells: Cells) -> None:
     """Write this replicate's habitable sites to ``cells``: drawn, shuffled, or copied from the origin."""
     key, species = stream_key(seed, replicate), len(origin.extinction_time)
     if _DRAW_STATES <= origin.placement <= _DRAW_SPECIES:
-        lowest = int(origin.placement == _DRAW_SPECIES)
+        lowest = int(origin.placement == _DRAW_SPECIES)  # the state 0 is an empty site
         for site in range(len(cells)):
             cells[site] = lowest + np.int64(below(species + 1 - lowest, key, PLACEMENT, site))
         return
     for site in range(len(cells)):
         cells[site] = origin.cells[site]
+    # Fisher and Yates's shuffle.
     for site in range(1, len(cells) if origin.placement == _SHUFFLE else 0):
         other = below(site + 1, key, PLACEMENT, site)
         cells[site], cells[other] = cells[other], cells[site]

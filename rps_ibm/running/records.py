@@ -39,6 +39,7 @@ class Schedule(NamedTuple):
     def times(self, last: int) -> NDArray[np.int64]:
         """Return the generations of all the records of a run that ends at ``last``."""
         count = self.count_through(last) + (0 if self.is_due(last) else 1)
+        # Multiples from the one at or before the first generation. The two ends need not be multiples.
         times = (self.first // max(self.every, 1) + np.arange(count, dtype=np.int64)) * self.every
         times[0], times[-1] = self.first, last
         return times

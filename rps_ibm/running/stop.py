@@ -25,7 +25,7 @@ STOP_REASONS = (
     "undecided",
 )
 RUNNING, FIRST_EXTINCTION, MONOCULTURE, STALEMATE, CAP, INTERRUPTED, FROZEN, ALL_EXTINCT, UNDECIDED = range(9)
-NEVER = RUNNING
+NEVER = RUNNING  # no stop rule. A run that is still RUNNING at its end has "completed"
 
 
 class Interrupted(KeyboardInterrupt):

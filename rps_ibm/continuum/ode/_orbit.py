@@ -88,7 +88,7 @@ class Orbit:
         times, states = np.array([self._first]), start[None]
         path = _Path(times, states, np.full(len(call.model.species), float(self._first)))
         self._path = self._with_axis(path, times, states)
-        self._judged: tuple[_Path, DensityVerdict] | None = None
+        self._judged: tuple[_Path, DensityVerdict] | None = None  # the latest `_verdict`, and its path
         self._reason = INTERRUPTED  # until it is over
         self.generations = call.generations
         if self._rule == NEVER:
@@ -180,7 +180,8 @@ class Orbit:
         path, now = self._path, self._first + self.done
         self._require_room(end - self._first)
         recorded = Schedule(now, self._schedule.every).times(end)
-        times = np.union1d(recorded, np.arange(now, end, -(-(end - now) // _SAMPLES)))
+        spacing = (end - now + _SAMPLES - 1) // _SAMPLES
+        times = np.union1d(recorded, np.arange(now, end, spacing))
         states = self._solver.path(path.states[-1], times)
         is_common = self._kinetics.log_densities(states) >= self._log_threshold
         fall_time = path.fall_time.copy()
@@ -201,14 +202,14 @@ class Orbit:
         """Return the path and the verdict as of the generation at which the stop rule was met."""
         path, verdict = self._path, self._verdict()
         extinction_time = verdict.extinction_times(np.ceil(path.fall_time))
-        in_order = np.sort(np.append(extinction_time, self._first))  # a survivor's NaN comes last
+        # The start comes first, and a survivor's NaN last. One species is left at the last entry but one.
+        in_order = np.sort(np.append(extinction_time, self._first))
         end = int(in_order[1 if self._rule == FIRST_EXTINCTION else -2])
         kept = np.searchsorted(path.times, end, side="right")
         last = self._solver.path(path.states[kept - 1], np.unique([path.times[kept - 1], end]))[-1:]
         times, states = np.append(path.times[:kept], end), np.concatenate([path.states[:kept], last])
-        return replace(path, times=times, states=states), DensityVerdict(
-            extinction_time <= end, verdict.supply
-        )
+        gone_by_then = DensityVerdict(extinction_time <= end, verdict.supply)
+        return replace(path, times=times, states=states), gone_by_then
 
     def _with_axis(self, path: _Path, times: NDArray[np.int64], states: Floats) -> _Path:
         """Return ``path`` with its first approach to an axis, if that is among these newest ``states``."""

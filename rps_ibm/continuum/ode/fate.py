@@ -20,8 +20,8 @@ _LOOK_AHEAD = np.linspace(0, 1, 513) ** 1.5 * 2000  # in units of the largest ra
 _HORIZON = 1e9  # in units of the smallest rate's time
 _FARTHEST = 1e13  # in units of the largest's; beyond, rounding would pass for growth
 _TOLERANCE = 1e-7
-_JOLT = 1e-4
-_MOST_ORBITS = 200
+_JOLT = 1e-4  # in the log densities, to make a resting orbit relax
+_MOST_ORBITS = 200  # after so many, the verdict stays open
 
 # The log densities to which a species is moved, to see what follows.
 _INVADER = math.log(0.02)
@@ -101,7 +101,7 @@ def judge(kinetics: Kinetics, states: Iterable[Floats], rare: Flags, threshold: 
     """
     states, level = list(states), math.log(threshold)
     possible = np.any([kinetics.possible(each > -np.inf) for each in states], axis=0)
-    there = kinetics.members[possible].any(axis=0)
+    there = kinetics.members[possible].any(axis=0)  # the species that are present, or can be made
     gone, tried = rare & there, set()
     futures: list[_Future] = []
     # Each orbit to follow comes with the log density from which each species would count as back.
@@ -141,6 +141,7 @@ def _supply_in_the_end(kinetics: Kinetics, possible: Flags, futures: list[_Futur
 def possible_endings(table: Transitions, species: tuple[str, ...]) -> tuple[bool, bool]:
     """Return whether the rules let any species be the sole survivor, and whether they let any be lost."""
     kinetics, count = well_mixed(table, species), len(species)
+    # With each species alone at the start, ``kept`` counts those that the reactions go on making.
     with_empty_sites = np.ones(len(kinetics.members), dtype=bool)
     species_alone = ~kinetics.holds_empty_site
     supply = Supply(kinetics, species_alone if table.fills_empty_sites else with_empty_sites)
@@ -184,6 +185,7 @@ class _Future:
         # While an orbit keeps moving, nothing but a steady decline shows that a species is lost.
         doomed = self._change <= _FLAT if self.rests else self._falls & is_long_enough
         self.rising = self._rare & ~doomed
+        # Rare species that decline so slowly that a larger trace might grow, and those that stay level.
         self._marginal = self._rare & doomed & (self._change > _SINKING) & (self.rests and not is_clear)
         self._level_off = self._rare & (np.abs(self._change) <= _FLAT) & (self._last > _DEEP / 2)
 
@@ -200,6 +202,7 @@ class _Future:
         peaks, troughs = (np.array([pick(each, axis=0) for each in windows]) for pick in (np.max, np.min))
         self.common, self._change = peaks[-1] >= self._level, peaks[-1] - peaks[0]
         self._rare = ~self.common & (self._last > -np.inf)
+        # A steady decline: the peaks and the troughs both fall, from each window to the next.
         self._falls = (np.diff([peaks, troughs], axis=1) < 0).all(axis=(0, 1)) & (self._change < -10 * _FLAT)
         self._is_still = len(tail) > 4 and bool((np.ptp(tail[:, self.common], axis=0) < _TOLERANCE).all())
 

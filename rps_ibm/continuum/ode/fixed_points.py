@@ -18,10 +18,10 @@ from rps_ibm.model.mass_action import gains_of
 
 _MOST_FACES = 512
 _STARTS = 24
-_SAME = 1e-6
-_NUDGE, _GONE = 1e-4, 1e-2  # distances from a fixed point
+_SAME = 1e-6  # roots whose shares differ by less are one
+_NUDGE, _GONE = 1e-4, 1e-2  # distances from a fixed point: where an orbit starts, and where it has left
 _ONE_SIDED = 500  # an imbalance so large is that of a state that only gains, or only loses
-_ZOOMS = 12
+_ZOOMS = 12  # how often a leaving orbit is taken up again
 
 
 def fixed_points(model: Model) -> list[Equilibrium]:
@@ -40,7 +40,8 @@ def fixed_points(model: Model) -> list[Equilibrium]:
     """
     check_model(model)
     table = mixed_transitions(model)
-    kinetics, is_full = well_mixed(table, model.species), gains_of(table).state.all()
+    kinetics = well_mixed(table, model.species)
+    is_full = (gains_of(table).state != 0).all()  # no reaction changes the number of empty sites
     if isinstance(kinetics, LotkaVolterra) and not is_full:
         points = equilibria(kinetics.r, kinetics.alpha, model.species)
         if not kinetics.r.any():  # every multiple of a fixed point is one
@@ -78,6 +79,7 @@ class _FixedPointSearch:
                 if all(np.abs(shares - other).max() > _SAME for other in found + new):
                     new.append(shares)
             found += new
+            # Several roots that each have a zero eigenvalue are taken for samples of one continuous family.
             flat = [each for each in new if not self._eigenvalues(each, face).all()]
             family = flat if len(flat) > 2 else []
             points += [self._described(each, True) for each in new if not any(each is one for one in family)]
@@ -175,10 +177,8 @@ class _FixedPointSearch:
 
         with np.errstate(divide="ignore"):
             start = np.log(nudged)
-        solver, times = (
-            Solver(self._equations, start),
-            np.geomspace(1, 1e9, 28) / (self._equations.largest_rate or 1),
-        )
+        solver = Solver(self._equations, start)
+        times = np.geomspace(1, 1e9, 28) / (self._equations.largest_rate or 1)
         begun = solver.attempt(start, np.array([0, times[0]]), 10**4, 1e-8)
         part = solver.attempt(begun[-1], times, 200, 1e-10)
         found = distances(np.vstack([start, part]))

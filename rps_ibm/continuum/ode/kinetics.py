@@ -92,6 +92,7 @@ class Kinetics(ABC):
         """Return the state with the species at the log densities ``targets``, among the same neighbours."""
         with np.errstate(invalid="ignore"):
             shifts = np.nan_to_num(targets - self.log_densities(state), nan=0, posinf=0)
+        # A pair moves by the larger rise and the larger fall of its two species, and outnumbers neither.
         by_member = self.members * shifts
         state = state + by_member.max(axis=1, initial=0) + by_member.min(axis=1, initial=0)
         return np.minimum(state, np.where(self.members, targets, np.inf).min(axis=1))

@@ -13,7 +13,8 @@ from rps_ibm.model import CONSTANT, Transitions
 from rps_ibm.model.mass_action import LocalRate, NotLotkaVolterra, gains_of, lotka_volterra
 
 _FINE, _COARSE = 2**26, 2**20  # steps between shares of 0 and 1
-_MOST_NEAR = 12
+_MOST_NEAR = 12  # the interpolation has a corner for each subset of them
+_LARGEST_LOG = 14  # the solver's trial steps may overshoot, and must not overflow
 # When a rate switches on, what it makes grows per head at no more than this many times that rate.
 _ONSET = math.log(1e7)
 
@@ -38,10 +39,10 @@ class LotkaVolterra(Kinetics):
         self.smallest_rate = float(rates[rates > 1e-13 * self.largest_rate].min(initial=self.largest_rate))
 
     def slopes(self, state: Floats) -> Floats:
-        return self.r - self.alpha.dot(np.exp(np.minimum(state, 14)))  # a trial step may overshoot
+        return self.r - self.alpha.dot(np.exp(np.minimum(state, _LARGEST_LOG)))
 
     def jacobian(self, state: Floats) -> Floats:
-        return -self.alpha * np.exp(np.minimum(state, 14))
+        return -self.alpha * np.exp(np.minimum(state, _LARGEST_LOG))
 
     def state_of(self, log_densities: Floats) -> Floats:
         return log_densities
@@ -57,12 +58,14 @@ class MassAction(Flows):
         gains = gains_of(table)
         places, which = np.unique(np.append(CONSTANT, gains.formula), return_inverse=True)
         self._rates = [_InterpolatedRate(LocalRate(table, place), table.states) for place in places[1:]]
+        # Each term's place in `_log_factors`: the shares, then the rates with near, and last the factor 1.
         rate = np.where(gains.formula == CONSTANT, -1, table.states + which[1:] - 1)
         terms = FlowTerms(gains.state, gains.first, gains.second, rate, gains.amount)
         super().__init__(terms, np.eye(table.states, dtype=bool)[:, 1:])
         switching = [(at, each.rate.near) for at, each in enumerate(self._rates) if each.rate.switches]
+        # For each rate that can switch on: which terms have it, and the states that it counts.
         self._switching = [(rate == table.states + at, near) for at, near in switching]
-        self.is_local = bool(self._rates)
+        self.is_local = bool(self._rates)  # whether any rate depends on near
         if self.is_local:
             self.tolerances = (1e-10, 1e-13)
         if switching:
@@ -78,6 +81,7 @@ class MassAction(Flows):
             flows = terms.amount * at[terms.source] * factors[terms.first] * factors[terms.second]
             return np.bincount(terms.target, flows, len(at)).astype(float)
 
+        # One-sided differences of second order, since a share cannot go below 0.
         columns = [4 * change(k, step) - change(k, 2 * step) - 3 * change(k, 0) for k in np.eye(len(shares))]
         return np.transpose(columns) / (2 * step)
 

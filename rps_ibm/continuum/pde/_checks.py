@@ -51,7 +51,8 @@ def lattice_under(space: Space) -> Lattice:
 def warn_if_unlike_the_runs(swaps: Floats, space: Space, lattice: Lattice, species: tuple[str, ...]) -> None:
     """Warn where the runs will differ from the PDE. ``swaps`` is that of `swaps_of`."""
     has_demes, sides = space._has_demes, np.array(lattice.shape)
-    either = (swaps + swaps.T)[1:]
+    either = (swaps + swaps.T)[1:]  # (species, state), whichever is picked
+    # Pairs of species that do not swap, although the second moves.
     barriers = np.argwhere((either[:, 1:] == 0) & either.any(axis=1) & ~np.eye(len(species), dtype=bool))
     inland = np.prod(np.maximum(1 - 2 * lattice.radius / sides[sides > 2], 0))
     doubts: list[str] = []
@@ -87,6 +88,7 @@ def step_argument(step: float) -> Argument:
 
 def checked_step(step: float | None, equation: Equation, mesh: Mesh, method: str, spectral: bool) -> float:
     """Return ``step`` if it is stable, or for None a whole number of generations or whole fraction of one."""
+    # The diffusion that is stepped explicitly, and the rate at which it damps the shortest wave.
     explicit = equation.unshared + (equation.shared if method == "rk4" else 0)
     axes = zip(mesh.shape, equation.spread / mesh.spacing**2, strict=True)
     decay = explicit * (math.pi**2 if spectral else 4) * sum(rate for points, rate in axes if points > 1)
@@ -94,7 +96,8 @@ def checked_step(step: float | None, equation: Equation, mesh: Mesh, method: str
     reaction = equation.largest_rate
     fastest = decay + 2 * reaction if decay else reaction
     ideal = 1 / max(reaction / _DEFAULT_STEP, fastest / _POSITIVE_STEP, 1 / _LONGEST_STEP)
-    default = float(math.floor(ideal + 1e-9)) or 1 / math.ceil(1 / ideal - 1e-9)
+    whole_generations = math.floor(ideal + 1e-9)
+    default = float(whole_generations) if whole_generations else 1 / math.ceil(1 / ideal - 1e-9)
     if step is None:
         return default
     step = number("step", step, 1e-6)
@@ -116,6 +119,7 @@ def warn_if_coarse(equation: Equation, mesh: Mesh) -> None:
     """Warn if the grid's points lie so far apart that fronts fall between them."""
     diffusion = (equation.shared + equation.unshared) * equation.spread
     for points, spacing, spread in zip(mesh.shape, mesh.spacing, diffusion, strict=True):
+        # The points are over three front widths apart.
         if points > 1 and spacing > 1 and 0 < 9 * spread < equation.largest_rate * spacing**2:
             width = math.sqrt(spread / equation.largest_rate)
             warnings.warn(
@@ -138,6 +142,7 @@ def require_room(
 ) -> None:
     """Refuse a grid that would not fit in memory, or the snapshots or records of so many ``generations``."""
     field = 8 * species * mesh.points
+    # Estimates in bytes: the schemes' work space, the mesh's own arrays, and the start.
     working = 19 * field + 8 * (40 * mesh.points + 2 * mesh.lattice.sites) + 2 * space.sites
     require_memory(working, f"a grid of {mesh.points:,} points", "choose a coarser grid or a smaller lattice")
     count = generations // snapshot_every if snapshot_every else 0

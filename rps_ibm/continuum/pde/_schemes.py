@@ -47,7 +47,7 @@ from rps_ibm.continuum.pde._terms import (
     react,
 )
 
-_STEPPERS_KEPT = 4
+_STEP_LENGTHS_KEPT = 4
 _ROUNDING_NOISE = 1e-13  # what the transforms may leave anywhere, relative to a species' r.m.s. density
 
 
@@ -131,7 +131,7 @@ class ByTransform:
         self._rates = functools.cache(
             lambda spectral: mesh.diffusion_rates(equation.spread, spectral=spectral)
         )
-        self._stepper = functools.lru_cache(_STEPPERS_KEPT)(
+        self._etdrk4 = functools.lru_cache(_STEP_LENGTHS_KEPT)(
             lambda length, spectral: Etdrk4(equation.shared * self._rates(spectral), length)
         )
 
@@ -148,7 +148,7 @@ class ByTransform:
     def step(self, state: Floats, time: float, length: float, means: Floats) -> bool:
         for number, row in enumerate(means):
             self._spectral = time + (number + 1e-6) * length >= self.spectral_from
-            self._stepper(length, self._spectral).step(
+            self._etdrk4(length, self._spectral).step(
                 state[0], state[1], self._react, self._work, self._work[2]
             )
             state[...] = self._work[2]
@@ -174,14 +174,14 @@ class ByTransform:
 Scheme = ByStencil | ByTransform | ByRungeKutta
 
 
-def _tolerance(rho: float, fastest: float, length: float) -> float:
+def _tolerance(rho: float, largest_rate: float, length: float) -> float:
     """Return a series' tolerance: far below the scheme's own error, and like it of fourth order.
 
-    A series errs as ``(1 - S)²``, and across a front ``1 - S`` is about ``fastest / rho``. The allowance for
-    this is limited, for the sake of rough starts.
+    A series errs as ``(1 - S)²``, and across a front ``1 - S`` is about ``largest_rate / rho``. The allowance
+    for this is limited, for the sake of rough starts.
     """
-    allowance = min(rho / fastest, 3) ** 2 if rho > fastest > 0 else 1
-    return float(np.clip(2e-4 * allowance * (fastest * length) ** 4, 1e-15, 1e-4))
+    allowance = min(rho / largest_rate, 3) ** 2 if rho > largest_rate > 0 else 1
+    return float(np.clip(2e-4 * allowance * (largest_rate * length) ** 4, 1e-15, 1e-4))
 
 
 def _time_to_smooth(equation: Equation, mesh: Mesh, field: Floats) -> float:

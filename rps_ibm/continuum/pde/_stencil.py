@@ -25,7 +25,7 @@ Sources = tuple[Floats, ...]  # up to four
 
 STAGES, WORK_ROWS = 4, 5
 STIFFEST = 20  # past this rho * length, the powers of S cancel, and transforms are as quick
-_NODES = 64
+_NODES = 64  # of the Chebyshev interpolation
 _SLACK = 8  # an error in Q or a correction reaches the result only through a change in N
 _ROUNDING = 1e-13  # smaller Chebyshev coefficients are noise
 _DOUBLE_ROOT = chebyshev.chebfromroots([1, 1])
@@ -57,9 +57,10 @@ class Border:
     def __init__(self, shape: tuple[int, ...], rates: Floats, periodic: bool) -> None:
         coupled = [axis for axis in range(len(shape)) if shape[axis] > 1] or [0]
         widths = [(int(axis in coupled), int(axis in coupled)) for axis in range(len(shape))]
-        if shape[-1] > 8 * CACHE_LINE:
+        if shape[-1] > 8 * CACHE_LINE:  # long lines are padded to whole cache lines
             widths[-1] = (1, 1 + -(shape[-1] + 2) % CACHE_LINE)
         points = np.arange(np.prod(shape)).reshape(shape)
+        # For each place of the bordered grid, the point whose value it holds.
         self._copied = np.pad(points, widths, "wrap" if periodic else "edge")
         self._inside = tuple(
             slice(width, width + side) for (width, _), side in zip(widths, shape, strict=True)
@@ -228,7 +229,7 @@ def _plus(total: float, k: int, factors: Factors, sources: Sources) -> float:
         total += factors[2] * sources[2][k]
     if len(factors) > 1:
         total += factors[-1] * sources[-1][k]
-    ends_the_step = len(factors) == 4
+    ends_the_step = len(factors) == 4  # in both schemes, only a step's last sum has four terms
     return flushed(total) if ends_the_step else total
 
 

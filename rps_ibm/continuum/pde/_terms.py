@@ -16,15 +16,17 @@ from rps_ibm._plumbing.jit import inlined, subroutine
 BLOCK = 512  # points whose terms stay in the nearest cache
 ONE = -1  # in place of a species, as a factor
 RAREST = 1e-120  # a species about to underflow is held, so that it can return
-VISIBLE = 1 / 255
+VISIBLE = 1 / 255  # the smallest difference of density that a picture shows
 
 
 class Terms(NamedTuple):
-    """With Λ for the Laplacian, species i changes at the rate::
+    """The coefficients of the PDE, but for its linear diffusion.
 
-    u_i (r_i - sum_j alpha_ij u_j)
-    + yields[n] u_j u_k,  for each (i, j, k) in sources
-    + cross_diffusion[i, i] Λu_i + sum_j cross_diffusion[i, j] (u_j Λu_i - u_i Λu_j)
+    With Λ for the Laplacian, species i changes at the rate::
+
+        u_i (r_i - sum_j alpha_ij u_j)
+        + yields[n] u_j u_k,  for each (i, j, k) in sources
+        + cross_diffusion[i, i] Λu_i + sum_j cross_diffusion[i, j] (u_j Λu_i - u_i Λu_j)
 
     ``cross_diffusion`` is empty if all the diffusion is linear and shared.
     """
