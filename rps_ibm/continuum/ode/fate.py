@@ -209,20 +209,14 @@ class _Future:
     def held_up(self, gone: Flags) -> Flags:
         """Return those of the species ``gone`` that have an equilibrium below the threshold after all.
 
-        Such a species comes back from far lower, and needs no trace of an extinct one to do so.
+        Such a species comes back from far lower. All are lowered at once, so that none comes back merely
+        because the trace of another makes it.
         """
-        held = gone & self._level_off
-        while True:
-            lost = np.flatnonzero(gone & ~held & self._level_off).tolist()
-            failing = [each for each in np.flatnonzero(held).tolist() if not self._recovers(each, lost)]
-            if not failing:
-                return held
-            held[failing] = False
-
-    def _recovers(self, species: int, lost: list[int]) -> bool:
-        """Return whether ``species`` comes back from far lower, with the species ``lost`` as low."""
-        future = _Future(self._kinetics, self.perturbed([species, *lost], _DEEP), self._level)
-        return bool(future.rising[species] or future.highest[species] > _DEEP / 2)
+        lowered = gone & self._level_off
+        if not lowered.any():
+            return lowered
+        future = _Future(self._kinetics, self.perturbed(np.flatnonzero(lowered).tolist(), _DEEP), self._level)
+        return lowered & (future.rising | (future.highest > _DEEP / 2))
 
     def perturbations(self) -> Iterator[tuple[int, float, float]]:
         """Yield perturbations that test whether extinction is permanent.

@@ -105,6 +105,22 @@ def test_what_only_an_extinct_trace_makes_is_extinct_with_it():
     assert rps.classify(rps.mean_field(kept_up, 100, initial=start))["censored"]
 
 
+@pytest.mark.parametrize(
+    ("lines", "alive"),
+    [
+        (["C -> B : 0.1", "B -> C : 0.1"], [True, False, False]),  # their sum stays below the threshold
+        # B rests at 1e-4 / 0.4 of A, by way of C, and grows back to that from any density.
+        (["B A -> B C : 1e-4", "C -> B : 0.1", "B B -> B A : 0.4"], [True, True, True]),
+    ],
+)
+def test_traces_that_make_each_other_live_only_if_they_can_grow(lines, alive):
+    model = rps.Model.from_reactions(["A 0 -> A A : 0.5", *lines], ["A", "B", "C"])
+    start = {"A": 0.5, "B": 1e-5, "C": 1e-4}
+    assert rps.classify(rps.mean_field(model, 100, initial=start))["alive"].values.tolist() == alive
+    pairs = rps.pair_approximation(model, rps.WellMixed(10**6), 100, initial=start)
+    assert rps.classify(pairs)["alive"].values.tolist() == alive
+
+
 def test_empty_sites_do_not_return_with_a_rare_species():
     lines = [
         *BORN_WITH_ROOM,
