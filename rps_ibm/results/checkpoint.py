@@ -10,7 +10,7 @@ import time
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -178,7 +178,11 @@ def opened(
     if checkpoint is None or isinstance(checkpoint, Checkpoint):
         yield checkpoint
     elif isinstance(checkpoint, str | os.PathLike):
-        with closing(Checkpoint(checkpoint, every)) as own:
+        with ExitStack() as to_close:
+            with (
+                uninterrupted()
+            ):  # Ctrl-C in here would leave the file open, and locked against the next call
+                own = to_close.enter_context(closing(Checkpoint(checkpoint, every)))
             yield own
     else:
         raise InputError(

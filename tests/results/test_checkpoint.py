@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -127,6 +128,19 @@ def test_ctrl_c_while_the_result_is_made_loses_nothing(path, function):
     assert seen == [0, 10, 15] and query(path, "SELECT count(*) FROM run") == [(1,)]
     unbroken = function(MODEL, SPACE, 15, on_snapshot=lambda *_: None, **options)
     xr.testing.assert_identical(stopped.value.result, unbroken)
+
+
+def test_ctrl_c_while_it_is_opened_leaves_it_free(path, monkeypatch):
+    def open_and_ctrl_c(*arguments):
+        monkeypatch.setattr(Checkpoint, "__init__", open_file)
+        open_file(*arguments)
+        signal.raise_signal(signal.SIGINT)
+
+    open_file = Checkpoint.__init__
+    monkeypatch.setattr(Checkpoint, "__init__", open_and_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        run(path)
+    assert run(path).duration == 100
 
 
 def test_each_checkpoint_writes_only_what_is_new(path, monkeypatch):
