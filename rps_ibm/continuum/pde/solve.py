@@ -127,8 +127,8 @@ def solve_pde(
     if diffusion is None:
         warn_if_unlike_the_runs(swaps_of(table), space, lattice, model.species)
 
-    # These are recorded, for `rerun` and for a checkpoint to know its call by. A new option must be left out
-    # or None at its default, or else the checkpoints of earlier releases are refused as another call's.
+    # These are recorded, for `rerun` and for a checkpoint to know its call by. A new option must be
+    # None at its default, or else the checkpoints of earlier releases are refused as another call's.
     solver_options = {
         "grid": None if grid is None else mesh.shape,
         "step": step,
