@@ -209,6 +209,8 @@ def _continuation(run: xr.Dataset, species: tuple[str, ...], space: Space) -> St
             "only a result of simulate, or a run of a sweep that kept its final state, can be gone on from, "
             "and this Dataset is not one"
         )
+    if "species" in run["final"].dims:
+        raise ValueError("the earlier solution of the PDE holds densities, and a run needs individuals")
     if run["duration"].ndim:
         raise ValueError("this sweep holds many runs: select one to go on from")
     if "replicate" in run.coords and run["stop_reason"] == "interrupted":

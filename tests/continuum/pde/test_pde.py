@@ -301,3 +301,9 @@ def test_a_large_start_is_recorded_whole():
 def test_bad_input_names_its_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         rps.solve_pde(MODEL, **{"space": rps.Lattice(10), "generations": 5, **options})
+
+
+def test_a_run_cannot_go_on_from_a_solution():
+    model, space = rps.Model.cyclic(), rps.Lattice((4, 4))
+    with pytest.raises(ValueError, match="holds densities, and a run needs individuals"):
+        rps.simulate(model, space, 1, initial=rps.solve_pde(model, space, 0))
