@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Floats, Integers
 from rps_ibm.space import Space
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _MOST_COMPONENTS = 60  # that are laid out; the nodes of smaller ones stand in rows
-_MOST_REFINED_NODES = 400
-_FEWEST_PIVOTS, _MOST_PIVOTS = 8, 40
+_MOST_REFINED_NODES = 400  # in a component that Kamada and Kawai's slow method goes on to improve
+_FEWEST_PIVOTS, _MOST_PIVOTS = 8, 40  # the nodes from which path lengths are measured
 _EDGE_BUDGET = 3 * 10**8  # edges followed, in the searches from all pivots together
 
 
@@ -78,16 +78,34 @@ def _component_layout(adjacency: csr_array) -> Floats:
 
 def _distances_from_pivots(adjacency: csr_array) -> NDArray[np.float32]:
     """Return (pivot, node): path lengths from a few nodes, each the farthest from those before it."""
-    from scipy.sparse import csgraph
-
     node_count = adjacency.shape[0]
     affordable = int(np.clip(_EDGE_BUDGET // adjacency.nnz, _FEWEST_PIVOTS, _MOST_PIVOTS))
     distances = np.empty((min(node_count, affordable), node_count), np.float32)
     to_nearest_pivot = np.full(node_count, np.inf)
     for row in distances:
-        row[:] = csgraph.shortest_path(adjacency, unweighted=True, indices=int(to_nearest_pivot.argmax()))
+        row[:] = _path_lengths(adjacency, int(to_nearest_pivot.argmax()))
         to_nearest_pivot = np.minimum(to_nearest_pivot, row)
     return distances
+
+
+def _path_lengths(adjacency: csr_array, origin: int) -> Integers:
+    """Return the fewest edges from ``origin`` to each node of a connected graph.
+
+    SciPy's ``shortest_path`` gives the same, but by Dijkstra's algorithm, which is much slower than a
+    breadth-first search. That search gives only each node's parent in a tree, so the depths are found by
+    pointer jumping: each round doubles how far a node looks up the tree, and a depth of n takes log2(n).
+    """
+    from scipy.sparse import csgraph
+
+    _, parent = csgraph.breadth_first_order(adjacency, origin)
+    ancestor = parent.astype(np.intp)  # or NumPy would convert it at each use as an index
+    ancestor[origin] = origin
+    edges_to_ancestor = np.ones(len(ancestor), dtype=np.int64)
+    edges_to_ancestor[origin] = 0
+    while (ancestor != origin).any():
+        edges_to_ancestor = edges_to_ancestor + edges_to_ancestor[ancestor]
+        ancestor = ancestor[ancestor]
+    return edges_to_ancestor
 
 
 def _pivot_scaling(distances: NDArray[np.float32]) -> Floats:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 import rps_ibm as rps
 from rps_ibm._plumbing.palettes import state_colours
 from rps_ibm.viz import MovieWriter, plot_snapshot, plot_space_time, save_movie
-from rps_ibm.viz.runs._positions import positions_of
+from rps_ibm.viz.runs._positions import _path_lengths, positions_of
 
 CLASSIC = np.array([(0, 0, 0), (230, 20, 20), (255, 220, 0), (20, 70, 230)])
 PALE = (226, 232, 238)
@@ -74,6 +74,14 @@ def test_a_graph_stands_at_its_positions():
     assert [colour_at(ax, *place).tolist() for place in places] == CLASSIC[[1, 2, 3, 0]].tolist()
     assert not ax.yaxis_inverted()
     assert (colour_at(ax, 30, 10) != PALE).all() and (colour_at(ax, 11, 9.5) == PALE).all()
+
+
+@pytest.mark.parametrize("graph", [nx.path_graph(70), nx.connected_watts_strogatz_graph(90, 4, 0.1, seed=1)])
+@pytest.mark.parametrize("origin", [0, 33])
+def test_path_lengths_are_those_of_networkx(graph, origin):
+    expected = nx.single_source_shortest_path_length(graph, origin)
+    lengths = _path_lengths(nx.to_scipy_sparse_array(graph, dtype=float), origin)
+    assert dict(enumerate(lengths.tolist())) == expected
 
 
 @pytest.mark.parametrize("graph", [nx.grid_2d_graph(6, 7), nx.grid_2d_graph(40, 50), nx.cycle_graph(3000)])
