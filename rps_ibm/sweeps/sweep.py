@@ -20,7 +20,7 @@ from rps_ibm.initial import Initial, resolve_start
 from rps_ibm.model import Model, check_model
 from rps_ibm.results.provenance import attributes, describe
 from rps_ibm.running.grid import Grid, Over
-from rps_ibm.running.seeds import choose_seed
+from rps_ibm.running.seeds import choose_seed, resolve_seed
 from rps_ibm.running.stop import Interrupted, stop_rule, warn_if_undecided
 from rps_ibm.space import Space, check_space
 from rps_ibm.sweeps._cluster import Cluster
@@ -121,14 +121,13 @@ def sweep(
         uses_near |= bool(batch.table.near)
         collector.set_time_unit(batch.indices, grid.time_unit(batch.indices, batch.table))
     warn_of_dead_space(fills_empty_sites or not generations, start)
-    seed = start.seed if seed is None else choose_seed(seed)
+    if seed is not None:
+        choose_seed(seed)  # refuses a bad one before a store is made
 
     with ExitStack() as stack:
         pool = stack.enter_context(closing(_start_workers(workers, executor, grid, store)))
         open_store = None if store is None else stack.enter_context(closing(Store(store)))
-        if seed is None and open_store is not None:
-            seed = open_store.seed
-        seed = choose_seed(seed)
+        seed = resolve_seed(seed, start, open_store)
         seeds = _seeds_of_points(seed, grid.count, independent)
         arguments = _recorded_arguments(task, grid, replicates, seed, independent)
         if open_store is not None:

@@ -112,6 +112,20 @@ def test_the_store_gives_its_seed(tmp_path):
     xr.testing.assert_identical(short_sweep(tmp_path / "s.store", seed=None), first)
 
 
+def test_an_earlier_run_gives_its_seed_before_the_store_does(tmp_path):
+    earlier, store = rps.simulate(rps.Model.cyclic(), rps.Lattice(50), 1, seed=7), tmp_path / "s.store"
+    assert (short_sweep(None, initial=earlier, seed=None)["seed"] == 7).all()
+    assert (short_sweep(store, initial=earlier, seed=0)["seed"] == 0).all()
+    with pytest.raises(ValueError, match="seed is 0 there and 7 here"):
+        short_sweep(store, initial=earlier, seed=None)
+
+
+def test_a_bad_seed_makes_no_store(tmp_path):
+    with pytest.raises(ValueError, match="seed must be at least 0"):
+        short_sweep(tmp_path / "s.store", seed=-1)
+    assert not list(tmp_path.iterdir())
+
+
 def test_ctrl_c_hands_over_what_is_done(tmp_path, monkeypatch):
     def three_runs_then_ctrl_c(job, seconds):
         if job.runs < 12:

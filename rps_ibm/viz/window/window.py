@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from rps_ibm.initial import Initial, resolve_start
 from rps_ibm.model import Model, check_model
-from rps_ibm.running.seeds import choose_seed
+from rps_ibm.running.seeds import resolve_seed
 from rps_ibm.space import Space, check_space
 from rps_ibm.viz.style import check_palette
 from rps_ibm.viz.window._live import LiveRun
@@ -58,7 +58,7 @@ def watch(
     check_model(model)
     check_space(space)
     start = resolve_start(initial, model.species, space)
-    seed = choose_seed(start.seed if seed is None else seed)
+    seed = resolve_seed(seed, start)
     check_palette(palette)
     import matplotlib.pyplot as plt
 
