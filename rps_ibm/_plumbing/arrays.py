@@ -1,4 +1,4 @@
-"""The array types that every part uses, and arrays laid out for vector instructions."""
+"""The array types that every part uses, arrays laid out for vector instructions, and read-only ones."""
 
 from __future__ import annotations
 

@@ -78,6 +78,7 @@ def _is_whole(value: numbers.Real) -> bool:
 
 
 def _subject(name: Name) -> Argument | Message:
+    """Return ``name`` as the first part of a message. A plain string is the name of an argument."""
     return name if isinstance(name, Argument | Message) else Argument(name)
 
 
@@ -148,5 +149,6 @@ def species_names(names: Iterable[str] | None, count: int) -> tuple[str, ...]:
 
 
 def _letters(index: int) -> str:
+    """Return the name of a spreadsheet's column: A for 0, Z for 25, and AA for 26."""
     head, tail = divmod(index, 26)
     return (_letters(head - 1) if head else "") + ascii_uppercase[tail]

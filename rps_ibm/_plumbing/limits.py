@@ -19,7 +19,7 @@ MAX_SNAPSHOTS = 10**7
 MAX_SWEEP_RUNS = 10**9
 MAX_WORKERS = 4096
 
-_SURELY_FITS = 2**24
+_SURELY_FITS = 2**24  # bytes, for which the system is not asked how much is free
 
 
 def require_memory(size: float, what: str, *advice: Part) -> None:

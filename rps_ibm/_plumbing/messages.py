@@ -33,6 +33,7 @@ class Argument:
 
     @property
     def has_value(self) -> bool:
+        """Whether a ``value`` was given. None is a value, so ``...`` stands for there being none."""
         return not isinstance(self.value, EllipsisType)
 
     def __str__(self) -> str:
@@ -79,6 +80,7 @@ class Note(UserWarning):
 
 
 def _pieces(part: Part) -> Iterator[str | Argument]:
+    """Yield the texts and arguments of a part, which may be a whole message or an error that holds one."""
     if isinstance(part, Message):
         yield from part.parts
     elif not isinstance(part, BaseException):

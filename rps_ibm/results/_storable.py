@@ -243,6 +243,7 @@ def restored(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _with_variable_restored(dataset: xr.Dataset, name: Hashable) -> xr.Dataset:
+    """Return ``dataset``, with one variable's values and attributes as they were before saving."""
     stored = dataset.variables[name]
     attrs, notes = _attrs_and_notes(stored.attrs)
     if "since" in str(stored.attrs.get("units")):  # dates, as NetCDF spells them

@@ -32,7 +32,7 @@ _HDF5_SIGNATURE = b"\x89HDF"
 _FEWEST_TO_COMPRESS = 64  # elements; below this, compression costs more than it saves
 _COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _BLOCK_BYTES = 2**20
-_TEXT_BYTES = 16  # a block of texts is as long as if each took at least this many
+_TEXT_BYTES = 16  # the least that one text counts for, towards the size of a block
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -173,6 +173,7 @@ def _read_file(file: IO[bytes], needs_provenance: bool) -> xr.Dataset:
         was_saved_without_provenance = NOTES in lazy.attrs and "provenance" not in lazy.attrs
         if needs_provenance or not was_saved_without_provenance:
             provenance.read(lazy)  # refuses a file that is not ours, before its values are read
+        # "It" is the file, which `load` names at the start of the message.
         require_memory(lazy.nbytes, "it", "open it piece by piece with xarray.open_dataset")
         result = lazy.drop_encoding()
         for name, variable in lazy.variables.items():
@@ -188,6 +189,7 @@ def _close(lazy: xr.Dataset) -> None:
 
 
 def _read_values(lazy: xr.Variable) -> np.ndarray:
+    """Return a variable's values, which are read a block at a time."""
     values = np.empty(lazy.shape, lazy.dtype)
     is_text, chunk = values.dtype.kind == "O", lazy.encoding.get("chunksizes")
     block_shape = _block_shape(lazy.shape, _TEXT_BYTES if is_text else values.itemsize, chunk)

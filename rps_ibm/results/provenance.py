@@ -29,7 +29,7 @@ STREAM_VERSION = 1  # rises whenever a seed would give another run
 
 _HEADER = ("format_version", "package_version", "stream_version", "function")  # the rest are arguments
 _LONGEST_INLINE = 500  # characters of a packed array; a longer one has an attribute of its own
-_SAMPLE_BYTES = 2**14  # of a large array, to see whether it is worth compressing
+_LARGE_BYTES, _SAMPLE_BYTES = 2**18, 2**14  # a large field is sampled, to see whether it compresses
 
 
 def attributes(function: str, **arguments: object) -> dict[str, str]:
@@ -42,6 +42,7 @@ def attributes(function: str, **arguments: object) -> dict[str, str]:
     large_arrays: dict[str, str] = {}
 
     def without_large_arrays(value: Json, path: str) -> Json:
+        """Return ``value``, with each large array moved out and replaced by its attribute's name."""
         if not isinstance(value, dict):
             return value
         if value.get("type") == "array" and len(value["zlib_base64"]) > _LONGEST_INLINE:
@@ -122,9 +123,9 @@ def encoded(value: object) -> Json:
     if isinstance(value, Start):
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         fields["extinction_time"] = [None if math.isnan(t) else t for t in value.extinction_time]
-        return encoded(
-            {"type": "Start", **{name: each for name, each in fields.items() if each is not False}}
-        )
+        if not value.bundled:  # absent by default, so that an older store or checkpoint still matches
+            del fields["bundled"]
+        return encoded({"type": "Start", **fields})
     if isinstance(value, np.ndarray):
         packed = base64.b64encode(_compressed(value)).decode()
         return {"type": "array", "dtype": value.dtype.str, "shape": value.shape, "zlib_base64": packed}
@@ -141,7 +142,7 @@ def _compressed(array: np.ndarray) -> bytes:
     A large field of arbitrary floats would shrink by a twentieth, and slowly, so it is only wrapped.
     """
     data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-    is_large_field = array.dtype.kind == "f" and array.ndim > 1 and len(data) > 16 * _SAMPLE_BYTES
+    is_large_field = array.dtype.kind == "f" and array.ndim > 1 and len(data) > _LARGE_BYTES
     if is_large_field:
         sample = data[len(data) // 2 :][:_SAMPLE_BYTES]
         if len(zlib.compress(sample, zlib.Z_BEST_SPEED)) > 0.9 * _SAMPLE_BYTES:

@@ -40,6 +40,8 @@ class RunCollector:
     def __init__(self, task: Task, grid: Grid, replicates: int) -> None:
         _check_size(task, grid, replicates)
         self._task, self._grid, self._replicates = task, grid, replicates
+        # The axes that tell the runs apart in the Dataset. Until then, all points lie along one.
+        self._run_dims, self._run_shape = (*grid.dims, "replicate"), (*grid.shape, replicates)
         shape = (grid.count, replicates)
         self.done = np.zeros(shape, dtype=bool)
         # Named as the fields of a record, and filled with what an unfinished run shows.
@@ -63,7 +65,7 @@ class RunCollector:
         self._time_unit[indices] = unit
 
     def add(self, records: RunRecords) -> int:
-        """Take in finished runs and return their number, without a store's replicates beyond the last."""
+        """Take in finished runs and return their number. A store's surplus replicates are left out."""
         if len(records) and records["replicate"].max() >= self._replicates:
             records = records[records["replicate"] < self._replicates]
         where = records["point"], records["replicate"]
@@ -88,8 +90,7 @@ class RunCollector:
 
     def dataset(self, seeds: Integers, attributes: dict[str, str]) -> xr.Dataset:
         """Return the result of the sweep, in which the runs that were not added count as interrupted."""
-        grid = self._grid
-        dims, shape = (*grid.dims, "replicate"), (*grid.shape, self._replicates)
+        grid, dims, shape = self._grid, self._run_dims, self._run_shape
         columns = {name: values.reshape(shape + values.shape[2:]) for name, values in self._columns.items()}
         variables: dict[str, tuple[object, ...]] = {
             "extinction_time": ((*dims, "species"), columns["extinction_time"], GENERATIONS),
@@ -123,15 +124,15 @@ class RunCollector:
             for dim, labels in array.labels.items()
             if axes[dim] not in runs.dims
         }
-        by_run = runs["duration"]
-        values = array.values.reshape(by_run.shape + array.values.shape[1:])
-        return runs.assign({name: ((*by_run.dims, *axes.values()), values, attrs)}).assign_coords(new_coords)
+        values = array.values.reshape(self._run_shape + array.values.shape[1:])
+        variable = ((*self._run_dims, *axes.values()), values, attrs)
+        return runs.assign({name: variable}).assign_coords(new_coords)
 
     def _can_keep_name(self, runs: xr.Dataset, array: LabelledArray, dim: Hashable) -> bool:
         """Return whether the name of an axis of a stacked array is free in ``runs``, or means the same."""
         if dim not in runs.variables and dim not in runs.dims and dim not in self._arrays:
             return True
-        if dim in runs["duration"].dims:  # it tells the runs apart
+        if dim in self._run_dims:
             return False
         length = array.values.shape[1 + array.dims.index(dim)]
         labels = array.labels.get(dim, range(length))

@@ -5,7 +5,7 @@ a stream then costs
 
 - in the single-run kernel, n times the cost of a step of one run;
 - in the many-run kernel, the cost of decoding and listing the step, plus a `tile_cost` for each tile of 256
-  runs, full or not.
+  runs, full or not. To *list* a step is to write down its two sites and its event, for all tiles.
 
 The constants were measured on x86.
 """
@@ -20,7 +20,7 @@ from rps_ibm.running.grid import GridBatch
 _SINGLE_STEP_COST = 1.0
 _SINGLE_STEP_COST_IN_BUNDLE = 1.4
 # Decoding one step and listing it for the many-run kernel, which is done once for all tiles.
-LISTING_COST = 2.2
+_LISTING_COST = 2.2
 _LISTING_COST_IN_BUNDLE = 1.0
 # One logical instruction on a tile.
 _INSTRUCTION_COST = 0.025
@@ -48,7 +48,7 @@ def break_even_runs(cost_of_tile: float, bundled: bool) -> int:
     """Return the most runs that are no slower one by one than together in a tile."""
     if bundled:
         return int((_LISTING_COST_IN_BUNDLE + cost_of_tile) / _SINGLE_STEP_COST_IN_BUNDLE)
-    return int((LISTING_COST + cost_of_tile) / _SINGLE_STEP_COST)
+    return int((_LISTING_COST + cost_of_tile) / _SINGLE_STEP_COST)
 
 
 def state_bytes(sites: int, species: int) -> int:

@@ -161,7 +161,7 @@ class SeriesJob(SweepJob):
         return task.records(batch.points.indices[points[:count]], replicates[:count], fates, slice(count))
 
 
-class RecordedJob(SweepJob):
+class ObservedJob(SweepJob):
     """Runs of which something is kept or measured, each as a `Simulation` in the single-run kernel."""
 
     _half_done: Simulation | None

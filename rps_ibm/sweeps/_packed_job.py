@@ -141,12 +141,14 @@ class PackedJob(SweepJob):
         return self._no_records()
 
     def _pack_first_stream(self) -> _PackUnderWay:
+        """Return a new pack of the runs at the front of the job that share a stream."""
         batch, count = self._batch, self._end_of_stream(0)
         plan = Plan(batch.system, self._packing.logic, batch.origin, batch.task.intervals)
         pack = PackedRun(plan, int(batch.seeds[0]), self._points[:count], self._replicates[:count])
         return _PackUnderWay(pack, np.arange(count))
 
     def _advance_pack(self, under_way: _PackUnderWay) -> None:
+        """Step all of the pack's runs together, for some milliseconds."""
         pack, packing, sites = under_way.pack, self._packing, self._batch.points.space.sites
         step_cost = 1 + pack.tiles * packing.tile_cost  # to decode the stream, and to step each tile
         generations = generations_per_call(sites, step_cost)
@@ -156,7 +158,7 @@ class PackedJob(SweepJob):
         pack.advance(last, packing.hand_over_at)
 
     def _report(self, under_way: _PackUnderWay, is_settled: Flags) -> RunRecords:
-        """Remove runs of which the pack's fates say all that is wanted, and return their records."""
+        """Remove finished runs whose fates are all that is wanted of them, and return their records."""
         pack, runs = under_way.pack, np.flatnonzero(is_settled)
         # The pack notes a duration only when a run meets its stop rule, and not at the last generation.
         pack.fates.duration[under_way.rows[under_way.is_running()]] = pack.generation
@@ -166,7 +168,7 @@ class PackedJob(SweepJob):
         return records
 
     def _decide_on_hand_over(self, under_way: _PackUnderWay) -> bool:
-        """Return whether the runs go on one by one from now on, since they record too much or are few."""
+        """Mark the pack as handed over if its runs record too much or are few, and return whether it is."""
         pack, packing = under_way.pack, self._packing
         if not under_way.is_handed_over and pack.recorded_bytes > packing.room:
             pack.forget_all_but(under_way.rows)
@@ -183,6 +185,7 @@ class PackedJob(SweepJob):
         under_way.unpacked, under_way.unpacked_run = simulation, run
 
     def _advance_unpacked(self, under_way: _PackUnderWay, simulation: Simulation) -> RunRecords:
+        """Go on with the run that is in the single-run kernel, and return its record if it finishes."""
         simulation.advance()
         if not simulation.is_over:
             return self._no_records()

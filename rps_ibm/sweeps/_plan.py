@@ -14,7 +14,7 @@ from rps_ibm.running.grid import Grid
 from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.space import Space
 from rps_ibm.sweeps import _costs
-from rps_ibm.sweeps._jobs import RecordedJob, SeriesJob, SweepBatch, SweepJob
+from rps_ibm.sweeps._jobs import ObservedJob, SeriesJob, SweepBatch, SweepJob
 from rps_ibm.sweeps._packed_job import PackedJob, Packing
 from rps_ibm.sweeps._task import Task
 
@@ -83,6 +83,7 @@ class _Planner:
             yield from _pieces(group, min(most_points, self.grid.largest_batch))
 
     def _most_points_in_pack(self) -> int:
+        """Return how many points have room for their states in the working set: 0 if one tile has none."""
         tile_bytes = _costs.state_bytes(self.space.sites, len(self.task.model.species))
         if self.task.is_observed:
             tile_bytes += TILE * self.space.sites  # each run's final state, at a byte a site
@@ -103,8 +104,9 @@ class _Planner:
     def _packings(self, indices: Integers) -> Iterator[tuple[SweepBatch, Packing]]:
         """Yield a group as one batch if packing it pays, or else those of its parts for which it does."""
         runs = len(indices) * self._replicates_per_stream
-        if runs <= _costs.LISTING_COST or runs * self.space.sites < _SITES_WORTH_PACKING:
-            return  # too few to pay, whatever a tile costs
+        never_breaks_even = runs <= _costs.break_even_runs(cost_of_tile=0, bundled=False)
+        if never_breaks_even or runs * self.space.sites < _SITES_WORTH_PACKING:
+            return  # before the table and the logic are made, which takes time
         batch = self._batch(indices)
         if not can_pack(batch.points.table, batch.system):
             return
@@ -138,7 +140,7 @@ class _Planner:
     def _single_run_jobs(self, batch: SweepBatch) -> Iterator[SweepJob]:
         """Yield a batch's unfinished runs in order of point, as jobs for the single-run kernel."""
         indices = batch.points.indices
-        job_class = RecordedJob if self.task.is_observed else SeriesJob
+        job_class = ObservedJob if self.task.is_observed else SeriesJob
         total = len(indices) * self._replicates
         for first in range(0, total, _RUNS_PER_JOB):
             runs = np.arange(first, min(first + _RUNS_PER_JOB, total))

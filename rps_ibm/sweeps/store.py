@@ -88,7 +88,7 @@ class Store(Database):
         with self._transaction():
             if self._file_version() == 1:
                 self._database.execute("ALTER TABLE runs ADD COLUMN arrays BLOB")
-                self._database.execute("PRAGMA user_version = 2")
+                self._database.execute("PRAGMA user_version = 2")  # not 3, since its old runs stay
             self._database.execute("INSERT INTO runs VALUES (?, ?)", row)
 
 

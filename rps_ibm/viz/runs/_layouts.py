@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     """A picture of site numbers.
 
     Attributes:
-        sites: (height, width): each pixel's site in a flattened state, or `EDGE`, or `BACKGROUND`.
+        sites: (height, width): each pixel's position among the sites shown, or `EDGE`, or `BACKGROUND`.
         extent: The picture's left, right, bottom and top, in sites or in the units of a graph's positions.
     """
 

@@ -53,6 +53,8 @@ class Painter:
             site is then one pixel, and ``scale`` has no effect.
 
     Attributes:
+        arrangement: Whether the sites are squares, hexagons, tiles or nodes.
+        scale: The pixels along the side of a site in a movie's frame, and 1 with ``longest_side``.
         colour_table: (256, 3): the RGB of each colour index.
         sides: The shape of the sites that are shown, which may be a slice or every k-th of a lattice.
         layout: Each pixel's site, or None if the sites are squares in rows.
@@ -78,7 +80,8 @@ class Painter:
         self.is_line = self.arrangement is Arrangement.SQUARES and len(base.shape) == 1
         self.has_outlines = self.arrangement in (Arrangement.HEXAGONS, Arrangement.NETWORK)
         self._most_squares = longest_side or (_PLAYABLE_SIDE // 2 if self.is_line else _LONGEST_SIDE)
-        self.sides = self._shown_part(np.broadcast_to(False, base.shape)).shape
+        any_state = np.broadcast_to(False, base.shape)  # which takes no memory
+        self.sides = self._shown_part(any_state).shape
         self._is_no_habitat = None if base._habitat is None else self._shown_part(base._habitat) == 0
 
         sites_across = max(self.sides) if isinstance(base, Lattice) else side_of_square(base.sites)
@@ -128,7 +131,10 @@ class Painter:
         return colours
 
     def pixels(self, site_colours: Pixels) -> Pixels:
-        """Return the picture of `site_colours`, in indices or RGB as they are. A line's come in rows."""
+        """Return the picture of what `site_colours` gave, in indices or in RGB as that is.
+
+        For a 1D lattice, pass one or more of those stacked as rows.
+        """
         if self.layout is None:
             return site_colours.repeat(self.scale, axis=1).repeat(self.scale, axis=0)
         # The layout's EDGE and BACKGROUND are -2 and -1, so their colours go after those of the sites.

@@ -39,7 +39,7 @@ class LiveRun:
 
     def __init__(self, model: Model, space: Space, start: Start, seed: int) -> None:
         self.model, self.space, self.seed = model, space, seed
-        self._first_model, self._start = model, start
+        self._first_model, self._start = model, start  # as they were given, before any change
         self.history: deque[tuple[int, Floats]] = deque()
         self.reset()
 

@@ -29,9 +29,9 @@ class _SliderPlan(NamedTuple):
     name: str
     low: float
     high: float
-    first: float
+    initial: float
     reading: Callable[[float], str]  # the text beside it, from its position
-    on_change: Callable[[float], None] | None = None
+    on_change: Callable[[float], None] | None = None  # is given the new position
     step: float | None = None
     short_name: str | None = None  # to show in place of the name
 
@@ -52,8 +52,9 @@ class SliderPanel:
             plans = self._parameter_sliders()
         else:
             plans = [*self._contest_sliders(), *self._mobility_sliders()]
+        # A user's reactions may have a parameter called "speed".
         speed_name = "speed of play" if any(plan.name == "speed" for plan in plans) else "speed"
-        plans.append(_SliderPlan(speed_name, 1, 50, first=3, reading="{:.0f} gen/frame".format, step=1))
+        plans.append(_SliderPlan(speed_name, 1, 50, initial=3, reading="{:.0f} gen/frame".format, step=1))
 
         self.height = min(_USUAL_ROW_HEIGHT * len(plans), _TALLEST_PANEL)
         row_height = min(_USUAL_ROW_HEIGHT, _TALLEST_PANEL / len(plans))
@@ -76,9 +77,9 @@ class SliderPanel:
         ax = self._figure.add_axes((0.71, bottom, 0.16, height))
         name = plan.short_name or plan.name
         slider = Slider(
-            ax, name, plan.low, plan.high, valinit=plan.first, valstep=plan.step, initcolor="none"
+            ax, name, plan.low, plan.high, valinit=plan.initial, valstep=plan.step, initcolor="none"
         )
-        slider.valtext.set_text(plan.reading(plan.first))
+        slider.valtext.set_text(plan.reading(plan.initial))
         slider.valtext.set_x(1.06)  # clear of the handle
         slider.on_changed(lambda position: slider.valtext.set_text(plan.reading(position)))
         if plan.on_change is not None:
@@ -94,7 +95,7 @@ class SliderPanel:
             _SliderPlan(
                 name,
                 *self._live.parameter_range(name),
-                first=parameters[name],
+                initial=parameters[name],
                 reading="{:.3g}".format,
                 on_change=functools.partial(self._set_parameter, name),
                 short_name=label(shortened(name, _LONGEST_PARAMETER_NAME)),
@@ -128,7 +129,7 @@ class SliderPanel:
                 f"{names[contest.first]} beats {names[contest.second]}",
                 low=0,
                 high=1,
-                first=contest.win_probability,
+                initial=contest.win_probability,
                 reading=reading,
                 on_change=functools.partial(live.set_win_probability, contest),
                 step=0.01,
@@ -143,7 +144,7 @@ class SliderPanel:
             return []
         low, high = map(math.log10, mobilities)
         mobility = live.model.mobility(live.space)
-        first = math.log10(mobility) if mobility > 0 else low
+        initial = math.log10(mobility) if mobility > 0 else low
 
         def reading(position: float) -> str:
             return f"{10**position:.1e}" if position > low else "0"
@@ -151,7 +152,7 @@ class SliderPanel:
         def set_mobility(position: float) -> None:
             live.set_mobility(10**position if position > low else 0)
 
-        return [_SliderPlan("mobility 2ε/N", low, high, first, reading, set_mobility)]
+        return [_SliderPlan("mobility 2ε/N", low, high, initial, reading, set_mobility)]
 
 
 def shortened(name: str, longest: int = _LONGEST_SPECIES_NAME) -> str:
