@@ -9,22 +9,25 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import click
 
-from rps_ibm._plumbing.atomic import atomic_output, check_writable
-from rps_ibm._plumbing.text import csv_safe, write_csv
+from rps_ibm._plumbing.text import csv_safe
 from rps_ibm.cli.options.command import Command, section
+from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.shared import palette_option, progress_option
 from rps_ibm.cli.options.tables import table_options
 from rps_ibm.cli.options.types import FILE, NAMES, WHOLE
 from rps_ibm.cli.terminal import note, say
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from rps_ibm.cli.options.community import Sources
     from rps_ibm.community.lotka_volterra import Community
     from rps_ibm.community.outcomes.permanence import InvasionGraph
     from rps_ibm.reports.community import Report, Tables
 
-# For each picture's path, a function that draws it and returns its axes.
-_Drawings = dict[Path, Callable[[], object]]
+# For each picture's path, a function that draws it.
+_Drawings = dict[Path, Callable[[], "Figure | Axes"]]
 
 _TRIPLETS = 3
 # The models of `reduce_model`, named again so that --help need not import NumPy.
@@ -41,7 +44,7 @@ class _AnalyzeOptions:
     """The command's options."""
 
     sources: Sources
-    size: int | None
+    scan: int | None  # the size of the sets
     missing: Literal["skip", "zero"]
     no_outcome: bool
     samples: int | None
@@ -91,9 +94,7 @@ class _AnalyzeOptions:
 @section(
     "Analysis",
     click.option("--species", type=NAMES, help="Keep only these, as in A,B,C."),
-    click.option(
-        "--scan", "size", type=WHOLE, metavar="SIZE", help="Tabulate all sub-communities of this size."
-    ),
+    click.option("--scan", type=WHOLE, metavar="SIZE", help="Tabulate all sub-communities of this size."),
     click.option(
         "--missing",
         type=click.Choice(["skip", "zero"]),
@@ -127,7 +128,7 @@ def analyze(**values: Any) -> None:
     --growth, the measures of the matrix alone are given. If coefficients are missing, the complete triplets
     are scanned, unless --scan, --species or --missing says otherwise.
     """
-    from rps_ibm.cli.options.community import Sources
+    from rps_ibm.cli.options.community import Sources  # which imports pandas, as --help must not
 
     sources = Sources(**{field.name: values.pop(field.name) for field in fields(Sources)})
     _carry_out(_AnalyzeOptions(sources, **values))
@@ -137,8 +138,8 @@ def _carry_out(options: _AnalyzeOptions) -> None:
     """Read the tables, analyse them, write the files and print the report."""
     from rps_ibm.cli.options.community import read_tables
 
-    _check_outputs(options)
-    tables, size = read_tables(options.sources), options.size
+    outputs = _expected_outputs(options)
+    tables, size = read_tables(options.sources), options.scan
     if options.sources.capacity is not None and not options.sources.growth:
         note("Note: without --growth, every growth rate is taken as 1.")
     if tables.gaps and options.missing == "zero":
@@ -151,7 +152,7 @@ def _carry_out(options: _AnalyzeOptions) -> None:
         report, drawings = _analyse_subsets(options, tables, size)
     report.record["sampling"] = options.sampling
 
-    _write_files(options, report, drawings)  # first, since a closed pipe ends the command
+    _write_files(outputs, options.output, report, drawings)  # first, since a closed pipe ends the command
     if options.as_json:
         click.echo(report.json())
     elif options.as_csv:
@@ -160,41 +161,30 @@ def _carry_out(options: _AnalyzeOptions) -> None:
         say(*report.lines)
 
 
-def _write_files(options: _AnalyzeOptions, report: Report, drawings: _Drawings) -> None:
-    for path, draw in drawings.items():
-        from rps_ibm.viz.style import save_figure
-
-        save_figure(draw(), path)
-        note(f"Saved {path}")
-    if options.output is not None:
-        if options.output.suffix.lower() == ".csv":
-            write_csv(report.table, options.output)
-        else:
-            with atomic_output(options.output) as temporary:
-                temporary.write_text(report.json() + "\n", encoding="utf-8")
-        note(f"Saved {options.output}")
-
-
-def _check_outputs(options: _AnalyzeOptions) -> None:
-    """Raise before any work if an output cannot be written, or would overwrite an input or another."""
+def _expected_outputs(options: _AnalyzeOptions) -> Outputs:
+    """Return the files to write, or raise if one could not be written or would replace an input."""
     if options.as_json and options.as_csv:
         raise ValueError("--json and --csv cannot be used together: write one of them to a file with -o")
-    paths = [path for path in (options.plot, options.plot_outcomes, options.plot_invasions) if path]
-    if paths:
-        from rps_ibm.viz.style import check_figure_path
-
-        paths = list(map(check_figure_path, paths))
-    if options.output is not None:
-        if options.output.suffix.lower() not in (".csv", ".json"):
-            raise ValueError(f"cannot write {options.output}: name a .csv or .json file, or draw with --plot")
-        paths.append(check_writable(options.output))
     sources = options.sources
-    inputs = [path for path in (sources.coefficients, *sources.growth, sources.capacity) if path]
-    taken = [path.expanduser().resolve() for path in inputs]
-    for path in paths:
-        if path.resolve() in taken:
-            raise ValueError(f"cannot write {path}: it is also an input or another output")
-        taken.append(path.resolve())
+    outputs = Outputs(inputs=[sources.coefficients, *sources.growth, sources.capacity])
+    for path in (options.plot, options.plot_outcomes, options.plot_invasions):
+        outputs.expect_figure(path)
+    if options.output is not None and options.output.suffix.lower() not in (".csv", ".json"):
+        raise ValueError(f"cannot write {options.output}: name a .csv or .json file, or draw with --plot")
+    outputs.expect(options.output)
+    return outputs
+
+
+def _write_files(outputs: Outputs, output: Path | None, report: Report, drawings: _Drawings) -> None:
+    """Write the pictures and the report's file. They are announced apart from the JSON or CSV printed."""
+    for path, draw in drawings.items():
+        outputs.write_figure(path, draw())
+    if output is not None and output.suffix.lower() == ".csv":
+        outputs.write_table(output, report.table)
+    elif output is not None:
+        outputs.write_text(output, report.json() + "\n")
+    for line in outputs.announcements():
+        note(line)
 
 
 def _size_around_gaps(options: _AnalyzeOptions, tables: Tables) -> int:
@@ -249,6 +239,7 @@ def _analyse_whole(options: _AnalyzeOptions, tables: Tables) -> tuple[Report, _D
 def _community_drawings(
     options: _AnalyzeOptions, community: Community, invasions: InvasionGraph | None
 ) -> _Drawings:
+    """Return the pictures of one community that were asked for."""
     from rps_ibm import viz  # Matplotlib loads only when a plot is called
 
     drawings: _Drawings = {}
@@ -291,7 +282,8 @@ def _analyse_subsets(options: _AnalyzeOptions, tables: Tables, size: int) -> tup
 
     drawings: _Drawings = {}
     if options.plot:
+        from rps_ibm.viz.style import figure_of
         from rps_ibm.viz.theory.scan import scan_histograms
 
-        drawings[options.plot] = lambda: scan_histograms({f"sets of {size}": table})
+        drawings[options.plot] = lambda: figure_of(scan_histograms({f"sets of {size}": table}))
     return scan_report(tables, table, size), drawings

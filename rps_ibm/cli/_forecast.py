@@ -84,7 +84,7 @@ def forecast(
     outputs.expect_figure(plot)
     outputs.expect(store, csv, pairs, loops)
     replicates, independent = ensemble.replicates, ensemble.independent
-    if is_from_forecast:  # a sweep's would not suit
+    if is_from_forecast:  # the replicates of a saved sweep would not suit a forecast
         replicates = setup.setting("replicates", replicates, None)
         independent = setup.setting("independent", independent, None)
     try:

@@ -20,7 +20,7 @@ import click
 
 from rps_ibm._plumbing.messages import Message, Note
 from rps_ibm._version import __version__
-from rps_ibm.cli._flags import with_flags
+from rps_ibm.cli.flags import with_flags
 from rps_ibm.cli.terminal import INTERRUPTED, note
 
 # Command NAME is the function NAME in the module _NAME.

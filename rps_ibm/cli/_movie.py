@@ -103,7 +103,9 @@ def movie(
                 result = setup.saved
                 add_result(writer, result, progress)
             else:
-                result = _film(plan(setup, engine, generations, until, progress, **of_engine), writer, every)
+                result = _run_and_film(
+                    plan(setup, engine, generations, until, progress, **of_engine), writer, every
+                )
     except KeyboardInterrupt as interruption:
         if not writer.frames:
             raise
@@ -129,7 +131,7 @@ def _can_replay(saved: xr.Dataset) -> bool:
     return has_frames and given_options() <= same_run
 
 
-def _film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
+def _run_and_film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
     """Make the run, give ``writer`` a frame ``every`` so many generations, and return the run."""
     from rps_ibm._plumbing.checks import whole_number
     from rps_ibm.space import WellMixed

@@ -14,6 +14,7 @@ from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.shared import layer_option, palette_option
 from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, Assignments
 from rps_ibm.reports.kinds import RESULT_KINDS
+from rps_ibm.viz.runs.measurements import KINDS, measurement_table, options_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +24,6 @@ if TYPE_CHECKING:
 
     from rps_ibm.community import IslandHistory
 
-_MEASUREMENTS = (
-    "interfaces", "pairs", "correlation", "structure-factor", "power-spectrum", "clusters", "cores", "hamming"
-)  # fmt: skip
 _MEASUREMENT_OPTIONS = ("since", "species", "local", "smoothing", "other")
 
 
@@ -96,9 +94,9 @@ class _ResultView(NamedTuple):
     "Runs, ODE and PDE",
     click.option(
         "--kind",
-        type=click.Choice(["density", "snapshot", "space-time", *_MEASUREMENTS]),
+        type=click.Choice(["density", "snapshot", "space-time", *KINDS]),
         metavar="KIND",
-        help=f"density, snapshot, space-time, or a measurement: {', '.join(_MEASUREMENTS)}.  "
+        help=f"density, snapshot, space-time, or a measurement: {', '.join(KINDS)}.  "
         "[default: the state beside the densities]",
     ),
     click.option("--generation", type=NUMBER, help="The snapshot nearest to this.  [default: the last]"),
@@ -182,7 +180,7 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, opti
 def _why_not(option: str, source: Path, function: str, kind: str | None) -> str:
     """Return the reason why an option is refused for this result, drawn as ``kind``."""
     made = RESULT_KINDS[function]
-    if made.is_run and kind in _MEASUREMENTS:
+    if made.is_run and kind in KINDS:
         return f"{flag(option)} has no meaning for {source}, which is {made.noun} drawn as {kind}"
     if made.is_run and option in _MEASUREMENT_OPTIONS:
         return f"{flag(option)} is for a measurement: choose one with --kind"
@@ -203,13 +201,15 @@ def _figure_beside(source: Path, result: xr.Dataset) -> Path:
     has_map = space is not None and (space._habitat is not None or space._fields)
     has_given_sites = getattr(arguments.get("initial"), "kind", "") == "cells"
     if path.is_file() and (has_map or has_given_sites):
-        mark = FIGURE_KEY if has_map else "Matplotlib"  # the first release left no mark of its own
+        # Our own figures may be replaced. Those of the first release bear only Matplotlib's mark.
+        mark = FIGURE_KEY if has_map else "Matplotlib"
         if mark.encode() not in path.read_bytes()[:1024]:
             raise ValueError(f"{path} may be the map that this run was made from: name the figure with -o")
     return path
 
 
 def _island_history(source: Path) -> IslandHistory:
+    """Return the history in a file, as the object that its picture and its table are made from."""
     from rps_ibm import load
     from rps_ibm.community import IslandHistory
 
@@ -251,9 +251,7 @@ def _view_of(function: str, kind: str | None) -> _ResultView:
         from rps_ibm.viz.theory.islands import draw_history
 
         return _ResultView(draw_history, lambda history: history.events)
-    if kind in _MEASUREMENTS:
-        from rps_ibm.viz.runs.measurements import measurement_table, options_of
-
+    if kind in KINDS:
         return _ResultView(
             rps.viz.plot_measurement,
             measurement_table,

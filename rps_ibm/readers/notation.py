@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import re
 import sys
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -30,6 +31,17 @@ def parse_exact(value: object) -> Fraction:
 def parse_number(value: object) -> float:
     """Return the float that is nearest to a decimal or a fraction."""
     return float(parse_exact(value))
+
+
+def parse_quotient(value: object) -> float:
+    """Return a decimal, or a fraction as the quotient of two floats.
+
+    For ``0.1/0.3`` that differs from `parse_number` in the last bit. Files of reactions are read this way, as
+    their rates are, and the stores and checkpoints made from them hold those values.
+    """
+    parse_exact(value)  # which refuses what is no finite number
+    top, slash, bottom = str(value).partition("/")
+    return parse_number(top) / parse_number(bottom) if slash else parse_number(top)
 
 
 def parse_whole(value: object) -> int:
@@ -60,21 +72,24 @@ def parse_neighbourhood(value: object) -> str:
     return "hexagonal" if keyword == "hex" else keyword
 
 
-def parse_assignment(value: object) -> tuple[str, float]:
-    """Return the name and the number in ``NAME=VALUE``."""
+def parse_assignment(value: object, parse: Callable[[object], float] = parse_number) -> tuple[str, float]:
+    """Return the name and the number in ``NAME=VALUE``. ``parse`` reads the number."""
     name, _, number = str(value).rpartition("=")
     if not name.strip():
         raise ValueError(f"{value!r} is not of the form NAME=VALUE")
-    return name.strip(), parse_number(number)
+    return name.strip(), parse(number)
 
 
-def parse_start(text: str) -> str | dict[str, float] | None:
-    """Return one of the `NAMED_STARTS`, or the fractions in ``A=0.3, B=1/3``, or None for any other text."""
+def parse_start(text: str, parse: Callable[[object], float] = parse_number) -> str | dict[str, float] | None:
+    """Return one of the `NAMED_STARTS`, or the fractions in ``A=0.3, B=1/3``, or None for any other text.
+
+    ``parse`` reads each fraction.
+    """
     if text.lower() in NAMED_STARTS:
         return text.lower()
     if "=" not in text:
         return None
-    pairs = [parse_assignment(item) for item in split_items(text)]
+    pairs = [parse_assignment(item, parse) for item in split_items(text)]
     fractions = {_unquoted(name): fraction for name, fraction in pairs}
     if len(fractions) < len(pairs):
         raise ValueError(f"{text!r} names a species twice")

@@ -20,7 +20,7 @@ from rps_ibm.model import Model, settings_of
 from rps_ibm.readers.notation import (
     NAMED_STARTS,
     parse_neighbourhood,
-    parse_number,
+    parse_quotient,
     parse_size,
     parse_start,
     parse_whole,
@@ -38,7 +38,7 @@ _KEYWORDS = {
     "hexagonal": "neighbourhood",
     "well_mixed": "well_mixed",
 }
-_NUMBERS = {"radius": parse_whole, "long_range": parse_number, "demes": parse_whole}
+_NUMBERS = {"radius": parse_whole, "long_range": parse_quotient, "demes": parse_whole}
 
 
 def gallery() -> dict[str, str]:
@@ -192,7 +192,7 @@ def _parse_space(text: str) -> tuple[Space, list[str]]:
 
 
 def _parse_initial(text: str) -> str | dict[str, float]:
-    start = parse_start(text)
+    start = parse_start(text, parse_quotient)
     if start is None:
         raise unknown("start", text.lower(), NAMED_STARTS)
     return start

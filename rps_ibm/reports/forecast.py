@@ -51,7 +51,7 @@ def with_interval(values: xr.Dataset, name: str) -> str:
 
 
 def clear_pairs(result: xr.Dataset, most: int) -> xr.Dataset:
-    """Return at ``most`` so many of the pairs that are clearly worth testing again, the best first."""
+    """Return the pairs that are clearly worth testing again, the best first, and no more than ``most``."""
     pairs = result.isel(pair=result["retest_is_clear"].values)
     return pairs.isel(pair=np.argsort(-pairs["retest_gain"].values, kind="stable")[:most])
 

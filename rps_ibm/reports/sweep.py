@@ -29,8 +29,8 @@ def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
         lines.append(f"{total:,} runs at one point.")
     if censored := int((runs["censored"] & (runs["stop_reason"] != "undecided")).sum()):
         lines.append(f"Censored, with no extinction by the end: {censored:,}.")
-    if lasting := int(((runs["stop_reason"] == "stalemate") & runs["censored"]).sum()):
-        lines.append(f"Of these, stopped early because no species can ever be lost: {lasting:,}.")
+    if stalemates := int(((runs["stop_reason"] == "stalemate") & runs["censored"]).sum()):
+        lines.append(f"Of these, stopped early because no species can ever be lost: {stalemates:,}.")
     if frozen := int(((runs["stop_reason"] == "frozen") & runs["censored"]).sum()):
         lines.append(f"Of these, frozen with every species alive: {frozen:,}.")
     if in_doubt := int((runs["stop_reason"] == "undecided").sum()):
@@ -45,7 +45,7 @@ def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
 
 
 def left_out_line(count: int) -> str:
-    """Return the sentence on so many undecided runs."""
+    """Return the sentence which says that ``count`` undecided runs are left out."""
     return f"Left out, with a species absent that may or may not be extinct: {count:,}."
 
 

@@ -132,7 +132,7 @@ def test_the_map_of_outcomes_names_the_species_without_growth_rates(cli):
         ("gaps.csv --species a,b", "row 'a' and column 'b'"),
         ("gaps.csv --scan 4", "lacks a coefficient"),
         ("alpha.csv --json --csv", "cannot be used together"),
-        ("alpha.csv -o alpha.csv", "also an input"),
+        ("alpha.csv -o alpha.csv", "being read"),
         ("alpha.csv -o nowhere/out.csv", "does not exist"),
         ("many.csv --plot out.png", "2 to 4 species"),
         ("alpha.csv --plot-invasions out.png", "needs --growth"),

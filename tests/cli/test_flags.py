@@ -23,6 +23,8 @@ LINES = [
     ("sweep --workers 0", "Error: --workers must be"),
     ("run --mu 1 --sigma 1 --epsilon 3", "--normalise"),
     ("run --mu 0.9", "--normalise"),
+    ("compare --well-mixed 50 --step 1", "Error: --step is an option of the PDE"),
+    ("movie --size 6x6 -g 2 --layer 1 -o v.gif", "Error: --layer picks"),
     # These words are not flags here.
     ("sweep --over size=0,10", "Error: size must be"),
     ("run --win record_every.csv", "record_every.csv"),
@@ -46,6 +48,31 @@ def test_an_error_names_what_was_typed(cli, line, words):
 @pytest.mark.parametrize("line", ["run --mu -1", "sweep --over sigma=0.1,0.2 --epsilon 3"])
 def test_normalising_is_suggested_only_where_it_would_help(cli, line):
     assert "--normalise" not in cli.fails(line)
+
+
+@pytest.mark.parametrize("rules", ["--reactions 'A -> 0 : 2'", "--mu 0.9"])
+def test_normalising_is_suggested_once(cli, rules):
+    assert cli.fails(f"run {rules}").count("--normalise") == 1
+
+
+def test_plain_text_is_never_rewritten(cli, monkeypatch):
+    def refuse():
+        raise ValueError("raise record_every (until)")
+
+    monkeypatch.setattr(rps, "gallery", refuse)
+    assert cli.fails("gallery") == "Error: raise record_every (until)"
+
+
+def test_the_help_lists_each_option_under_its_section(cli):
+    sections = {text.partition(":")[0]: text for text in cli("sweep --help").split("\n\n")}
+    expected = {
+        "Options": "--store",
+        "Many runs": "--workers",
+        "Model": "--mu",
+        "Reading tables": "--read-as",
+    }
+    for title, option in expected.items():
+        assert [name for name, text in sections.items() if f"\n  {option} " in text] == [title]
 
 
 def test_advice_for_python_is_left_out(cli):

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 import rps_ibm as rps
-from rps_ibm.cli._plot import _MEASUREMENTS
-from rps_ibm.viz.runs.measurements import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:no (wavelength|period|correlation length)")
 
@@ -31,10 +29,6 @@ def plot(cli, monkeypatch):
         return figures[0].axes[0], pd.read_csv("out.csv")
 
     return draw
-
-
-def test_the_command_offers_every_kind():
-    assert tuple(KINDS) == _MEASUREMENTS
 
 
 @pytest.mark.parametrize(

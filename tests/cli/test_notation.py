@@ -67,3 +67,10 @@ def test_both_refuse_the_same(cli, options, line, cause):
 def test_a_file_comes_before_a_start_that_is_spelled_another_way(cli):
     Path("Full").write_text("0,1,2\n3,3,1\n")
     assert "2x3 sites" in cli("run --initial Full -g 0")
+
+
+def test_a_fraction_in_a_file_of_reactions_keeps_the_last_bit_that_saved_work_has(tmp_path):
+    path = tmp_path / "rules.txt"
+    path.write_text("space: 9, long_range = 0.1/0.3\ninitial: A = 0.1/0.3\nA -> 0 : 0.1")
+    arguments = rps.read_reactions(path)
+    assert arguments["space"].long_range == arguments["initial"]["A"] == 0.1 / 0.3 != 1 / 3

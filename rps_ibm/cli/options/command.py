@@ -19,6 +19,7 @@ Decorator = Callable[[Callback], Callback]
 _Options = TypeVar("_Options")
 
 RUNNING = "rps_ibm.running"  # the key, in any context's meta, of the running command's context
+_SECTION_TITLES = "section_titles"  # the attribute of a command's function that has each option's section
 
 
 class Command(click.Command):
@@ -41,9 +42,10 @@ class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Write the options' help under the titles of their sections."""
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        titles = getattr(self.callback, _SECTION_TITLES, {})
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
+                sections.setdefault(titles.get(parameter.name, "Options"), []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records)
@@ -52,11 +54,14 @@ class Command(click.Command):
 def section(title: str, *options: Decorator) -> Decorator:
     """Return one decorator for ``options``, which the help lists under ``title``."""
 
+    add_options = stacked(*options)
+    # A decorator does not tell which options it adds, so it is tried on a command that has no others.
+    trial = click.command()(add_options(lambda: None))
+    titles = {parameter.name: title for parameter in trial.params}
+
     def decorate(command: Callback) -> Callback:
-        earlier = len(getattr(command, "__click_params__", ()))
-        command = stacked(*options)(command)
-        for parameter in getattr(command, "__click_params__", ())[earlier:]:
-            parameter.section = title
+        command = add_options(command)
+        setattr(command, _SECTION_TITLES, getattr(command, _SECTION_TITLES, {}) | titles)
         return command
 
     return decorate

@@ -44,7 +44,7 @@ class ContestRules:
 def contests_given(options: ModelOptions, table: OptionsByFile, saved: Contests | None) -> Contests | None:
     """Return the record of contests that --contests names or, in a forecast, the ``saved`` one."""
     is_forecast = click.get_current_context().info_name == "forecast"
-    if is_forecast and saved and options.contests is None:
+    if is_forecast and saved and options.contests is None:  # the same record, perhaps under another prior
         return type(saved)(saved.wins, saved.draws, prior=options.prior or saved.prior)
     if chosen(*RULE_SOURCES) != "contests" or options.contests is None:
         if options.prior is not None:
@@ -101,9 +101,10 @@ def contest_model(rules: ContestRules, options: ModelOptions, space: Space, swep
     if np.size(rules.mu) == 1:
         rules.mu = np.ravel(rules.mu)[0]
     if mobility is not None or swept & {"mobility", "epsilon"}:
-        rules.epsilon = 0
+        rules.epsilon = 0  # it is set later, and must not count when the rates are normalised
+    # The base model must be valid, although the points will replace its swept rates.
     if np.max(rules.mu) + rules.sigma + rules.zeta + rules.epsilon > 1 + ROUNDING:
-        for name in swept.intersection(_RATES):  # the points replace these anyway
+        for name in swept.intersection(_RATES):
             setattr(rules, name, 0)
 
     if options.normalise or mobility is not None or ("mobility" in swept and not swept_rates):

@@ -49,7 +49,7 @@ class Outputs:
             if target in map(_resolved, self._expected):
                 raise ValueError(f"two outputs are both named {target.name}")
             if target in self._inputs:
-                raise ValueError(f"cannot write {self._inputs[target]}: it is the result that is being read")
+                raise ValueError(f"cannot write {self._inputs[target]}: it is being read as an input")
             self._expected.append(path)
 
     def expect_result(self, path: Path | None) -> None:

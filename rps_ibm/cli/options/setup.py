@@ -140,6 +140,7 @@ def _point_at(grid: Grid, at: Assignments) -> int:
 
 
 def _is_result(path: Path) -> bool:
+    """Return whether the file is NetCDF, by its suffix or its first bytes."""
     with path.open("rb") as file:
         return path.suffix.lower() == ".nc" or file.read(4) == b"\x89HDF"
 

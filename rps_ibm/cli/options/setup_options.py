@@ -1,7 +1,7 @@
 """The options that say what is simulated: the model, the space, the start and the parameter points.
 
 To add one, declare it in its section and give the section's dataclass a field of the same name. `setup` turns
-them into the library's objects. It is a module apart, since it imports the library and ``--help`` must not.
+them into the library's objects. That is another module, since it imports the library and ``--help`` must not.
 """
 
 from __future__ import annotations

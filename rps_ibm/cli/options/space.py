@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -25,14 +25,22 @@ _Value = TypeVar("_Value", bound=np.generic)
 
 _MASK, _SIZE, _INITIAL, _COARSEN = map(Argument, ("mask", "size", "initial", "coarsen"))
 _LAYOUT = ("boundary", "neighbourhood", "radius", "long_range")
-# Each kind of space goes by the option that chooses it. These are the further options that it takes.
-_OPTIONS_OF = {
-    "size": (*_LAYOUT, "mask", "mask_above", "coarsen", "field"),
-    "graph": ("nodes", "directed", "weight", "field"),
-    "well_mixed": (),
+
+
+class _SpaceKind(NamedTuple):
+    """A kind of space: its class, what a sentence calls it, and the further options that it takes."""
+
+    cls: type[Space]
+    noun: str
+    options: tuple[str, ...] = ()
+
+
+# By the option that chooses each. `space_and_start` builds them.
+_KINDS = {
+    "size": _SpaceKind(Lattice, "a lattice", (*_LAYOUT, "mask", "mask_above", "coarsen", "field")),
+    "graph": _SpaceKind(Graph, "a graph", ("nodes", "directed", "weight", "field")),
+    "well_mixed": _SpaceKind(WellMixed, "a well-mixed system"),
 }
-_KINDS: dict[type, str] = {Lattice: "size", Graph: "graph", WellMixed: "well_mixed"}
-_NAMES = {"size": "a lattice", "graph": "a graph", "well_mixed": "a well-mixed system"}
 
 
 def space_and_start(
@@ -49,8 +57,8 @@ def space_and_start(
     """
     inherited = earlier or usual
     base = None if inherited is None else inherited._base
-    chosen_kind = chosen(*_OPTIONS_OF)
-    kind = chosen_kind or _KINDS[Lattice if base is None else type(base)]
+    chosen_kind = chosen(*_KINDS)
+    kind = chosen_kind or _kind_of(base)
     _refuse_foreign_options(options.space, kind)
     if kind == "graph":
         base = _graph(options, base if isinstance(base, Graph) else None)
@@ -76,15 +84,25 @@ def space_and_start(
     return space, start
 
 
+def _kind_of(base: Space | None) -> str:
+    """Return the option that chooses a space like ``base``. Without one, the space is a lattice."""
+    if base is None:
+        return "size"
+    for option, kind in _KINDS.items():
+        if isinstance(base, kind.cls):
+            return option
+    raise ValueError(f"the command line cannot run on {base._description()}: use Python")
+
+
 def _refuse_foreign_options(options: SpaceOptions, kind: str) -> None:
     """Raise if an option is for another kind of space, unless it is a run file's and the kind is typed."""
-    for names in _OPTIONS_OF.values():
-        for name in names:
-            is_foreign = name not in _OPTIONS_OF[kind] and getattr(options, name) not in (None, ())
+    for other in _KINDS.values():
+        for name in other.options:
+            is_foreign = name not in _KINDS[kind].options and getattr(options, name) not in (None, ())
             is_overridden = is_typed(kind) and not is_typed(name)
             if is_foreign and not is_overridden:
                 advice = ": add --graph FILE" if kind == "size" else ""
-                raise ValueError(f"{_NAMES[kind]} has no {flag(name)}{advice}")
+                raise ValueError(f"{_KINDS[kind].noun} has no {flag(name)}{advice}")
 
 
 def _read(
@@ -92,9 +110,10 @@ def _read(
 ) -> NDArray[_Value]:
     """Return what ``reader`` makes of a map, with the options that hold for that file."""
     if path.suffix.lower() != ".npy":
-        layers = {"table": "all"} if len(options.space.size or ()) == 3 else {}
+        is_3d = len(options.space.size or ()) == 3
+        layers = {"table": "all"} if is_3d else {}  # each table in the file is a layer
         return reader(path, **more, **(layers | options.table.of(path)))
-    try:
+    try:  # the options for all tables do not hold for an array
         return reader(path, **more, **replace(options.table, common={}).of(path))
     except InputError as error:
         if "symbols" not in error.arguments:
@@ -230,7 +249,8 @@ def _without_gaps(
         gaps[flag("initial")] = np.ma.getmaskarray(_layered(start, shape))
     for name, is_gap in gaps.items():
         if lost := np.count_nonzero(is_gap if mask is None else is_gap & mask):
-            if mask is not None or name != flag("initial"):
+            start_is_the_mask = mask is None and name == flag("initial")  # which is no surprise
+            if not start_is_the_mask:
                 note(f"Note: {name} has no data at {lost:,} site(s), which are left out of the habitat.")
             mask = ~is_gap if mask is None else mask & ~is_gap
     return mask

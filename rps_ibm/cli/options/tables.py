@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import logging
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +14,13 @@ from typing import Any
 import click
 
 from rps_ibm._plumbing.messages import Argument, InputError, Message
-from rps_ibm.cli._flags import with_flags
-from rps_ibm.cli.options.command import flag
+from rps_ibm.cli.flags import with_flags
+from rps_ibm.cli.options.command import Callback, flag
 from rps_ibm.cli.terminal import note
 
 _READ_AS = Argument("read_as")
 
-# The parameters that name a table to read.
+# The parameters that may name a file to read. --read-as takes only their files.
 _TABLES = (
     "win",
     "contests",
@@ -63,6 +63,7 @@ def _pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str,
     return pairs
 
 
+# The settings of `click.option`, by the name of the readers' argument that the option sets.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "Code page of tables that are not Unicode, such as cp1252."},
     "separator": {"metavar": "CHAR", "help": "What separates a table's cells: a character, tab or space."},
@@ -92,13 +93,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def _with_options(command: Callable[..., object]) -> Callable[..., object]:
+def _with_options(command: Callback) -> Callback:
+    """Add the options for reading a table to ``command``, and return it."""
     for name, settings in reversed(_OPTIONS.items()):
         click.option(flag("symbol" if name == "symbols" else name), name, **settings)(command)
     return command
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
+def _take_given(values: dict[str, Any]) -> dict[str, Any]:
     """Return the options that were given, and take all of them out of a command's ``values``."""
     return {name: value for name in _OPTIONS if (value := values.pop(name))}
 
@@ -119,7 +121,7 @@ def _own_options(texts: tuple[str, ...], files: set[Path]) -> dict[Path, dict[st
             raise InputError(_READ_AS, f" {name}: name one of this command's tables ({choices})")
         words.setdefault(named[0], []).extend(shlex.split(f"--{rest}"))
     try:
-        return {file: _given(parser.make_context("", given).params) for file, given in words.items()}
+        return {file: _take_given(parser.make_context("", given).params) for file, given in words.items()}
     except click.UsageError as error:
         raise InputError(_READ_AS, f": {error.format_message()}") from None
 
@@ -140,9 +142,8 @@ class _NotePrinter(logging.Handler):
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        if isinstance(record.msg, Message) and any(isinstance(part, Argument) for part in record.msg.parts):
-            message = with_flags(record.msg, self._context)
+        text = record.msg if isinstance(record.msg, Message) else Message(record.getMessage())
+        message = with_flags(text, self._context)
         if message not in self._said:
             self._said.add(message)
             note(f"Note: {message}.")
@@ -150,7 +151,7 @@ class _NotePrinter(logging.Handler):
 
 @contextmanager
 def _reporting(files: set[Path], table: OptionsByFile) -> Iterator[None]:
-    """Print how tables were read, and keep the advice for one file from being applied to another."""
+    """Print how tables were read. With several files, add to an error that --read-as serves one alone."""
     log, notes = logging.getLogger("rps_ibm.readers"), _NotePrinter()
     level = log.level
     log.setLevel(logging.INFO)
@@ -170,13 +171,13 @@ def _reporting(files: set[Path], table: OptionsByFile) -> Iterator[None]:
         log.setLevel(level)
 
 
-def table_options(command: Callable[..., object]) -> Callable[..., object]:
+def table_options(command: Callback) -> Callback:
     """Add the options, and pass those that were given as one `OptionsByFile`, ``table``."""
 
     @functools.wraps(command)
     def with_table(*arguments: object, read_as: tuple[str, ...], **values: object) -> object:
         files = {path.expanduser().resolve() for path in _paths(tuple(map(values.get, _TABLES)))}
-        table = OptionsByFile(_given(values), _own_options(read_as, files))
+        table = OptionsByFile(_take_given(values), _own_options(read_as, files))
         with _reporting(files, table):
             return command(*arguments, table=table, **values)
 

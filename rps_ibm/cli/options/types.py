@@ -56,6 +56,8 @@ class Parsed(click.ParamType):
 
 
 class _ParsedOrFile(Parsed):
+    """A value that is a file's name only if there is such a file."""
+
     def in_run_file(self, value: object, folder: Path) -> object:
         if not isinstance(value, str) or value in NAMED_STARTS:
             return value
@@ -64,11 +66,15 @@ class _ParsedOrFile(Parsed):
 
 
 class _MaskFile(Parsed):
+    """A file's name, or `NO_MASK`."""
+
     def in_run_file(self, value: object, folder: Path) -> object:
         return value if value == NO_MASK else str(folder / Path(str(value)).expanduser())
 
 
 class _NamedFile(Parsed):
+    """NAME=FILE, or a file alone."""
+
     def in_run_file(self, value: object, folder: Path) -> object:
         name, path = _named_file(value)
         return f"{name}={folder / path}"
@@ -103,6 +109,7 @@ def _named_file(value: object) -> tuple[str, Path]:
 
 
 def _axis(value: object) -> Axis:
+    """Return the parameter and the values in NAME=VALUES, each of which is a number or a range."""
     if isinstance(value, Axis):
         return value
     name, _, items = str(value).rpartition("=")
@@ -143,6 +150,7 @@ def _count_values(start: Fraction, stop: Fraction, step: Fraction) -> int:
 
 
 def _initial(value: object) -> TypedStart:
+    """Return a start. A keyword comes before a file of that name, and a file before fractions."""
     if isinstance(value, dict):
         return {name: parse_number(fraction) for name, fraction in value.items()}
     if isinstance(value, list | Path):
