@@ -20,7 +20,7 @@ RULES = "species: A B\nA B -> A A : 0.5"
         ("--size 6x8 --neighbourhood hex", "6x8, hex", rps.Lattice((6, 8), neighbourhood="hexagonal")),
         ("--size 6x8 --neighbourhood 'Von Neumann'", "6x8, Von Neumann", rps.Lattice((6, 8))),
         ("--size 9 --radius 4/2", "9, radius = 4/2", rps.Lattice(9, radius=2)),
-        ("--size 9 --long-range 0.1/0.3", "9, long-range = 0.1/0.3", rps.Lattice(9, long_range=1 / 3)),
+        ("--size 9 --long-range 1/3", "9, long-range = 1/3", rps.Lattice(9, long_range=1 / 3)),
         ("--well-mixed 1e1 --demes 2e0", "1e1, well-mixed, demes = 2e0", rps.Demes(rps.WellMixed(10), 2)),
     ],
 )
