@@ -34,3 +34,10 @@ def test_advice_for_one_of_several_files(cli):
     Path("edges.csv").write_text("1,2\n2,3")
     error = cli.fails("run -g 0 --contests wins.csv --graph edges.csv")
     assert error.endswith("for one alone, give --read-as 'FILE=OPTIONS'")
+
+
+def test_no_such_advice_where_no_option_can_be_at_fault(cli):
+    Path("alpha.csv").write_text(",A,B\nA,-1,-0.5\nB,-0.5,-1")
+    Path("rates.csv").write_text("species,r\nA,1\nB,1")
+    error = cli.fails("analyze alpha.csv --growth rates.csv --negate --model saturating")
+    assert "lacks the columns" in error and "--read-as" not in error

@@ -161,7 +161,9 @@ def _reporting(files: set[Path], table: OptionsByFile) -> Iterator[None]:
     except InputError as error:
         from rps_ibm.readers.sheets.decoding import UnreadableFile
 
-        concerns_options = table.common or _OPTIONS.keys() & set(error.arguments)
+        may_be_at_fault = table.common.keys() - {"negate", "diagonal"}  # those two only change values
+        is_named = _OPTIONS.keys() & set(error.arguments)
+        concerns_options = may_be_at_fault or is_named
         if len(files) < 2 or not isinstance(error, UnreadableFile) or not concerns_options:
             raise
         advice = ". An option holds for all the command's tables: for one alone, give "
