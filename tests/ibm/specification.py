@@ -9,18 +9,33 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm.model import Model, evaluate, leaves, transitions_of
-from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, base_of, moves_of
+from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, moves_of
 
 EMPTY = 0
 ONE = 2**64  # a pick is a fraction of this
 
+# What the hash is told that a random number is for. Every seed's run depends on these.
+DRAW, SITE, PARTNER = 0, 1, 2
+IS_FAR, FAR_PLACE, SLOT, MIGRANT_SLOT, PARTNER_SLOT = 4, 5, 6, 7, 8
+BYTE_ORDER, SITE_ORDER = 16, 17
+
 Site = tuple[int, ...]
+
+
+class Match(NamedTuple):
+    """A line of the model that fits a step's pair."""
+
+    swaps: bool
+    is_local: bool
+    has_one_site: bool
+    new_pair: tuple[int, int]
+    rate: float
 
 
 def evolve(
@@ -36,20 +51,18 @@ def evolve(
     table, own_key = transitions_of(model, space), _key(seed, replicate)
     unit, swaps_end = 1 if table.time_unit is None else table.time_unit[0], table.swaps_end[0]
     # A replicate sees its bundle's draws, and its picks, through orders of its own.
-    own_byte = _order(own_key, 16, 256) if bundled else range(256)
-    own_place = symmetry(base_of(space), own_key) if bundled else lambda place: place
+    own_byte = _order(own_key, BYTE_ORDER, 256) if bundled else range(256)
+    own_place = symmetry(space._base, own_key) if bundled else lambda place: place
     events = stream(seed, ONE - 1 - replicate // 256 if bundled else replicate)
     for next_pick, byte, trailing in itertools.islice(events, steps):
         draw = (own_byte[byte] << 45 | trailing) / 2**53
-        site, partner = map(own_place, pick_pair(base_of(space), next_pick))
+        site, partner = map(own_place, pick_pair(space._base, next_pick))
         if isinstance(space, Demes):
-            slot, migrant, mate = (
-                next_pick(6) * space.size // ONE,
-                next_pick(7) * space.size // ONE,
-                next_pick(8),
-            )
+            slot = next_pick(SLOT) * space.size // ONE
+            migrant = next_pick(MIGRANT_SLOT) * space.size // ONE
+            mate = _other(slot, next_pick(PARTNER_SLOT), space.size)
             if draw >= swaps_end:
-                partner = (*site, _other(slot, mate, space.size))
+                partner = (*site, mate)
             else:
                 partner = (*partner, slot if partner == site else migrant)
             site = (*site, slot)
@@ -64,26 +77,27 @@ def evolve(
 
 
 def pick_pair(space: Lattice | Graph | WellMixed, next_pick: Callable[[int], int]) -> tuple[Site, Site]:
-    """A site with no neighbours is its own partner."""
-    index, rest = divmod(next_pick(1) * space.sites, ONE)
+    """Return a step's site and its partner. A site with no neighbours is its own partner."""
+    index, rest = divmod(next_pick(SITE) * space.sites, ONE)
     if isinstance(space, WellMixed):
-        return (index,), (_other(index, next_pick(2), space.sites),)
+        return (index,), (_other(index, next_pick(PARTNER), space.sites),)
     site = _habitable(space, index)
     around, weights = neighbours(space, site)
-    is_plain = isinstance(space, Lattice) and space.mask is None and space.radius == 1
-    rest = rest if is_plain and space.neighbourhood != "hexagonal" else next_pick(2)  # type: ignore[union-attr]
+    is_box = isinstance(space, Lattice) and space.mask is None and space.neighbourhood != "hexagonal"
+    if not (is_box and space.radius == 1):  # on a plain box, what is left of the first pick serves again
+        rest = next_pick(PARTNER)
     reached = itertools.accumulate(map(Fraction, weights))
     share = Fraction(rest, ONE) * sum(map(Fraction, weights))
     partner = next((place for place, end in zip(around, reached, strict=True) if share < end), site)
     if isinstance(space, Lattice) and space.long_range:
-        coin, far = next_pick(4), next_pick(5)
+        coin, far = next_pick(IS_FAR), next_pick(FAR_PLACE)
         if coin < space.long_range * ONE:
             partner = _habitable(space, _other(index, far, space.sites))
     return site, partner
 
 
 def neighbours(space: Lattice | Graph, site: Site) -> tuple[list[Site], list[float]]:
-    """With their weights."""
+    """Return a site's neighbours, and their weights."""
     if isinstance(space, Graph):
         starts, nodes, weights = space._starts, space._neighbours, space._weights
         entries = range(starts[site[0]], starts[site[0] + 1])
@@ -98,6 +112,7 @@ def neighbours(space: Lattice | Graph, site: Site) -> tuple[list[Site], list[flo
 
 
 def moved(lattice: Lattice, site: Site, move: Site) -> Site | None:
+    """Return the site that a move leads to, or None if it crosses a closed edge."""
     place = np.add(site, move)
     if lattice.neighbourhood == "hexagonal":  # a move is in slanted coordinates, and a site is not
         turns, row = divmod(place[0], lattice.shape[0])
@@ -107,19 +122,19 @@ def moved(lattice: Lattice, site: Site, move: Site) -> Site | None:
 
 
 def symmetry(space: Lattice | Graph | WellMixed, key: int) -> Callable[[Site], Any]:
-    """A shuffle of well-mixed sites, or a shift of a uniform torus."""
+    """Return a replicate's map of the places: a shuffle if well mixed, a shift of a torus, or no change."""
     if isinstance(space, WellMixed):
-        order = _order(key, 17, space.sites)
+        order = _order(key, SITE_ORDER, space.sites)
         return lambda site: (order[site[0]],)
     if isinstance(space, Graph) or space.boundary == "closed" or space.mask is not None or space.fields:
         return lambda site: site
-    shift = _habitable(space, _hashed(key, 17, 0) * space.sites // ONE)
+    shift = _habitable(space, _hashed(key, SITE_ORDER, 0) * space.sites // ONE)
     return lambda site: moved(space, site, shift)
 
 
-def matching_lines(model: Model, space: Space, cells: NDArray[Any], site: Site, b: int) -> list[Any]:
-    """For each line that fits the pair: whether it swaps, is local and has one site, its result, its rate."""
-    text, a, base, found = model._rules.text(), int(cells[site]), base_of(space), []
+def matching_lines(model: Model, space: Space, cells: NDArray[Any], site: Site, b: int) -> list[Match]:
+    """Return the lines that fit the site and a partner in state b, in the order of their intervals."""
+    text, a, base, found = model._rules.text(), int(cells[site]), space._base, []
     names = {name: values[site[: len(base.shape)]] for name, values in getattr(base, "fields", {}).items()}
     for line in text.reactions:
         bound: dict[Any, int] = {state: state for state in range(len(text.species) + 1)}
@@ -134,13 +149,15 @@ def matching_lines(model: Model, space: Space, cells: NDArray[Any], site: Site, 
             swaps = line.before == line.after[::-1] or new == (b, a) != (a, b)
             is_local = bool(near or set(leaves(line.rate, "name")) & set(text.fields))
             rate = evaluate(line.rate, names | dict(text.parameters), near)
-            found.append((swaps, is_local, len(line.before) == 1, new, rate))
+            found.append(Match(swaps, is_local, len(line.before) == 1, new, rate))
     if isinstance(space, Demes):
-        return sorted(found, key=lambda line: (not line[0], line[1]))
-    return sorted(found, key=lambda line: (line[1], line[1] or not line[0]))
+        return sorted(found, key=lambda line: (not line.swaps, line.is_local))
+    return sorted(found, key=lambda line: (line.is_local, line.is_local or not line.swaps))
 
 
-def react(lines: list[Any], a: int, b: int, draw: float, swaps_end: float, is_lone: bool) -> tuple[int, int]:
+def react(
+    lines: list[Match], a: int, b: int, draw: float, swaps_end: float, is_lone: bool
+) -> tuple[int, int]:
     """Lines take the draw in turn: swaps, other fixed rates, local ones. In demes all swaps go first."""
     reached = 0.0
     for swaps, is_local, has_one_site, new, rate in lines:
@@ -153,6 +170,7 @@ def react(lines: list[Any], a: int, b: int, draw: float, swaps_end: float, is_lo
 
 
 def share_near(space: Space, cells: NDArray[Any], site: Site, state: int) -> float:
+    """Return ``near(state)`` at a site."""
     if isinstance(space, Demes | WellMixed):
         return float(np.mean(np.delete(cells[site[:-1]], site[-1]) == state))
     around, weights = neighbours(space, site)
@@ -194,7 +212,7 @@ def stream(seed: int, replicate: int) -> Iterator[tuple[Callable[[int], int], in
             def next_pick(purpose: int, step: int = step, leading: list[int] = leading) -> int:
                 return leading.pop(0) << 32 | _hashed(key, purpose, step) >> 32
 
-            yield next_pick, byte, _hashed(key, 0, step) >> 19
+            yield next_pick, byte, _hashed(key, DRAW, step) >> 19
 
 
 def _habitable(space: Lattice | Graph, index: int) -> Site:
@@ -203,6 +221,7 @@ def _habitable(space: Lattice | Graph, index: int) -> Site:
 
 
 def _other(index: int, pick: int, count: int) -> int:
+    """Return the number below ``count``, other than ``index``, that a pick chooses."""
     other = pick * (count - 1) // ONE
     return other + (other >= index)
 

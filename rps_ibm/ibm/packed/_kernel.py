@@ -16,14 +16,14 @@ from numba import uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Cells
+from rps_ibm._plumbing.arrays import Cells, Integers
 from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._simd import WORDS, Vector, any_bit, lane, load, store, without, words
 from rps_ibm.ibm.packed._listing import StepList, list_steps
 from rps_ibm.ibm.packed._planes import count_in_tile, runs_without, unpack
 from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
-from rps_ibm.ibm.packed.masks import TILE, Bits, Classes, Integers, Masks
+from rps_ibm.ibm.packed.masks import TILE, Bits, Classes, Masks
 from rps_ibm.ibm.rules.fate import Fates, judge
 from rps_ibm.ibm.rules.program import load_constants
 from rps_ibm.ibm.rules.system import PRESENT, System, Workspace

@@ -17,10 +17,11 @@ import numpy as np
 from numba import uint32, uint64
 from numpy.typing import NDArray
 
+from rps_ibm._plumbing.arrays import Integers
 from rps_ibm._plumbing.jit import inlined
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm.packed.circuit import CLASS_BITS, STEP_FIELDS, STEPS_AHEAD
-from rps_ibm.ibm.packed.masks import Classes, Integers, class_of
+from rps_ibm.ibm.packed.masks import Classes, class_of
 from rps_ibm.ibm.stream.bundle import Stream, events_key
 from rps_ibm.ibm.stream.decode import Block, decode, new_block
 from rps_ibm.ibm.stream.events import BLOCK, BYTE_VALUES, TRAILING_BITS, StreamKey, trailing_draw

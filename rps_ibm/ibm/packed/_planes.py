@@ -16,11 +16,11 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Cells
+from rps_ibm._plumbing.arrays import Cells, Integers
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._simd import WORDS, Vector, any_bit, load, store, without, words
-from rps_ibm.ibm.packed.masks import TILE, Bits, Integers, locate_slot
+from rps_ibm.ibm.packed.masks import TILE, Bits, locate_slot
 from rps_ibm.ibm.stream.bundle import SiteMap, fill_site_map
 from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.running.placement import Origin, place

@@ -6,12 +6,12 @@ that is worked out beforehand. The values of all thresholds at all points are th
 the draws between two edges are a *class*. Each class has a mask for each threshold::
 
     draw               0 ----- 0.2 ----- 0.3 ----- 0.5 ----- 1
-    class                  0         1         2         3
+    class                  1         2         3         4
     run with 0.2           1         0         0         0
     run with 0.3           1         1         0         0      each column is a mask
     run with 0.5           1         1         1         0
 
-Class 0 is kept for the draws at which every run exchanges, whatever the pair.
+Class 0 is kept for the lowest draws, at which every run exchanges whatever the pair. Here there are none.
 
 In a bundle the runs share only the draw's trailing bits, so the classes are of these, and there are masks by
 the bundle's leading byte too. A run is then below a threshold if its own leading byte is, or if the two bytes
@@ -30,7 +30,7 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Flags, Floats, aligned_zeros
+from rps_ibm._plumbing.arrays import Flags, Floats, Integers, aligned_zeros
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._gates import ALWAYS, NEVER
@@ -49,7 +49,6 @@ _GUIDE_BITS = 11  # of a draw, which narrow the search for its class
 _MOST_ROWS = 2000  # of a table whose circuit is worth writing out
 
 Bits: TypeAlias = NDArray[np.uint64]  # (tile, row, word): each row has a bit for each run
-Integers: TypeAlias = NDArray[np.int64]
 
 
 class Classes(NamedTuple):

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Cells, Flags
+from rps_ibm._plumbing.arrays import Cells, Flags, Integers
 from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._kernel import PackedRecords, PackedScratch, PackedState, advance
 from rps_ibm.ibm.packed._listing import new_step_list
 from rps_ibm.ibm.packed._planes import COUNT_DIGITS, SQUEEZE_STAGES, pack, squeeze, to_own_sites, unpack
 from rps_ibm.ibm.packed.circuit import address_of
-from rps_ibm.ibm.packed.masks import TILE, Bits, Integers, Logic, new_bits
+from rps_ibm.ibm.packed.masks import TILE, Bits, Logic, new_bits
 from rps_ibm.ibm.recorder import History, Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.rules.system import System, new_workspace

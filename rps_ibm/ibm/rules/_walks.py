@@ -2,7 +2,8 @@
 
 A *trial walk* wanders from a site to its partners and applies transitions as it goes. It takes any transition
 whose rate is above 0, the rarest as readily as the commonest, and is undone afterwards. A walk that succeeds
-is a proof. Walks that fail prove nothing, and leave the run undecided.
+is a proof. Walks that fail prove nothing, and leave the run undecided. They are few and short, so on a large
+space they can miss a way back that starts at only a few of its sites.
 
 The walks' random numbers are the same for all runs, so the verdict depends on the cells and the rules alone.
 """
@@ -21,7 +22,7 @@ from rps_ibm.running.seeds import below, stream_key
 
 _WALKS = 128
 
-# What a random number is for.
+# What a random number is for. A *slot* is a site's position within its deme.
 _START, _ROW, _MOVES_ON, _MIGRATES, _IS_FAR, _PLACE, _SLOT = range(7)
 
 

@@ -37,9 +37,7 @@ class CacheLayout(NamedTuple):
     """How situations and levels are numbered. The outcomes themselves are in the kernel's look-up table."""
 
     situations: int  # of each level; 0 if nothing is cached
-    first: NDArray[
-        np.uint32
-    ]  # by the picked site's state: its first situation. The partner's state is added.
+    first: NDArray[np.uint32]  # by the picked site's state: its first situation, before the partner is added
     increment: NDArray[np.uint32]  # by (the picked site's state, a neighbour's), flat: what that one adds
     level: NDArray[np.uint8]  # by site; empty without fields
     field_ranges: Floats  # (level, lowest or highest, field)

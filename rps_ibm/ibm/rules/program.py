@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.jit import inlined
 from rps_ibm.model import Formula, Transitions, evaluate, leaves
-from rps_ibm.space import Space, fields_of
+from rps_ibm.space import Space
 
 # The operations of a `Formula`, and their numbers in a program.
 _OPERATIONS = ("near", "name", "*", "/", "**", "min", "max", "exp", "+", "-", "<", "<=", "==")
@@ -134,5 +134,5 @@ def _fields_with_ranges(space: Space, names: tuple[str, ...]) -> Floats:
     """Return `Program.fields` for the fields with these names."""
     if not names:
         return np.zeros((RANGE_ROWS, 0))
-    fields = fields_of(space)
+    fields = space._habitable_fields()
     return np.stack([np.r_[fields[name].min(), fields[name].max(), fields[name]] for name in names], axis=1)

@@ -49,8 +49,8 @@ class Rules(NamedTuple):
     new_pair: NDArray[np.int32]  # by row
     one_site: Flags  # by row: whether it needs no partner
     formula: NDArray[np.int32]  # by row: CONSTANT, or the number of its rate in the program
-    start: Floats  # (point, row): the row happens if ``start <= draw < end``. Local rows share theirs.
-    end: Floats  # (point, row)
+    start: Floats  # (point, row): the row happens if ``start <= draw < end``
+    end: Floats  # (point, row). For a local row, the two only limit its interval: see `outcomes`.
     swaps_end: Floats  # by point: in demes, a draw below this takes a migrant as the partner
     program: Program  # the local rates
 

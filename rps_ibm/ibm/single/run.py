@@ -15,7 +15,7 @@ from rps_ibm.initial import Start
 from rps_ibm.model import Model, Transitions, transitions_of
 from rps_ibm.running.placement import origin_of, placed
 from rps_ibm.running.stop import NEVER
-from rps_ibm.space import Space, scattered
+from rps_ibm.space import Space
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Run:
     @property
     def cells(self) -> Cells:
         """The states of the sites, in the space's shape."""
-        return scattered(self._space, self.state.cells)
+        return self._space._from_habitable(self.state.cells)
 
     @property
     def density(self) -> Floats:
