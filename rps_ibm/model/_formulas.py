@@ -21,16 +21,19 @@ MAX_DEPTH = 30
 # Two values are equal if they differ by less than this share of the largest term in their sums. So 1/6 + 1/3
 # + 1/2 is not below 1, in whatever order it is added up.
 TIE = 1e-12
+_FUNCTIONS_OF_ONE: dict[str, Callable[[Values], Values]] = {"exp": np.exp}
+# The operations on two values, other than the sums and comparisons, which forgive rounding.
 _EXACT_OPERATIONS: dict[str, Callable[[Values, Values], Values]] = {
     "*": np.multiply,
     "/": np.divide,
     "**": np.power,
     "min": np.minimum,
     "max": np.maximum,
-    "exp": lambda value, _: np.exp(value),
 }
-OPERATIONS = ("+", "-", *_EXACT_OPERATIONS, "<", "<=", "==")
-_FUNCTIONS = ("near", "min", "max", "exp")
+OPERATIONS = ("+", "-", *_EXACT_OPERATIONS, *_FUNCTIONS_OF_ONE, "<", "<=", "==")
+_FUNCTIONS = ("near", "min", "max", *_FUNCTIONS_OF_ONE)
+# These cannot name a parameter or a field. Add no new function here: saved models may use its name for one.
+RESERVED_FUNCTIONS = ("near", "min", "max", "exp")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _ZERO, _ONE = ("number", 0.0), ("number", 1.0)
 
@@ -100,7 +103,7 @@ class FormulaReader:
             raise words.expected(wanted)
         if words.skip("("):
             return self._call(word.text, depth)
-        if word.text in _FUNCTIONS:
+        if word.text in RESERVED_FUNCTIONS:
             raise words.expected("'('")
         return ("name", word.text + self._index())
 
@@ -112,9 +115,9 @@ class FormulaReader:
         while not arguments or words.skip(","):
             arguments.append(("near", self._state()) if name == "near" else self._comparison(depth))
         words.require(")")
-        if name == "exp":
+        if name in _FUNCTIONS_OF_ONE:
             if len(arguments) != 1:
-                raise words.line.error("exp takes one value")
+                raise words.line.error(f"{name} takes one value")
             return (name, arguments[0], _ZERO)  # every operation has two operands
         if name != "near" and len(arguments) == 1:
             raise words.line.error(f"{name} takes two values or more")
@@ -158,6 +161,8 @@ def evaluate(formula: Formula, names: Mapping[str, Values], near: Shares | None 
             assert near is not None
             return near[part[1]], 0.0
         (left, left_term), (right, right_term) = map(value_and_largest_term, part[1:])
+        if part[0] in _FUNCTIONS_OF_ONE:
+            return _FUNCTIONS_OF_ONE[part[0]](left), 0.0
         if part[0] in _EXACT_OPERATIONS:
             return _EXACT_OPERATIONS[part[0]](left, right), 0.0
         largest = np.maximum(np.maximum(abs(left), abs(right)), np.maximum(left_term, right_term))

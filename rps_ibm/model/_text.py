@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from rps_ibm._plumbing.checks import nearest_name, number, unknown
 from rps_ibm._plumbing.messages import Message
-from rps_ibm.model._formulas import counts_neighbours, evaluate, leaves
+from rps_ibm.model._formulas import RESERVED_FUNCTIONS, counts_neighbours, evaluate, leaves
 from rps_ibm.model._line import LineReader, Reaction
 from rps_ibm.model._species import checked_species, declared_species, named_species
 from rps_ibm.model._tokens import Line, Words, spelled
@@ -24,7 +24,7 @@ _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 # No parameter may have these names: they are keywords, or axes and variables of a sweep's result.
 _RESERVED = {
     *("size", "mobility", "species", "fields", "replicate", "point", "time", "seed", "duration", "density"),
-    *("final", "alive", "censored", "survivor", "near", "min", "max", "exp", *_SWITCHES),
+    *("final", "alive", "censored", "survivor", *RESERVED_FUNCTIONS, *_SWITCHES),
     *("stop_reason", "extinction_time", "coexistence_time", "first_extinct", "time_unit", "self"),
 }
 _TAKEN = "{!r} has a meaning of its own, and cannot name a parameter"

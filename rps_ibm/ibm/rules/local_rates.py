@@ -97,9 +97,11 @@ def result_of(operation: int, left: float, right: float, largest_term: float) ->
         return math.exp(left)
     if MIN <= operation <= MAX:
         return np.minimum(left, right) if operation == MIN else np.maximum(left, right)
-    if left == right or rounded_sum(left, -right, largest_term) == 0:
-        return 0.0 if operation == LESS else 1.0
-    return 1.0 if left < right and operation != EQUAL else 0.0
+    if LESS <= operation <= EQUAL:
+        if left == right or rounded_sum(left, -right, largest_term) == 0:
+            return 0.0 if operation == LESS else 1.0
+        return 1.0 if left < right and operation != EQUAL else 0.0
+    return math.nan  # for an operation that is missing here, which so stops the run as a BAD_RATE
 
 
 @inlined

@@ -22,9 +22,10 @@ from rps_ibm._plumbing.jit import inlined
 from rps_ibm.model import Formula, Transitions, evaluate, leaves
 from rps_ibm.space import Space
 
-# The operations of a `Formula`, and their numbers in a program.
-_OPERATIONS = ("near", "name", "*", "/", "**", "min", "max", "exp", "+", "-", "<", "<=", "==")
-NEAR, FIELD, MULTIPLY, DIVIDE, POWER, MIN, MAX, EXP, ADD, SUBTRACT, LESS, AT_MOST, EQUAL = range(13)
+# The operations of a `Formula`, and their numbers in a program. The functions of one value come last.
+_OPERATIONS = ("near", "name", "*", "/", "**", "min", "max", "+", "-", "<", "<=", "==", "exp")
+NEAR, FIELD, MULTIPLY, DIVIDE, POWER, MIN, MAX, ADD, SUBTRACT, LESS, AT_MOST, EQUAL = range(12)
+EXP = _OPERATIONS.index("exp")
 
 # The columns of an instruction. LEFT and RIGHT are registers, but LEFT is a state for NEAR and a field for
 # FIELD. A value is *multilinear* if it is linear in the neighbours' shares, and in each field, while the

@@ -20,13 +20,18 @@ from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm.rules.local_rates import execute, instruction_at, result_of, rounded_sum
 from rps_ibm.ibm.rules.program import (
     ADD,
+    AT_MOST,
     DIVIDE,
     EQUAL,
+    EXP,
     FIELD,
     HIGHEST,
     IS_MULTILINEAR,
     LARGEST_TERM,
+    LESS,
     LOWEST,
+    MAX,
+    MIN,
     MOST_FIELDS_AT_CORNERS,
     MULTIPLY,
     NEAR,
@@ -36,6 +41,9 @@ from rps_ibm.ibm.rules.program import (
     VALUE,
     Program,
 )
+
+# The operations that are monotone in each operand, but for the cases that `_interval` sets apart.
+_MONOTONE = (MULTIPLY, DIVIDE, POWER, MIN, MAX, ADD, SUBTRACT, LESS, AT_MOST, EXP)
 
 
 @on_demand
@@ -121,6 +129,8 @@ def _interval(
     if (operation == MULTIPLY and (a == b == 0 or c == d == 0)) or (operation == DIVIDE and a == b == 0):
         return 0.0, 0.0
     if (operation == DIVIDE and c <= 0 <= d) or (operation == POWER and a < 0):
+        return -math.inf, math.inf
+    if operation not in _MONOTONE and not (a == b and c == d):
         return -math.inf, math.inf
     # The rest have their extremes at the operands' ends, with the narrowest or the widest margin for a tie.
     low, high = math.inf, -math.inf
