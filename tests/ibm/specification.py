@@ -61,10 +61,9 @@ def evolve(
             slot = next_pick(SLOT) * space.size // ONE
             migrant = next_pick(MIGRANT_SLOT) * space.size // ONE
             mate = _other(slot, next_pick(PARTNER_SLOT), space.size)
-            if draw >= swaps_end:
-                partner = (*site, mate)
-            else:
-                partner = (*partner, slot if partner == site else migrant)
+            if partner == site:  # a deme with no neighbours
+                migrant = slot
+            partner = (*partner, migrant) if draw < swaps_end else (*site, mate)
             site = (*site, slot)
         a, b = int(cells[site]), int(cells[partner])
         if model._is_from_reactions:
