@@ -67,12 +67,12 @@ def check_frozen(
 def _some_step_gives_a_source(system: System, point: int, work: Workspace, cells: Cells) -> bool:
     """Return whether a step can now change a pair into one that holds one of the SOURCES.
 
-    The search starts where it last succeeded, since activity tends to stay there.
+    The search spreads out from where it last succeeded, since activity tends to stay near there.
     """
     space = system.space
     for passed in range(space.sites):
-        site = (work.notes[LAST_ACTIVE_SITE] + passed) % space.sites
-        if not _is_first_of_its_state(cells, site, space.deme_size):
+        site = _site_around(work.notes[LAST_ACTIVE_SITE], passed, space.sites)
+        if space.deme_size > 1 and not _is_first_of_its_state(cells, site, space.deme_size):
             continue
         for partner_state in range(system.rules.states):
             kinds = _kinds_allowed(space, work, cells, site, partner_state)
@@ -80,6 +80,16 @@ def _some_step_gives_a_source(system: System, point: int, work: Workspace, cells
                 work.notes[LAST_ACTIVE_SITE] = site
                 return True
     return False
+
+
+@inlined
+def _site_around(centre: int, index: int, sites: int) -> int:
+    """Return an element of centre, centre - 1, centre + 1, centre - 2, ..., which wraps round."""
+    distance = (index + 1) // 2
+    site = centre - distance if index % 2 else centre + distance
+    if site < 0:
+        return site + sites
+    return site if site < sites else site - sites
 
 
 @inlined
@@ -95,7 +105,7 @@ def _is_first_of_its_state(cells: Cells, site: int, deme_size: int) -> bool:
 def _kinds_allowed(space: Geometry, work: Workspace, cells: Cells, site: int, state: int) -> int:
     """Return the kinds of transition for which a site can get a partner with this state, as bits."""
     size, kinds = space.deme_size, 0
-    place = site // size
+    place = site if size == 1 else site // size  # a division is slow
     from_elsewhere = _SWAPS if size > 1 else _SWAPS | _NOT_SWAPS
     reaches_anywhere = space.kind == WELL_MIXED or space.long_range > 0
     if size > 1 or reaches_anywhere:

@@ -32,6 +32,7 @@ from rps_ibm.ibm.stream.events import BLOCK, StreamKey
 from rps_ibm.ibm.stream.geometry import RING, TORUS, Geometry
 
 _LEAD = 7 * HALVES  # steps by which decoding is ahead, so that no step waits for its vector's store
+_SMALL_SPACE = 128  # sites. Up to this, decoding is three generations ahead, which then need no call.
 
 
 @inlined
@@ -52,6 +53,12 @@ def begin_block(key: StreamKey, block_number: int, block: Block) -> None:
 @inlined
 def decode_and_apply(system: System, point: int, table: Table, cells: Cells, steps: Steps) -> None:
     """Apply the steps to the cells, and decode the block's pairs a little ahead of them."""
+    block, stop = steps.block, steps.stop
+    if stop <= block.decoded[0]:  # as often on a small space, where a call would cost more than the steps
+        step = apply_settled(cells, block, table, USUAL_STATES, steps.first, stop, large=False, usual=True)
+        if step == stop:
+            return
+        steps = Steps(block, step, stop, steps.key, steps.block_number)
     if system.space.kind == RING:
         _on_ring(system.space, fixed_rules(system.rules), point, table, cells, steps)
     else:
@@ -81,8 +88,9 @@ def _fused_loop(
     """Decode eight steps and apply eight earlier ones, in turn. ``kind`` is a constant."""
     block, step, key, block_number = steps.block, steps.first, steps.key, steps.block_number
     generators, decoded = saved_generators(block), block.decoded[0]
+    lead = max(_LEAD, 3 * space.sites) if space.sites <= _SMALL_SPACE else _LEAD
     while step < steps.stop:
-        while decoded < min(BLOCK, step + _LEAD):
+        while decoded < min(BLOCK, step + lead):
             generators = decode_eight_pairs(space, kind, key, block_number, decoded, generators, block)
             decoded += HALVES
         # Below this limit, eight steps are left to apply and eight to decode.
