@@ -169,8 +169,6 @@ def _apply_local(
     while True:
         if degree:
             step = _apply_cached(cache, space, states, table, cells, block, step, steps.stop)
-        elif space.kind == WELL_MIXED:  # where so many steps are unsettled that a call would not pay
-            step = apply_settled(cells, block, table, states, step, steps.stop, large=False, usual=False)
         else:
             step = _apply_by_pair(cells, block, table, states, step, steps.stop)
         if step == steps.stop:

@@ -88,9 +88,8 @@ def _fused_loop(
     """Decode eight steps and apply eight earlier ones, in turn. ``kind`` is a constant."""
     block, step, key, block_number = steps.block, steps.first, steps.key, steps.block_number
     generators, decoded = saved_generators(block), block.decoded[0]
-    lead = max(_LEAD, 3 * space.sites) if space.sites <= _SMALL_SPACE else _LEAD
     while step < steps.stop:
-        while decoded < min(BLOCK, step + lead):
+        while decoded < min(BLOCK, step + _LEAD):
             generators = decode_eight_pairs(space, kind, key, block_number, decoded, generators, block)
             decoded += HALVES
         # Below this limit, eight steps are left to apply and eight to decode.
@@ -104,6 +103,10 @@ def _fused_loop(
         if step < steps.stop:
             apply_unsettled(rules, point, cells, steps, step)
             step += 1
+    if space.sites <= _SMALL_SPACE:
+        while decoded < min(BLOCK, step + 3 * space.sites):
+            generators = decode_eight_pairs(space, kind, key, block_number, decoded, generators, block)
+            decoded += HALVES
     save_generators(generators, block)
     block.decoded[0] = decoded
 
