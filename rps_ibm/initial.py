@@ -244,8 +244,8 @@ def carried_over(start: Initial | Start, earlier: Space | None, space: Space) ->
 
 
 def _recorded_nodes(record: dict[str, Any], attributes: Mapping[Hashable, str]) -> NDArray[np.str_] | None:
-    """Return the nodes in the provenance of a graph, or of demes on one, as literals."""
-    nodes = record.get("space", record)["nodes"]
+    """Return the nodes in the provenance of a space, or of demes on one, as literals, if it names any."""
+    nodes = record.get("space", record).get("nodes")
     if nodes is None:
         return None
     packed = nodes.get("zlib_base64") or attributes.get(nodes["attribute"])

@@ -131,4 +131,6 @@ def test_help_names_every_argument_of_a_public_function():
 
 def test_the_tests_mirror_the_package():
     folders = {path.parent.name.lstrip("_") for path in PACKAGE.glob("*/__init__.py")}
-    assert folders == {path.parent.name for path in ROOT.glob("tests/*/test_*.py")} - {"experiments"}
+    assert folders == {path.relative_to(ROOT).parts[1] for path in ROOT.glob("tests/*/**/test_*.py")} - {
+        "experiments"
+    }

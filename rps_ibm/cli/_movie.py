@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from rps_ibm.cli.options.command import Command, collect, given_options, option_group
-from rps_ibm.cli.options.engines import Job, engine_options, plan
+from rps_ibm.cli.options.engines import EngineCall, engine_options, plan
 from rps_ibm.cli.options.outputs import Outputs
 from rps_ibm.cli.options.setup_options import setup_options
 from rps_ibm.cli.options.shared import layer_option, palette_option
@@ -122,7 +122,7 @@ def movie(
 
 def _can_replay(saved: xr.Dataset) -> bool:
     """Return whether the file has all that the movie shows, and the options ask for no other run."""
-    from rps_ibm.viz.runs.frames import dimensions_of
+    from rps_ibm.viz.runs.kept_states import dimensions_of
 
     if "replicate" in saved.coords:  # a sweep's kept densities are not one run's
         return False
@@ -131,7 +131,7 @@ def _can_replay(saved: xr.Dataset) -> bool:
     return has_frames and given_options() <= same_run
 
 
-def _run_and_film(job: Job, writer: MovieWriter, every: int | None) -> xr.Dataset:
+def _run_and_film(job: EngineCall, writer: MovieWriter, every: int | None) -> xr.Dataset:
     """Make the run, give ``writer`` a frame ``every`` so many generations, and return the run."""
     from rps_ibm._plumbing.checks import whole_number
     from rps_ibm.space import WellMixed
@@ -150,6 +150,6 @@ def _run_and_film(job: Job, writer: MovieWriter, every: int | None) -> xr.Datase
 
             trial = job(record_every=None, snapshot_every=None)
             length = int(trial["time"][-1] - trial["time"][0])
-            job = Job(job.engine, job.arguments | {"seed": read(trial).get("seed")})
+            job = EngineCall(job.engine, job.arguments | {"seed": read(trial).get("seed")})
         every = max(1, math.ceil(length / _USUAL_FRAMES))
     return job(snapshot_every=whole_number("every", every, 1), on_snapshot=writer)

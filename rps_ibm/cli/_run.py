@@ -63,7 +63,7 @@ def run(
     outputs = Outputs()
     outputs.expect_result(output)
     outputs.expect(csv)
-    with checkpoint_beside(output or csv, job, checkpoint_every) as checkpoint:
+    with checkpoint_beside(output or csv, checkpoint_every) as checkpoint:
         try:
             result, is_part = resumed(job, checkpoint), False
         except Interrupted as interruption:

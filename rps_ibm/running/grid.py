@@ -110,10 +110,6 @@ class Grid:
             for number in np.unique(space_numbers):
                 yield self.batch(indices[space_numbers == number])
 
-    def tables(self) -> Iterator[tuple[NDArray[np.intp], Transitions]]:
-        """Yield the indices and the table of each of the `batches`."""
-        return ((batch.indices, batch.table) for batch in self.batches())
-
     def time_unit(self, indices: NDArray[np.intp], table: Transitions) -> Floats | None:
         """Return the length of a generation in the rates' own time, or None if they are not normalised.
 

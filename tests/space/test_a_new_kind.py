@@ -50,6 +50,7 @@ def registered(monkeypatch):
     [
         lambda space: rps.simulate(MODEL, rps.Demes(space, 4), 5, seed=1),
         lambda space: rps.sweep(MODEL, space, 20, replicates=40, bundled=True, seed=1),
+        lambda space: rps.simulate(MODEL, space, 3, initial=rps.simulate(MODEL, space, 2, seed=1)),
         lambda space: rps.pair_approximation(MODEL, space, 5),
         lambda space: rps.analysis.pair_frequencies(rps.simulate(MODEL, space, 5, seed=1)),
     ],

@@ -13,7 +13,6 @@ import pytest
 from scipy import sparse
 
 import rps_ibm as rps
-from rps_ibm.space import gathered, neighbour_matrix, scattered
 
 MODEL = rps.Model.cyclic()
 MASK = np.random.default_rng(3).random((6, 7)) < 0.7
@@ -58,20 +57,23 @@ def test_neighbours_are_the_habitable_sites_within_the_radius(shape, neighbourho
     steps = steps_between(shape, boundary, neighbourhood)
     for mask in np.ones(shape, bool), np.random.default_rng(1).random(shape) < 0.6:
         near = ((steps > 0) & (steps <= radius))[np.ix_(mask.ravel(), mask.ravel())]
-        matrix = neighbour_matrix(rps.Lattice(shape, boundary, neighbourhood, radius=radius, mask=mask))
+        matrix = rps.Lattice(shape, boundary, neighbourhood, radius=radius, mask=mask)._neighbour_matrix()
         np.testing.assert_allclose(matrix.toarray(), near / np.maximum(1, near.sum(axis=1, keepdims=True)))
 
 
 def test_neighbours_stay_adjacent_in_a_large_habitat():
     mask = np.random.default_rng(1).random((150, 200)) < 0.9  # more sites than one of NumPy's buffers holds
-    pairs, places = neighbour_matrix(rps.Lattice(mask.shape, "closed", mask=mask)).tocoo(), np.argwhere(mask)
+    pairs, places = (
+        rps.Lattice(mask.shape, "closed", mask=mask)._neighbour_matrix().tocoo(),
+        np.argwhere(mask),
+    )
     assert (np.abs(places[pairs.row] - places[pairs.col]).sum(axis=1) == 1).all()
     assert pairs.nnz == 2 * ((mask[1:] & mask[:-1]).sum() + (mask[:, 1:] & mask[:, :-1]).sum())
 
 
 @pytest.mark.parametrize("shape", [(5, 5), (7, 4), (9, 12)])
 def test_a_hexagonal_torus_of_odd_rows_has_no_flaw_at_its_seam(shape):
-    touch = (neighbour_matrix(rps.Lattice(shape, neighbourhood="hexagonal")).toarray() > 0).astype(int)
+    touch = (rps.Lattice(shape, neighbourhood="hexagonal")._neighbour_matrix().toarray() > 0).astype(int)
     assert (touch == touch.T).all() and (touch.sum(axis=1) == 6).all()
     assert ((touch @ touch)[touch == 1] == 2).all()  # each edge lies between two triangles
 
@@ -91,13 +93,13 @@ def test_every_form_of_a_graph_gives_the_same_one():
         pd.DataFrame(edges),
     ]
     assert len({rps.Graph(form) for form in forms}) == 1
-    np.testing.assert_allclose(neighbour_matrix(rps.Graph(edges)).toarray()[1], [0.2, 0, 0.8, 0])
+    np.testing.assert_allclose(rps.Graph(edges)._neighbour_matrix().toarray()[1], [0.2, 0, 0.8, 0])
 
 
 def test_a_graph_keeps_its_order_and_its_arrows():
     graph = rps.Graph(NAMED, {"soil": {7: 3, "elm": 1, (1, 2): 2}})
     assert graph.nodes == ("elm", (1, 2), 7) and graph.fields["soil"].tolist() == [1, 2, 3]
-    np.testing.assert_allclose(neighbour_matrix(graph).toarray(), [[0, 2 / 3, 1 / 3], [0, 0, 1], [1, 0, 0]])
+    np.testing.assert_allclose(graph._neighbour_matrix().toarray(), [[0, 2 / 3, 1 / 3], [0, 0, 1], [1, 0, 0]])
     with pytest.warns(UserWarning, match="1 self-loop"):
         assert rps.Graph([(0, 1), (1, 1)]) == rps.Graph([(0, 1)])
 
@@ -118,8 +120,8 @@ def test_a_space_is_a_value(space):
     assert copy == space and hash(copy) == hash(space) and SPACES.count(space) == 1
     assert len(repr(space)) < 200
     cells = np.arange(1, space.sites + 1)
-    assert scattered(space, cells).shape == space.shape
-    np.testing.assert_array_equal(gathered(space, scattered(space, cells)), cells)
+    assert space._from_habitable(cells).shape == space.shape
+    np.testing.assert_array_equal(space._to_habitable(space._from_habitable(cells)), cells)
 
 
 def test_a_space_does_not_follow_the_arrays_that_it_was_given():

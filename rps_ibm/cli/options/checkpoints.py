@@ -8,14 +8,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from rps_ibm.cli.options.engines import Job
+from rps_ibm.cli.options.engines import EngineCall
 from rps_ibm.cli.terminal import note
 from rps_ibm.results.checkpoint import SECONDS, Checkpoint
 from rps_ibm.results.database import OtherWork
 
 
 @contextmanager
-def checkpoint_beside(output: Path | None, job: Job, every: float | None) -> Iterator[Checkpoint | None]:
+def checkpoint_beside(output: Path | None, every: float | None) -> Iterator[Checkpoint | None]:
     """Yield the checkpoint that lies beside ``output``, and delete it at the end if it holds no run."""
     if output is None:
         if every is not None:
@@ -46,7 +46,7 @@ def settle(checkpoint: Checkpoint | None, is_part: bool) -> list[str]:
     return [f"The same command resumes from {checkpoint.path}."]
 
 
-def resumed(job: Job, checkpoint: Checkpoint | None) -> xr.Dataset:
+def resumed(job: EngineCall, checkpoint: Checkpoint | None) -> xr.Dataset:
     """Return the job's result, going on from the checkpoint if that holds the same run.
 
     Another run's checkpoint gives way only if that run's outputs were written.

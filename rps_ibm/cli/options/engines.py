@@ -99,7 +99,7 @@ def engine_options(command: Callable[..., object]) -> Callable[..., object]:
 
 
 @dataclass(frozen=True)
-class Job:
+class EngineCall:
     """A call of one engine's function, yet to be made."""
 
     engine: str
@@ -118,7 +118,7 @@ def plan(
     until: str | None,
     progress: bool | None,
     **given: object,
-) -> Job:
+) -> EngineCall:
     """Return the call that the options describe. ``given`` has those that only some engines take."""
     from rps_ibm.results.inspection import check_repeatable, made_by
 
@@ -136,4 +136,4 @@ def plan(
         arguments["space"] = setup.space
     if engine in ("ibm", "pde"):
         arguments["seed"] = setup.seed
-    return Job(engine, arguments)
+    return EngineCall(engine, arguments)

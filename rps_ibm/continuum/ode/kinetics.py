@@ -51,11 +51,6 @@ class Kinetics(ABC):
         """Which variables are the frequency of empty sites, or of a pair with one."""
         return np.asarray(~self.members.any(axis=1))
 
-    @property
-    def pace(self) -> float:
-        """The ``largest_rate``."""
-        return self.largest_rate
-
     def variables(self, states: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
         """Return what a result holds besides the densities, with its dimensions."""
         return {}

@@ -24,7 +24,7 @@ from rps_ibm.space import Space, check_space
 from rps_ibm.viz.movies._camera import Camera, FrameStyle
 from rps_ibm.viz.movies._density_frames import density_frames
 from rps_ibm.viz.movies._encoders import MOVIE_SUFFIXES, Encoder, check_ffmpeg, frames_pattern, open_encoder
-from rps_ibm.viz.runs.frames import dimensions_of, snapshots_of, space_of
+from rps_ibm.viz.runs.kept_states import dimensions_of, snapshots_of, space_of
 from rps_ibm.viz.style import check_palette
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.results.rerun import rerun
 from rps_ibm.viz.runs.density import plot_density
-from rps_ibm.viz.runs.frames import dimensions_of
+from rps_ibm.viz.runs.kept_states import dimensions_of
 from rps_ibm.viz.runs.states import has_space_time_diagram, plot_snapshot, plot_space_time
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from rps_ibm._plumbing.palettes import NOT_HABITAT, state_colours
 from rps_ibm.analysis.states import species_of
 from rps_ibm.space import Demes, Lattice, Space
 from rps_ibm.viz.runs.density import density_lines
-from rps_ibm.viz.runs.frames import dimensions_of, is_on_network, snapshots_of, space_of
+from rps_ibm.viz.runs.kept_states import dimensions_of, is_on_network, snapshots_of, space_of
 from rps_ibm.viz.runs.painter import Painter, Pixels, space_to_paint
 from rps_ibm.viz.runs.state_arrays import StateArray, is_field, layer_index
 from rps_ibm.viz.style import axes, label, side_legend

@@ -140,7 +140,10 @@ def _mean_field_flow(model: Model, starts: ArrayLike | None) -> _Flow:
     kinetics = well_mixed(mixed_transitions(model), model.species)
     with np.errstate(divide="ignore"):
         states = [kinetics.state_of(logs) for logs in np.log(densities)]
-    paths = [Solver(kinetics, state).attempt(state, _TIMES / kinetics.pace, 10**5, 1e-7) for state in states]
+    paths = [
+        Solver(kinetics, state).attempt(state, _TIMES / kinetics.largest_rate, 10**5, 1e-7)
+        for state in states
+    ]
     return _Flow(points, [softmax(kinetics.log_densities(path), axis=1) for path in paths], [])
 
 

@@ -11,7 +11,7 @@ from openpyxl.styles import PatternFill
 
 import rps_ibm as rps
 from rps_ibm._plumbing.text import write_csv
-from rps_ibm.readers.sheets import opening as _opening
+from rps_ibm.readers.sheets import opening
 from rps_ibm.readers.tables.tables import read_points
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -74,7 +74,7 @@ def test_a_faulty_file_is_refused(saved, text, message):
 def test_absent_and_oversized_files(saved, tmp_path, monkeypatch):
     with pytest.raises(FileNotFoundError, match=r"cannot read .*nothing.csv"):
         rps.read_matrix(tmp_path / "nothing.csv")
-    monkeypatch.setattr(_opening, "MAX_TABLE_BYTES", 1000)
+    monkeypatch.setattr(opening, "MAX_TABLE_BYTES", 1000)
     with pytest.raises(ValueError, match="holds 2 kB, and the limit is 1 kB"):
         rps.read_matrix(saved("1," * 1000))
 
