@@ -56,7 +56,8 @@ def place(origin: Origin, seed: int, replicate: int, cells: Cells) -> None:
         return
     for site in range(len(cells)):
         cells[site] = origin.cells[site]
-    # Fisher and Yates's shuffle.
-    for site in range(1, len(cells) if origin.placement == _SHUFFLE else 0):
+    if origin.placement != _SHUFFLE:
+        return
+    for site in range(1, len(cells)):  # Fisher and Yates's shuffle
         other = below(site + 1, key, PLACEMENT, site)
         cells[site], cells[other] = cells[other], cells[site]

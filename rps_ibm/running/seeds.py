@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 MAX_SEED = 2**63 - 1
 
-# The purposes for which a stream has a sequence of hashed words. CHANCE is a step's uniform draw.
-CHANCE, PICK, SECOND_PICK, PLACEMENT, LATER_PICKS = range(5)
-CHANCE_ORDER, SITE_ORDER = 16, 17
+# The purposes for which a stream has a sequence of hashed words.
+DRAW, PICK, SECOND_PICK, PLACEMENT, LATER_PICKS = range(5)
+DRAW_ORDER, SITE_ORDER = 16, 17
 
 BUNDLE = 256  # the replicates that share their picks in a bundled sweep
 

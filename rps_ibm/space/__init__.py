@@ -5,15 +5,6 @@ from rps_ibm.space._graph import Graph
 from rps_ibm.space._lattice import Lattice
 from rps_ibm.space._mixed import Demes, WellMixed
 from rps_ibm.space._moves import HEXAGON_ROW_PITCH, NOWHERE, displacements_of, moves_of, targets_of
-from rps_ibm.space._sites import (
-    base_of,
-    dims_of,
-    fields_of,
-    gathered,
-    habitat_of,
-    neighbour_matrix,
-    scattered,
-)
 
 KINDS_OF_SPACE: tuple[type[Space], ...] = (Lattice, WellMixed, Graph, Demes)  # that a record may name
 
@@ -28,16 +19,9 @@ __all__ = [
     "Space",
     "Symmetry",
     "WellMixed",
-    "base_of",
     "check_sites",
     "check_space",
-    "dims_of",
     "displacements_of",
-    "fields_of",
-    "gathered",
-    "habitat_of",
     "moves_of",
-    "neighbour_matrix",
-    "scattered",
     "targets_of",
 ]

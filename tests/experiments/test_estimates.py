@@ -49,7 +49,7 @@ def test_the_mean_beyond_a_cap_is_that_of_runs_without_one():
 
 def test_a_pooled_mean_warns_of_nan_runs_but_not_of_points_outside_its_region(recwarn):
     runs = rps.sweep(rps.Model.cyclic(), rps.Lattice(6), 1, over={"p_ab": [0, 0.5, 1]}, replicates=4, seed=1)
-    values = xr.full_like(runs["duration"], 2.0, dtype=float).where(runs["p_ab"] > 0)
+    values = xr.full_like(runs["duration"], 2.0, dtype=float).rename("twos").where(runs["p_ab"] > 0)
     assert pooled(runs, values)["ours"] == 2
     assert not recwarn
     values.loc[{"p_ab": 1, "replicate": 0}] = np.nan

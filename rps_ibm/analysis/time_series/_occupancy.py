@@ -12,9 +12,9 @@ import numpy as np
 from numba import int64, uint64
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Floats, Integers
 from rps_ibm._plumbing.jit import kernel
-from rps_ibm.ibm.packed.masks import Bits, Integers
+from rps_ibm.ibm.packed.masks import Bits
 from rps_ibm.ibm.packed.run import PackedRun, Plan
 from rps_ibm.ibm.single.kernel import generations_per_call
 from rps_ibm.ibm.single.run import Point, Run

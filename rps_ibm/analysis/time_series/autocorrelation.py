@@ -16,14 +16,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Floats, Integers
 from rps_ibm._plumbing.checks import finite_array, whole_number
 from rps_ibm._plumbing.limits import MAX_SNAPSHOTS, require_memory, worker_count
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm.analysis.states import chosen_species
 from rps_ibm.analysis.time_series._occupancy import OccupancyCounter
-from rps_ibm.ibm.packed.masks import Integers, can_pack, logic_of
+from rps_ibm.ibm.packed.masks import can_pack, logic_of
 from rps_ibm.ibm.packed.run import Plan
 from rps_ibm.ibm.simulate import check_generations, simulate
 from rps_ibm.ibm.single.run import Point, point_of

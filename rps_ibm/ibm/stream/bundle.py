@@ -17,7 +17,7 @@ from rps_ibm._plumbing.jit import inlined
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm.stream.events import StreamKey
 from rps_ibm.ibm.stream.geometry import HEXAGONAL_SHIFT, NO_SYMMETRY, SHUFFLE, Geometry
-from rps_ibm.running.seeds import BUNDLE, CHANCE_ORDER, SITE_ORDER, below, stream_key
+from rps_ibm.running.seeds import BUNDLE, DRAW_ORDER, SITE_ORDER, below, stream_key
 
 ByteMap: TypeAlias = NDArray[np.uint8]  # a replicate's leading byte, for each that its bundle draws
 SiteMap: TypeAlias = NDArray[np.uint32]  # its site, for each that its bundle picks; empty if they are equal
@@ -45,7 +45,7 @@ def new_site_map(space: Geometry, bundled: bool) -> SiteMap:
 @on_demand
 def fill_byte_map(seed: int, replicate: int, byte_map: ByteMap) -> None:
     """Write a replicate's permutation of the draws' leading byte."""
-    _fill_permutation(stream_key(seed, replicate), CHANCE_ORDER, byte_map, len(byte_map))
+    _fill_permutation(stream_key(seed, replicate), DRAW_ORDER, byte_map, len(byte_map))
 
 
 @on_demand

@@ -18,7 +18,7 @@ from numba import uint64
 
 from rps_ibm._plumbing.jit import inlined
 from rps_ibm.ibm._simd import WORDS, Vector, with_lane, words
-from rps_ibm.running.seeds import CHANCE, hashed, mix
+from rps_ibm.running.seeds import DRAW, hashed, mix
 
 BLOCK = 1024  # steps
 BYTE_VALUES = 256  # that the leading byte of a draw can have
@@ -32,7 +32,7 @@ Generators: TypeAlias = tuple[Vector, Vector, Vector, Vector]  # the state of SF
 @inlined
 def trailing_draw(key: StreamKey, step: int) -> np.int64:
     """Return the bits of a step's draw that follow its leading byte. Steps count from the stream's start."""
-    return np.int64(hashed(key, CHANCE, step) >> uint64(64 - TRAILING_BITS))
+    return np.int64(hashed(key, DRAW, step) >> uint64(64 - TRAILING_BITS))
 
 
 @inlined
