@@ -9,6 +9,7 @@ The loops differ in what they may assume:
 - `_apply_usual_large`: the same, on a space so large that sites are prefetched.
 - `_apply_any_fixed`: any fixed rates.
 - `_apply_local`: local rates, whose outcomes it caches.
+- `_apply_local_uncached`: local rates that must be evaluated at each step that they can decide.
 """
 
 from __future__ import annotations
@@ -59,6 +60,8 @@ def apply(system: System, point: int, work: Workspace, table: Table, cells: Cell
     """
     rules = system.rules
     if len(rules.local_rows):
+        if not system.cache.situations:
+            return _apply_local_uncached(system, point, work, table, cells, steps)
         return _apply_local(system, point, work, table, cells, steps)
     if not is_usual(system):
         _apply_any_fixed(fixed_rules(rules), point, table, cells, steps)
@@ -162,13 +165,31 @@ def _apply_fixed(
 def _apply_local(
     system: System, point: int, work: Workspace, table: Table, cells: Cells, steps: Steps
 ) -> bool:
+    """Do as `_local_loop`, where outcomes are cached."""
+    return _local_loop(system, point, work, table, cells, steps, cached=True)
+
+
+@on_demand
+def _apply_local_uncached(
+    system: System, point: int, work: Workspace, table: Table, cells: Cells, steps: Steps
+) -> bool:
+    """Do as `_local_loop`, where there are too many situations to cache, as in demes or with weights."""
+    return _local_loop(system, point, work, table, cells, steps, cached=False)
+
+
+@inlined
+def _local_loop(
+    system: System, point: int, work: Workspace, table: Table, cells: Cells, steps: Steps, cached: bool
+) -> bool:
     """Apply the steps under local rates, and cache their outcomes. Return False at a BAD_RATE."""
     block, step = steps.block, steps.first
     space, rules, cache, states = system.space, system.rules, system.cache, system.rules.states
-    degree = space.degree if rules.uses_near and cache.situations else 0  # the neighbours in a situation
+    degree = space.degree if rules.uses_near and cached else 0  # the neighbours in a situation
     while True:
         if degree:
             step = _apply_cached(cache, space, states, table, cells, block, step, steps.stop)
+        elif not cached:  # where too few steps in a row are settled to pay for a call
+            step = apply_settled(cells, block, table, states, step, steps.stop, large=False, usual=False)
         else:
             step = _apply_by_pair(cells, block, table, states, step, steps.stop)
         if step == steps.stop:
@@ -185,7 +206,7 @@ def _apply_local(
         if new_pair == BAD_RATE:
             return False
 
-        if cache.situations and site != partner:
+        if cached and site != partner:
             entry = situation_of(cache, space, states, cells, site, b, degree) + block.temp32[uint64(step)]
             if table[entry] == LOCAL:  # the first step of its kind
                 field_ranges = cache.field_ranges[cache.level[site] if len(cache.level) else uint8(0)]
