@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from rps_ibm.ibm.packed.run import PackedRun
 from rps_ibm.sweeps import _packed_job, _plan
 
 os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(50_000)  # Numba and Matplotlib keep millions of objects, which each full collection visits
 
 
 @pytest.fixture(scope="session")
