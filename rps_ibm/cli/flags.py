@@ -17,8 +17,9 @@ from rps_ibm.cli.options.command import RUNNING, flag, options_by_key, sibling_c
 
 def with_flags(message: Message, ctx: click.Context) -> str:
     """Return ``message``, with the arguments that it names as flags of the running command."""
-    if (running := ctx.meta.get(RUNNING)) is None:
-        return message
+    running = ctx.meta.get(RUNNING)
+    if running is None or not any(isinstance(part, Argument) for part in message.parts):
+        return message  # without loading every command for its options
     options: dict[str, click.Option] = {}
     for command in (*sibling_commands(ctx), running.command):  # advice may be for another command
         options |= _options_by_name(command)
