@@ -1,6 +1,6 @@
 """The rules of the game, the table of transitions that they give, and their numbers at many points."""
 
-from rps_ibm.model._formulas import TIE, Formula, evaluate, leaves
+from rps_ibm.model._formulas import TIE, Formula, counts_neighbours, evaluate, leaves
 from rps_ibm.model._matrix_rules import MatrixRules
 from rps_ibm.model._model import Model, Points, check_model, mixed_transitions, transitions_of
 from rps_ibm.model._text import settings_of
@@ -15,6 +15,7 @@ __all__ = [
     "Points",
     "Transitions",
     "check_model",
+    "counts_neighbours",
     "evaluate",
     "leaves",
     "mixed_transitions",

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.jit import inlined
-from rps_ibm.model import Formula, Transitions, evaluate, leaves
+from rps_ibm.model import Formula, Transitions, counts_neighbours, evaluate, leaves
 from rps_ibm.space import Space
 
 # The operations of a `Formula`, and their numbers in a program. The functions of one value come last.
@@ -128,7 +128,7 @@ class _ProgramWriter:
     def _variables_in(self, formula: Formula) -> set[str]:
         """Return the fields that a formula uses, and "near" if it uses any share of the neighbourhood."""
         fields = set(leaves(formula, "name")).intersection(self._fields)
-        return fields | {"near"} if list(leaves(formula, "near")) else fields
+        return fields | {"near"} if counts_neighbours(formula) else fields
 
 
 def _fields_with_ranges(space: Space, names: tuple[str, ...]) -> Floats:
