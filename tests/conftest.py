@@ -97,7 +97,7 @@ def packed_runs(monkeypatch):
     """Makes packing pay at any size, and lists the calls of the many-run kernel."""
     calls, advance = [], PackedRun.advance
     monkeypatch.setattr(_plan, "_SITES_WORTH_PACKING", 0)
-    monkeypatch.setattr(_plan._Planner, "_tile_cost", lambda *_, **__: 1)
+    monkeypatch.setattr(_plan._Planner, "_deck_cost", lambda *_, **__: 1)
     monkeypatch.setattr(_packed_job, "_STEPS_BEFORE_HAND_OVER", 500)
-    monkeypatch.setattr(PackedRun, "advance", lambda run, *to: (calls.append(run.tiles), advance(run, *to)))
+    monkeypatch.setattr(PackedRun, "advance", lambda run, *to: (calls.append(run.decks), advance(run, *to)))
     return calls

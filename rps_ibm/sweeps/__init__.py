@@ -10,5 +10,5 @@ Words that these files share:
 - A run is *observed* if more than its fate is wanted: something is kept or measured.
 - Its *record* holds both, as one row of a structured array.
 - A *slice* is the short time for which a worker keeps a job.
-- A *pack* is the runs that the many-run kernel steps together, and a *tile* is 256 of them.
+- A *pack* is the runs that the many-run kernel steps together, and a *deck* is 256 of them.
 """

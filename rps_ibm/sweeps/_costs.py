@@ -4,8 +4,8 @@ The unit of time is one step of one run, not bundled, in the single-run kernel. 
 a stream then costs
 
 - in the single-run kernel, n times the cost of a step of one run;
-- in the many-run kernel, the cost of decoding and listing the step, plus a `tile_cost` for each tile of 256
-  runs, full or not. To *list* a step is to write down its two sites and its event, for all tiles.
+- in the many-run kernel, the cost of decoding and listing the step, plus a `deck_cost` for each deck of 256
+  runs, full or not. To *list* a step is to write down its two sites and its event, for all decks.
 
 The constants were measured on x86.
 """
@@ -13,26 +13,26 @@ The constants were measured on x86.
 from __future__ import annotations
 
 from rps_ibm.ibm.packed.circuit import operations
-from rps_ibm.ibm.packed.masks import TILE, Logic, exchange_share
+from rps_ibm.ibm.packed.masks import DECK, Logic, exchange_share
 from rps_ibm.running.grid import GridBatch
 
 # One step of one run in the single-run kernel. A run of a bundle also applies its own shuffles.
 _SINGLE_STEP_COST = 1.0
 _SINGLE_STEP_COST_IN_BUNDLE = 1.4
-# Decoding one step and listing it for the many-run kernel, which is done once for all tiles.
+# Decoding one step and listing it for the many-run kernel, which is done once for all decks.
 _LISTING_COST = 2.2
 _LISTING_COST_IN_BUNDLE = 1.0
-# One logical instruction on a tile.
+# One logical instruction on a deck.
 _INSTRUCTION_COST = 0.025
-# Fetching one bit plane of one site from main memory, for a tile that does not fit in the cache.
+# Fetching one bit plane of one site from main memory, for a deck that does not fit in the cache.
 _CACHE_MISS_COST = 1
 
 CACHE_BYTES = 2**22  # what is taken to stay in a core's cache
-_TILE_ROW_BYTES = TILE // 8  # one bit for each run of a tile
+_DECK_ROW_BYTES = DECK // 8  # one bit for each run of a deck
 
 
-def tile_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:
-    """Return the mean cost of one step of one tile."""
+def deck_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:
+    """Return the mean cost of one step of one deck."""
     if bundled:  # every step is listed, and in demes twice: with a partner in the deme, and with a migrant
         listed_per_step = 2 if points.space._has_demes else 1
     else:  # an exchange that every run makes is not listed
@@ -44,26 +44,26 @@ def tile_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:
     return listed_per_step * cost
 
 
-def break_even_runs(cost_of_tile: float, bundled: bool) -> int:
-    """Return the most runs that are no slower one by one than together in a tile."""
+def break_even_runs(cost_of_deck: float, bundled: bool) -> int:
+    """Return the most runs that are no slower one by one than together in a deck."""
     if bundled:
-        return int((_LISTING_COST_IN_BUNDLE + cost_of_tile) / _SINGLE_STEP_COST_IN_BUNDLE)
-    return int((_LISTING_COST + cost_of_tile) / _SINGLE_STEP_COST)
+        return int((_LISTING_COST_IN_BUNDLE + cost_of_deck) / _SINGLE_STEP_COST_IN_BUNDLE)
+    return int((_LISTING_COST + cost_of_deck) / _SINGLE_STEP_COST)
 
 
 def state_bytes(sites: int, species: int) -> int:
-    """Return the size of the states of one tile's runs."""
-    return sites * _bit_planes(species) * _TILE_ROW_BYTES
+    """Return the size of the states of one deck's runs."""
+    return sites * _bit_planes(species) * _DECK_ROW_BYTES
 
 
 def mask_bytes(logic: Logic) -> int:
-    """Return the size of all the masks that hold the rates of one tile's runs."""
-    return logic.mask_rows * _TILE_ROW_BYTES
+    """Return the size of all the masks that hold the rates of one deck's runs."""
+    return logic.mask_rows * _DECK_ROW_BYTES
 
 
 def class_mask_bytes(logic: Logic) -> int:
-    """Return the size of those masks of one tile that grow in number with the points' distinct rates."""
-    return logic.leading[0].size * len(logic.classes.edges) * _TILE_ROW_BYTES
+    """Return the size of those masks of one deck that grow in number with the points' distinct rates."""
+    return logic.leading[0].size * len(logic.classes.edges) * _DECK_ROW_BYTES
 
 
 def _bit_planes(species: int) -> int:

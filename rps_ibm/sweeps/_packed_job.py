@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Integers
-from rps_ibm.ibm.packed.masks import TILE, Logic
+from rps_ibm.ibm.packed.masks import DECK, Logic
 from rps_ibm.ibm.packed.run import PackedRun, Plan
 from rps_ibm.ibm.simulation import Simulation
 from rps_ibm.ibm.single.kernel import generations_per_call
@@ -33,7 +33,7 @@ class Packing:
 
     logic: Logic
     hand_over_at: int  # this many runs or fewer are quicker one by one
-    tile_cost: float  # of one step of one tile, in steps of the single-run kernel
+    deck_cost: float  # of one step of one deck, in steps of the single-run kernel
     room: int  # bytes for what a pack records; past that, its runs go on one by one
 
 
@@ -104,9 +104,9 @@ class PackedJob(SweepJob):
         movable = np.arange(self.runs) if under_way is None else under_way.movable_runs()
         if under_way is not None and under_way.is_handed_over:
             count = min(len(movable), self.runs // 2)
-        else:  # whole tiles, since a part of one takes as long as a full one
-            tiles = math.ceil(len(movable) / TILE)
-            count = tiles // 2 * TILE
+        else:  # whole decks, since a part of one takes as long as a full one
+            decks = math.ceil(len(movable) / DECK)
+            count = decks // 2 * DECK
         if not count:
             return None
         # Evenly spaced runs, so that each job has long and short ones alike.
@@ -150,7 +150,7 @@ class PackedJob(SweepJob):
     def _advance_pack(self, under_way: _PackUnderWay) -> None:
         """Step all of the pack's runs together, for some milliseconds."""
         pack, packing, sites = under_way.pack, self._packing, self._batch.points.space.sites
-        step_cost = 1 + pack.tiles * packing.tile_cost  # to decode the stream, and to step each tile
+        step_cost = 1 + pack.decks * packing.deck_cost  # to decode the stream, and to step each deck
         generations = generations_per_call(sites, step_cost)
         if len(under_way.rows) <= packing.hand_over_at:  # pause when they are due to be handed over
             generations = min(generations, 1 + _STEPS_BEFORE_HAND_OVER // sites)

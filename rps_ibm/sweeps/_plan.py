@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Integers
-from rps_ibm.ibm.packed.masks import TILE, Logic, can_pack, exchange_share, logic_of
+from rps_ibm.ibm.packed.masks import DECK, Logic, can_pack, exchange_share, logic_of
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.space import Space
@@ -23,12 +23,12 @@ _RUNS_PER_JOB = 2**16  # keeps a job's list of runs small enough to send
 
 # Packing pays only if the runs of a stream have this many sites in all, or Python takes most of the time,
 _SITES_WORTH_PACKING = 2**13
-# and only if a tile starts with this many times the runs at which it breaks even, since they dwindle.
+# and only if a deck starts with this many times the runs at which it breaks even, since they dwindle.
 _MARGIN_OVER_BREAK_EVEN = 1.5
-# More tiles than this can be halved at little cost, since listing the steps is a small part of their work.
-_FEW_TILES = 8
+# More decks than this can be halved at little cost, since listing the steps is a small part of their work.
+_FEW_DECKS = 8
 # Points with the same rate of exchange are packed apart from the others if there are this many.
-_POINTS_WORTH_OWN_GROUP = 2 * TILE
+_POINTS_WORTH_OWN_GROUP = 2 * DECK
 
 
 def plan(task: Task, grid: Grid, seeds: Integers, done: Flags) -> Iterator[SweepJob]:
@@ -83,12 +83,12 @@ class _Planner:
             yield from _pieces(group, min(most_points, self.grid.largest_batch))
 
     def _most_points_in_pack(self) -> int:
-        """Return how many points have room for their states in the working set: 0 if one tile has none."""
-        tile_bytes = _costs.state_bytes(self.space.sites, len(self.task.model.species))
+        """Return how many points have room for their states in the working set: 0 if one deck has none."""
+        deck_bytes = _costs.state_bytes(self.space.sites, len(self.task.model.species))
         if self.task.is_observed:
-            tile_bytes += TILE * self.space.sites  # each run's final state, at a byte a site
-        tiles = WORKING_SET // tile_bytes
-        return tiles * TILE // self._replicates_per_stream
+            deck_bytes += DECK * self.space.sites  # each run's final state, at a byte a site
+        decks = WORKING_SET // deck_bytes
+        return decks * DECK // self._replicates_per_stream
 
     def _grouped_by_exchange(self, indices: Integers) -> list[Integers]:
         """Return the points grouped by their share of exchanges: one that a whole pack makes is free."""
@@ -104,24 +104,24 @@ class _Planner:
     def _packings(self, indices: Integers) -> Iterator[tuple[SweepBatch, Packing]]:
         """Yield a group as one batch if packing it pays, or else those of its parts for which it does."""
         runs = len(indices) * self._replicates_per_stream
-        never_breaks_even = runs <= _costs.break_even_runs(cost_of_tile=0, bundled=False)
+        never_breaks_even = runs <= _costs.break_even_runs(cost_of_deck=0, bundled=False)
         if never_breaks_even or runs * self.space.sites < _SITES_WORTH_PACKING:
             return  # before the table and the logic are made, which takes time
         batch = self._batch(indices)
         if not can_pack(batch.points.table, batch.system):
             return
         logic = logic_of(batch.points.table, batch.system, self.task.bundled)
-        tile_cost = self._tile_cost(batch, logic)
-        break_even = _costs.break_even_runs(tile_cost, self.task.bundled)
-        if min(runs, TILE) <= _MARGIN_OVER_BREAK_EVEN * break_even:
+        deck_cost = self._deck_cost(batch, logic)
+        break_even = _costs.break_even_runs(deck_cost, self.task.bundled)
+        if min(runs, DECK) <= _MARGIN_OVER_BREAK_EVEN * break_even:
             return
 
-        tiles = math.ceil(runs / TILE)
-        masks_fit = tiles * _costs.mask_bytes(logic) <= WORKING_SET and logic.fits_in_codes
-        is_quicker_halved = tiles > _FEW_TILES and tiles * _costs.class_mask_bytes(logic) > _costs.CACHE_BYTES
+        decks = math.ceil(runs / DECK)
+        masks_fit = decks * _costs.mask_bytes(logic) <= WORKING_SET and logic.fits_in_codes
+        is_quicker_halved = decks > _FEW_DECKS and decks * _costs.class_mask_bytes(logic) > _costs.CACHE_BYTES
         if masks_fit and not is_quicker_halved:
-            yield batch, Packing(logic, break_even, tile_cost, WORKING_SET)
-        elif tiles > 1:
+            yield batch, Packing(logic, break_even, deck_cost, WORKING_SET)
+        elif decks > 1:
             # Masks grow as the points times their distinct rates, so a half may need as little as a quarter.
             for half in np.array_split(indices, 2):
                 yield from self._packings(half)
@@ -160,8 +160,8 @@ class _Planner:
     def _batch(self, indices: Integers) -> SweepBatch:
         return SweepBatch(self.task, self.grid.batch(indices), self.seeds[indices])
 
-    def _tile_cost(self, batch: SweepBatch, logic: Logic) -> float:
-        return _costs.tile_cost(batch.points, logic, self.task.bundled)
+    def _deck_cost(self, batch: SweepBatch, logic: Logic) -> float:
+        return _costs.deck_cost(batch.points, logic, self.task.bundled)
 
 
 def _pieces(indices: Integers, largest: int) -> list[Integers]:

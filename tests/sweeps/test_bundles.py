@@ -50,7 +50,7 @@ def test_more_replicates_are_added_to_a_store(runs, tmp_path):
         rps.rerun(runs, bundled=False, store=tmp_path / "runs.store")
 
 
-def test_where_a_tile_does_not_fit_the_runs_are_the_same(runs, packed_runs, monkeypatch):
+def test_where_a_deck_does_not_fit_the_runs_are_the_same(runs, packed_runs, monkeypatch):
     monkeypatch.setattr(_plan, "WORKING_SET", 1000)
     xr.testing.assert_identical(rps.rerun(runs), runs)
     assert not packed_runs

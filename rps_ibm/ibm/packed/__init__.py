@@ -2,5 +2,5 @@
 
 Runs that share a stream pick the same pair at every step, so one logical operation can serve them all. `run`
 is the face to Python, and `_kernel` the loop over generations. `_planes` holds the states as bits, `masks`
-the rates, `_listing` turns the stream into a list of steps, and `circuit` is the code that applies it.
+the rates, `listing` turns the stream into a list of steps, and `circuit` is the code that applies it.
 """

@@ -1,8 +1,8 @@
 """The many-run kernel's loop over generations.
 
 The runs are one replicate of many parameter points, or the replicates of a bundle at any of them. Steps are
-listed for a few generations, and the list is then applied to one tile of 256 runs after another, while that
-tile stays in the processor's cache. After each generation a census finds the runs in which a state has come
+listed for a few generations, and the list is then applied to one deck of 256 runs after another, while that
+deck stays in the processor's cache. After each generation a census finds the runs in which a state has come
 or gone, and only these are judged, one by one. A run that is over keeps changing in its slot, but is no
 longer watched.
 """
@@ -20,10 +20,10 @@ from rps_ibm._plumbing.arrays import Cells, Integers
 from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._simd import WORDS, Vector, any_bit, lane, load, store, without, words
-from rps_ibm.ibm.packed._listing import StepList, list_steps
-from rps_ibm.ibm.packed._planes import count_in_tile, runs_without, unpack
+from rps_ibm.ibm.packed._planes import count_in_deck, runs_without, unpack
 from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
-from rps_ibm.ibm.packed.masks import TILE, Bits, Classes, Masks
+from rps_ibm.ibm.packed.listing import StepList, list_steps
+from rps_ibm.ibm.packed.masks import DECK, Bits, Classes, Masks
 from rps_ibm.ibm.rules.fate import Fates, judge
 from rps_ibm.ibm.rules.program import load_constants
 from rps_ibm.ibm.rules.system import PRESENT, System, Workspace
@@ -35,8 +35,8 @@ class PackedState(NamedTuple):
     """Many runs so far. A run keeps its number, but changes its slot when the runs are repacked."""
 
     planes: Bits  # the states: see `_planes`
-    watched: Bits  # (tile, state, word): the runs that go on, and in which this state is not extinct
-    present: Bits  # (tile, state, word): those of them that hold it
+    watched: Bits  # (deck, state, word): the runs that go on, and in which this state is not extinct
+    present: Bits  # (deck, state, word): those of them that hold it
     masks: Masks  # the rates
     row_of: NDArray[np.uint32]  # by site
     run_in: Integers  # by slot, in rising order
@@ -51,7 +51,7 @@ class PackedScratch(NamedTuple):
     stride: int  # for `runs_without`
     listed: StepList
     work: Workspace
-    count_digits: Bits  # for `count_in_tile`
+    count_digits: Bits  # for `count_in_deck`
 
 
 class PackedRecords(NamedTuple):
@@ -80,19 +80,19 @@ def advance(
     (generation, last), every, listed = span, records.count_every, scratch.listed
     depth = packed.planes.shape[1] // system.space.sites
     if generation == last:
-        for tile in range(len(packed.planes)):
-            _census(packed, tile, depth, scratch.stride)
-            _judge_runs(system, packed, tile, _watched_runs(packed, tile), generation, scratch, records)
+        for deck in range(len(packed.planes)):
+            _census(packed, deck, depth, scratch.stride)
+            _judge_runs(system, packed, deck, _watched_runs(packed, deck), generation, scratch, records)
     while generation < last and finishers > 0:
         count = min(len(listed.ends), last - generation)
         list_steps(
             system.space, system.cache.level, classes, stream, generation, count, packed.row_of, listed
         )
-        for tile in range(len(packed.planes)):
-            planes, first = packed.planes[tile], 0
-            by_class, by_byte = packed.masks.by_class[tile], packed.masks.by_byte[tile]
+        for deck in range(len(packed.planes)):
+            planes, first = packed.planes[deck], 0
+            by_class, by_byte = packed.masks.by_class[deck], packed.masks.by_byte[deck]
             for now in range(generation + 1, generation + count + 1):
-                if not any_bit(_watched_runs(packed, tile)):
+                if not any_bit(_watched_runs(packed, deck)):
                     break
                 end = listed.ends[now - generation - 1]
                 steps = listed.steps[STEP_FIELDS * first :]
@@ -101,36 +101,36 @@ def advance(
                 if every and now % every == 0:
                     record = now // every - span[0] // every - 1
                     for state in range(1, system.rules.states):
-                        counts = records.counts[record, state - 1, tile * TILE :]
-                        count_in_tile(planes, depth, state, scratch.count_digits, counts)
-                changed = _census(packed, tile, depth, scratch.stride)
+                        counts = records.counts[record, state - 1, deck * DECK :]
+                        count_in_deck(planes, depth, state, scratch.count_digits, counts)
+                changed = _census(packed, deck, depth, scratch.stride)
                 if any_bit(changed):
-                    finishers -= _judge_runs(system, packed, tile, changed, now, scratch, records)
+                    finishers -= _judge_runs(system, packed, deck, changed, now, scratch, records)
         generation += count
     return generation
 
 
 @inlined
-def _watched_runs(packed: PackedState, tile: int) -> Vector:
-    """Return the runs of a tile in which any state is still watched."""
+def _watched_runs(packed: PackedState, deck: int) -> Vector:
+    """Return the runs of a deck in which any state is still watched."""
     runs = words(0)
     for state in range(packed.watched.shape[1]):
-        runs = runs | load(packed.watched[tile], state * WORDS)
+        runs = runs | load(packed.watched[deck], state * WORDS)
     return runs
 
 
 @subroutine
-def _census(packed: PackedState, tile: int, depth: int, stride: int) -> Vector:
-    """Bring a tile's ``present`` up to date, and return the runs in which it has changed."""
-    changed, planes = words(0), packed.planes[tile]
+def _census(packed: PackedState, deck: int, depth: int, stride: int) -> Vector:
+    """Bring a deck's ``present`` up to date, and return the runs in which it has changed."""
+    changed, planes = words(0), packed.planes[deck]
     for state in range(packed.watched.shape[1]):
-        watched = load(packed.watched[tile], state * WORDS)
+        watched = load(packed.watched[deck], state * WORDS)
         if depth == 2:  # a constant lets the compiler unroll
             present = without(watched, runs_without(planes, 2, stride, state, watched))
         else:
             present = without(watched, runs_without(planes, depth, stride, state, watched))
-        changed = changed | ((load(packed.present[tile], state * WORDS) & watched) ^ present)
-        store(packed.present[tile], state * WORDS, present)
+        changed = changed | ((load(packed.present[deck], state * WORDS) & watched) ^ present)
+        store(packed.present[deck], state * WORDS, present)
     return changed
 
 
@@ -138,25 +138,25 @@ def _census(packed: PackedState, tile: int, depth: int, stride: int) -> Vector:
 def _judge_runs(
     system: System,
     packed: PackedState,
-    tile: int,
+    deck: int,
     runs: Vector,
     generation: int,
     scratch: PackedScratch,
     records: PackedRecords,
 ) -> int:
-    """Write the fates of these runs of a tile, stop watching what is over, and return how many stopped."""
-    rules, work, fates, watched = system.rules, scratch.work, packed.fates, packed.watched[tile]
+    """Write the fates of these runs of a deck, stop watching what is over, and return how many stopped."""
+    rules, work, fates, watched = system.rules, scratch.work, packed.fates, packed.watched[deck]
     finished = 0
     for word in range(WORDS):
         bits = lane(runs, word)
         while bits:
             bit = bits & ~(bits - uint64(1))  # the lowest
-            slot = tile * TILE + word * 64 + np.int64(trailing_zeros(bits))
+            slot = deck * DECK + word * 64 + np.int64(trailing_zeros(bits))
             bits ^= bit
             run = packed.run_in[slot]
             point, times = packed.point_of[run], fates.extinction_time[run]
             for state in range(rules.states):
-                work.flags[PRESENT, state] = packed.present[tile, state, word] & bit != 0
+                work.flags[PRESENT, state] = packed.present[deck, state, word] & bit != 0
             load_constants(rules.program, point, work.registers)
             reason = judge(rules, point, system.until, work, generation, times)
             for state in range(rules.states):

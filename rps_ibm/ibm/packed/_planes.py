@@ -1,10 +1,10 @@
 """The states of many runs as bit planes: putting runs in, taking them out, and counting in all at once.
 
 A state is a binary number of ``depth`` digits. Each digit of a site is a *plane*: a vector with one bit for
-each of the 256 runs of a *tile*. A run's position among these bits, over all tiles, is its *slot*. A site's
+each of the 256 runs of a *deck*. A run's position among these bits, over all decks, is its *slot*. A site's
 planes lie side by side, and make a *row*::
 
-    planes[tile, row * depth + digit] = 4 words = one bit for each of 256 slots
+    planes[deck, row * depth + digit] = 4 words = one bit for each of 256 slots
 
 Row n starts as site n. When all runs swap two sites, the sites trade rows instead, so ``row_of`` a site says
 where it now is.
@@ -20,7 +20,7 @@ from rps_ibm._plumbing.arrays import Cells, Integers
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._simd import WORDS, Vector, any_bit, load, store, without, words
-from rps_ibm.ibm.packed.masks import TILE, Bits, locate_slot
+from rps_ibm.ibm.packed.masks import DECK, Bits, locate_slot
 from rps_ibm.ibm.stream.bundle import SiteMap, fill_site_map
 from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.running.placement import Origin, place
@@ -48,7 +48,7 @@ def pack(
             place(origin, seed, replicates[slot], cells)
             fill_site_map(space, seed, replicates[slot], site_map)
         # The following slots of this word that have the same replicate are written with it.
-        tile, word, bits = locate_slot(slot)
+        deck, word, bits = locate_slot(slot)
         slot += 1
         while slot % 64 and slot < len(replicates) and replicates[slot] == replicates[slot - 1]:
             bits |= locate_slot(slot)[2]
@@ -57,18 +57,18 @@ def pack(
             state = uint64(cells[site_map[site] if len(site_map) else uint64(site)])
             for digit in range(depth):
                 is_set = state >> uint64(digit) & uint64(1)
-                planes[tile, uint64(site * depth + digit), word] |= bits * is_set
+                planes[deck, uint64(site * depth + digit), word] |= bits * is_set
 
 
 @kernel(_nrt=False)
 def unpack(planes: Bits, row_of: NDArray[np.uint32], slot: int, cells: Cells) -> None:
     """Write one slot's states to ``cells``, by the site that the stream picks: see `to_own_sites`."""
-    tile, word, bit = locate_slot(slot)
+    deck, word, bit = locate_slot(slot)
     depth = planes.shape[1] // len(row_of)
     for site in range(len(row_of)):
         state = 0
         for digit in range(depth):
-            state |= (planes[tile, uint64(row_of[site] * depth + digit), word] & bit != 0) << digit
+            state |= (planes[deck, uint64(row_of[site] * depth + digit), word] & bit != 0) << digit
         cells[site] = state
 
 
@@ -85,7 +85,7 @@ def to_own_sites(
 
 @inlined
 def runs_without(planes: Bits, depth: int, stride: int, state: int, runs: Vector) -> Vector:
-    """Return those of a tile's ``runs`` in which no row holds this state.
+    """Return those of a deck's ``runs`` in which no row holds this state.
 
     The search ends once it has seen the state in them all. ``stride`` visits every row, and spreads the first
     few over the space, so that these are mostly enough.
@@ -101,8 +101,8 @@ def runs_without(planes: Bits, depth: int, stride: int, state: int, runs: Vector
 
 
 @on_demand
-def count_in_tile(planes: Bits, depth: int, state: int, digits: Bits, counts: NDArray[np.uint32]) -> None:
-    """Write to ``counts`` how many rows hold ``state``, in each run of a tile.
+def count_in_deck(planes: Bits, depth: int, state: int, digits: Bits, counts: NDArray[np.uint32]) -> None:
+    """Write to ``counts`` how many rows hold ``state``, in each run of a deck.
 
     All runs are counted at once, in binary counters whose ``digits`` are planes too. Fifteen rows at a time
     go to a counter of four digits, which stays in registers, and that is added to the total.
@@ -125,7 +125,7 @@ def count_in_tile(planes: Bits, depth: int, state: int, digits: Bits, counts: ND
             store(digits, digit * WORDS, old ^ ones ^ carry)
             carry = (old & ones) | (carry & (old ^ ones))
             ones, twos, fours, eights = twos, fours, eights, words(0)
-    for run in range(TILE):
+    for run in range(DECK):
         counts[run] = 0
     for digit in range(used_digits):
         for word in range(WORDS):
@@ -155,21 +155,21 @@ def squeeze(source: Bits, keep: NDArray[np.uint64], target: Bits, moves: NDArray
             continue
         # The kept bits go to the word ``low``, and may spill into the next, ``high``.
         low, high, shift = filled // 64, (filled + kept - 1) // 64, uint64(filled % 64)
-        source_tile, low_tile, high_tile = source[word // WORDS], target[low // WORDS], target[high // WORDS]
+        source_deck, low_deck, high_deck = source[word // WORDS], target[low // WORDS], target[high // WORDS]
         for plane in range(source.shape[1]):
-            bits = source_tile[plane, word % WORDS] & keep[word]
+            bits = source_deck[plane, word % WORDS] & keep[word]
             for stage in range(SQUEEZE_STAGES):
                 moving = bits & moves[stage]
                 bits = (bits ^ moving) | (moving >> uint64(1 << stage))
-            low_tile[plane, low % WORDS] |= bits << shift
+            low_deck[plane, low % WORDS] |= bits << shift
             if high != low:
-                high_tile[plane, high % WORDS] |= bits >> (uint64(64) - shift)
+                high_deck[plane, high % WORDS] |= bits >> (uint64(64) - shift)
         filled += kept
 
 
 @inlined
 def _runs_holding(planes: Bits, depth: int, row: int, state: int) -> Vector:
-    """Return the runs of a tile in which this row holds ``state``."""
+    """Return the runs of a deck in which this row holds ``state``."""
     runs = words(-1)
     for digit in range(depth):
         invert = (state >> digit & 1) - 1  # all ones where the state's digit is 0

@@ -1,4 +1,4 @@
-"""The machine code that applies a list of steps to one tile of 256 runs.
+"""The machine code that applies a list of steps to one deck of 256 runs.
 
 It is written for each table of transitions, straight in LLVM: that takes hundredths of a second, where Numba
 would take seconds. Which pairs change, and how, is built into it. The rates are not: they come as masks, so
@@ -33,6 +33,7 @@ from rps_ibm.ibm.packed._gates import ALWAYS, VECTOR, CircuitRow, RunBits, StepG
 STEP_FIELDS = 3  # the numbers of a listed step: two rows and a code
 STEPS_AHEAD = 12  # between a prefetch and its use; a list of steps is padded by as many
 CLASS_BITS = 19  # of a listed step's code, which name its masks by class; those above name its masks by byte
+SECOND_BYTE_SHIFT = CLASS_BITS - 8  # in tiles, the top 8 of those bits are the draw's second byte instead
 
 _I64, _I32 = ir.IntType(64), ir.IntType(32)
 _in_use = threading.local()  # keeps a thread's code alive while it runs, whatever the cache drops
@@ -45,6 +46,7 @@ class Circuit(NamedTuple):
     thresholds: int  # how many have masks
     bundled: bool  # whether there are masks by byte
     rows: tuple[CircuitRow, ...]  # the transitions
+    tiled: bool = False  # whether there are masks by the draw's second byte too
 
     @property
     def planes(self) -> int:
@@ -76,7 +78,7 @@ def call_circuit(
     steps: types.Array,
     count: types.Integer,
 ) -> Definition:
-    """Apply ``count`` listed steps to a tile's planes, from within a kernel. The arrays are contiguous."""
+    """Apply ``count`` listed steps to a deck's planes, from within a kernel. The arrays are contiguous."""
 
     def write(
         context: BaseContext, builder: ir.IRBuilder, signature: typing.Signature, values: Values
@@ -148,27 +150,42 @@ def _write_step(
 ) -> None:
     """Write the loads, the logic and the stores of the listed step that ``step`` points to."""
     rows = [_row(builder, planes, _field(builder, step, side), circuit.planes) for side in range(2)]
-    code = _field(builder, step, 2)
-    class_masks = _row(builder, by_class, builder.and_(code, _I64(2**CLASS_BITS - 1)), circuit.thresholds)
-    byte_masks = _row(builder, by_byte, builder.lshr(code, _I64(CLASS_BITS)), 2 * circuit.thresholds)
+    below = _draw_test(builder, circuit, by_class, by_byte, _field(builder, step, 2))
+    old = [[_read(builder, row(digit)) for digit in range(circuit.planes)] for row in rows]
+    new = StepGates(circuit.states, circuit.rows, old, below).new_planes()
+    for side in (1, 0):  # the picked site last, since a lone site is its own partner
+        for digit, bits in enumerate(new[side]):
+            builder.store(bits.vector, rows[side](digit), align=8)
 
-    def read(address: ir.Value) -> RunBits:
-        return RunBits(builder, builder.load(address, align=8))
+
+def _draw_test(
+    builder: ir.IRBuilder, circuit: Circuit, by_class: ir.Value, by_byte: ir.Value, code: ir.Value
+) -> Callable[[int], RunBits]:
+    """Return a function that writes the runs whose draw is below a threshold, in a step with this code."""
+    class_row = builder.and_(code, _I64(2 ** (SECOND_BYTE_SHIFT if circuit.tiled else CLASS_BITS) - 1))
+    class_masks = _row(builder, by_class, class_row, circuit.thresholds)
+    byte_rows = [builder.lshr(code, _I64(CLASS_BITS))] if circuit.bundled else []
+    if circuit.tiled:
+        second_byte = builder.and_(builder.lshr(code, _I64(SECOND_BYTE_SHIFT)), _I64(255))
+        byte_rows.append(builder.or_(builder.and_(byte_rows[0], _I64(-256)), second_byte))
+    byte_masks = [_row(builder, by_byte, row, 2 * circuit.thresholds * len(byte_rows)) for row in byte_rows]
 
     @functools.cache
     def below(threshold: int) -> RunBits:
         if threshold < 0:
             return RunBits(builder, threshold == ALWAYS)
-        if not circuit.bundled:
-            return read(class_masks(threshold))
-        byte_is_below, byte_is_equal = read(byte_masks(2 * threshold)), read(byte_masks(2 * threshold + 1))
-        return byte_is_below | (byte_is_equal & read(class_masks(threshold)))
+        is_below = _read(builder, class_masks(threshold))
+        for position, masks in reversed(list(enumerate(byte_masks))):  # an earlier byte has the last word
+            column = 2 * (position * circuit.thresholds + threshold)
+            is_below = _read(builder, masks(column)) | (_read(builder, masks(column + 1)) & is_below)
+        return is_below
 
-    old = [[read(row(digit)) for digit in range(circuit.planes)] for row in rows]
-    new = StepGates(circuit.states, circuit.rows, old, below).new_planes()
-    for side in (1, 0):  # the picked site last, since a lone site is its own partner
-        for digit, bits in enumerate(new[side]):
-            builder.store(bits.vector, rows[side](digit), align=8)
+    return below
+
+
+def _read(builder: ir.IRBuilder, address: ir.Value) -> RunBits:
+    """Return the plane or mask at an address."""
+    return RunBits(builder, builder.load(address, align=8))
 
 
 def _field(builder: ir.IRBuilder, step: ir.Value, offset: int) -> ir.Value:

@@ -42,13 +42,13 @@ from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.model import CONSTANT, Transitions, evaluate
 from rps_ibm.running.stop import FROZEN
 
-TILE = 64 * WORDS  # the runs in one vector
+DECK = 64 * WORDS  # the runs in one vector
 
 _DRAW_BITS = 53
 _GUIDE_BITS = 11  # of a draw, which narrow the search for its class
 _MOST_ROWS = 2000  # of a table whose circuit is worth writing out
 
-Bits: TypeAlias = NDArray[np.uint64]  # (tile, row, word): each row has a bit for each run
+Bits: TypeAlias = NDArray[np.uint64]  # (deck, row, word): each row has a bit for each run
 
 
 class Classes(NamedTuple):
@@ -78,7 +78,7 @@ class Logic:
 
     @property
     def mask_rows(self) -> int:
-        """The number of masks that a tile needs."""
+        """The number of masks that a deck needs."""
         return self._class_rows + self._byte_rows
 
     @property
@@ -109,9 +109,9 @@ class Logic:
 
 
 def new_bits(runs: int, rows: int) -> Bits:
-    """Return so many blank rows, in enough tiles for the runs."""
-    tiles = -(-runs // TILE)
-    return aligned_zeros(tiles * rows * WORDS, np.uint64).reshape(tiles, rows, WORDS)
+    """Return so many blank rows, in enough decks for the runs."""
+    decks = -(-runs // DECK)
+    return aligned_zeros(decks * rows * WORDS, np.uint64).reshape(decks, rows, WORDS)
 
 
 def exchange_share(table: Transitions) -> Floats:
@@ -172,8 +172,8 @@ def logic_of(table: Transitions, system: System, bundled: bool) -> Logic:
 
 @inlined
 def locate_slot(slot: int) -> tuple[int, int, int]:
-    """Return a slot's tile, its word, and a word with its bit set."""
-    return uint64(slot // TILE), uint64(slot % TILE // 64), uint64(1) << uint64(slot % 64)
+    """Return a slot's deck, its word, and a word with its bit set."""
+    return uint64(slot // DECK), uint64(slot % DECK // 64), uint64(1) << uint64(slot % 64)
 
 
 @inlined
@@ -246,18 +246,18 @@ def _fill_class_masks(first_above: Integers, points: Integers, classes: int, mas
     """Fill blank `Masks.by_class`: mark each run in the last class below a threshold, and copy marks down."""
     _, contexts, thresholds = first_above.shape
     for slot in range(len(points)):
-        tile, word, bit = locate_slot(slot)
+        deck, word, bit = locate_slot(slot)
         for context in range(contexts):
             for threshold in range(thresholds):
                 last = first_above[points[slot], context, threshold] - 1
                 if last >= 0:
-                    masks[tile, (context * classes + last) * thresholds + threshold, word] |= bit
-    for tile in range(len(masks)):
+                    masks[deck, (context * classes + last) * thresholds + threshold, word] |= bit
+    for deck in range(len(masks)):
         for context in range(contexts):
             first = context * classes * thresholds
             for row in range(first + (classes - 1) * thresholds - 1, first - 1, -1):
                 for word in range(WORDS):
-                    masks[tile, row, word] |= masks[tile, row + thresholds, word]
+                    masks[deck, row, word] |= masks[deck, row + thresholds, word]
 
 
 @kernel(_nrt=False)
@@ -269,11 +269,11 @@ def _fill_byte_masks(
     for slot in range(len(points)):
         if slot == 0 or replicates[slot] != replicates[slot - 1]:
             fill_byte_map(seed, replicates[slot], byte_map)
-        tile, word, bit = locate_slot(slot)
+        deck, word, bit = locate_slot(slot)
         for context in range(contexts):
             for threshold in range(thresholds):
                 limit = leading[points[slot], context, threshold]
                 for byte in range(BYTE_VALUES):
                     below_row = ((context * BYTE_VALUES + byte) * thresholds + threshold) * 2
                     row = uint64(below_row + (byte_map[byte] == limit))
-                    masks[tile, row, word] |= bit * uint64(byte_map[byte] <= limit)
+                    masks[deck, row, word] |= bit * uint64(byte_map[byte] <= limit)

@@ -1,7 +1,7 @@
 """Many runs on one stream as a Python object: it packs them as bits, steps them on, and records them.
 
-Runs stop at different times, and a tile costs the same however few of its runs go on. So the runs are
-repacked into fewer tiles as they finish, and any one can be handed to the single-run kernel as a `History`.
+Runs stop at different times, and a deck costs the same however few of its runs go on. So the runs are
+repacked into fewer decks as they finish, and any one can be handed to the single-run kernel as a `History`.
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Cells, Flags, Integers
 from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._kernel import PackedRecords, PackedScratch, PackedState, advance
-from rps_ibm.ibm.packed._listing import new_step_list
 from rps_ibm.ibm.packed._planes import COUNT_DIGITS, SQUEEZE_STAGES, pack, squeeze, to_own_sites, unpack
 from rps_ibm.ibm.packed.circuit import address_of
-from rps_ibm.ibm.packed.masks import TILE, Bits, Logic, new_bits
+from rps_ibm.ibm.packed.listing import new_step_list
+from rps_ibm.ibm.packed.masks import DECK, Bits, Logic, new_bits
 from rps_ibm.ibm.recorder import History, Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.rules.system import System, new_workspace
@@ -27,8 +27,8 @@ from rps_ibm.ibm.stream.bundle import SiteMap, Stream, new_site_map
 from rps_ibm.running.placement import Origin
 from rps_ibm.running.stop import RUNNING
 
-_LISTED_STEPS, _LISTED_GENERATIONS = 2**15, 16  # a list of steps for several tiles stops at either
-_REPACK_AT = 0.8  # once the runs that go on would fit in this share of the tiles
+_LISTED_STEPS, _LISTED_GENERATIONS = 2**15, 16  # a list of steps for several decks stops at either
+_REPACK_AT = 0.8  # once the runs that go on would fit in this share of the decks
 _COUNTS_PER_CALL = 2**22  # which limits the memory of a call's records
 
 
@@ -90,8 +90,8 @@ class PackedRun:
         return run_in[self.fates.reason[run_in] == RUNNING]
 
     @property
-    def tiles(self) -> int:
-        """The number of tiles, each of up to 256 runs."""
+    def decks(self) -> int:
+        """The number of decks, each of up to 256 runs."""
         return len(self._packed.planes)
 
     def may_be_undecided(self, runs: Integers) -> Flags:
@@ -110,7 +110,7 @@ class PackedRun:
             self.keep_only(running)
         density_every, snapshot_every = self._plan.intervals or (0, 0)
         if density_every:
-            records = _COUNTS_PER_CALL // (self.tiles * TILE * self._plan.system.rules.states)
+            records = _COUNTS_PER_CALL // (self.decks * DECK * self._plan.system.rules.states)
             last = min(last, self.generation + density_every * max(1, records))
         if snapshot_every:
             last = min(last, (self.generation // snapshot_every + 1) * snapshot_every)
@@ -139,10 +139,10 @@ class PackedRun:
     def holding(self, state: int) -> Bits:
         """Return the slots in which each picked site holds ``state``, as (site, word).
 
-        It serves a bundle in one tile, whose sites never trade rows.
+        It serves a bundle in one deck, whose sites never trade rows.
         """
-        tile = self._packed.planes[0]
-        by_digit = tile.reshape(self._plan.system.space.sites, -1, tile.shape[-1]).swapaxes(0, 1)
+        deck = self._packed.planes[0]
+        by_digit = deck.reshape(self._plan.system.space.sites, -1, deck.shape[-1]).swapaxes(0, 1)
         held = np.full(by_digit.shape[1:], ~np.uint64(0))
         for digit, plane in enumerate(by_digit):
             held &= plane if state >> digit & 1 else ~plane
@@ -167,7 +167,7 @@ class PackedRun:
         self.recorded_bytes = sum(counts.nbytes for _, counts in self._counts) + snapshot_bytes
 
     def keep_only(self, runs: Integers) -> None:
-        """Repack these runs, which are in rising order, into as few tiles as they need."""
+        """Repack these runs, which are in rising order, into as few decks as they need."""
         old = self._packed
         keep = _as_words(np.isin(old.run_in, runs))
 
@@ -207,7 +207,7 @@ class PackedRun:
         def records_through(generation: int) -> int:
             return generation // every - first // every if every else 0
 
-        counts = np.empty((records_through(last), plan.system.rules.states - 1, self.tiles * TILE), np.uint32)
+        counts = np.empty((records_through(last), plan.system.rules.states - 1, self.decks * DECK), np.uint32)
         records = PackedRecords(every, counts, self._finals)
         if self._scratch is None:
             self._scratch = self._new_scratch()
@@ -234,8 +234,8 @@ class PackedRun:
         """Return the kernel's working memory, but for the circuit's address, which each call asks for."""
         space = self._plan.system.space
         generations = min(max(1, _LISTED_STEPS // space.sites), _LISTED_GENERATIONS)
-        # One tile stays cached anyway, and a final state is read through the rows at the list's end.
-        if self.tiles == 1 or (self._plan.intervals and not self._stream.bundled):
+        # One deck stays cached anyway, and a final state is read through the rows at the list's end.
+        if self.decks == 1 or (self._plan.intervals and not self._stream.bundled):
             generations = 1
         return PackedScratch(
             circuit=0,
@@ -247,7 +247,7 @@ class PackedRun:
 
     def _runs_worth_repacking(self) -> int:
         """Return the number of running runs at or below which repacking pays."""
-        return int(self.tiles * _REPACK_AT) * TILE
+        return int(self.decks * _REPACK_AT) * DECK
 
 
 def _spreading_stride(sites: int) -> int:
@@ -259,7 +259,7 @@ def _spreading_stride(sites: int) -> int:
 
 
 def _as_words(flags: Flags) -> NDArray[np.uint64]:
-    """Return one bit for each flag, padded to whole tiles."""
-    padded = np.zeros(-(-len(flags) // TILE) * TILE, dtype=bool)
+    """Return one bit for each flag, padded to whole decks."""
+    padded = np.zeros(-(-len(flags) // DECK) * DECK, dtype=bool)
     padded[: len(flags)] = flags
     return np.packbits(padded, bitorder="little").view(np.uint64)

@@ -63,7 +63,6 @@ def list_steps(
     ``levels`` are those of the sites' fields, and empty if there are none.
     """
     key, block, decoded_block, length = events_key(stream), listed.block, -1, uint64(0)
-    has_contexts = len(levels) > 0 or space.deme_size > 1 or space.has_lone_sites
     for passed in range(generations):
         step, end = (generation + passed) * space.sites, (generation + passed + 1) * space.sites
         while step < end:
@@ -73,16 +72,28 @@ def list_steps(
                 _write_codes(classes, stream.bundled, key, block_number, block)
                 decoded_block = block_number
             span = uint64(first), uint64(min(BLOCK, first + end - step))
-            if has_contexts:
-                length = _list_with_contexts(
-                    space, levels, classes, block, span, row_of, listed.steps, length
-                )
-            elif stream.bundled:
-                length = _list_all(block, span, listed.steps, length)
-            else:
-                length = _exchange_or_list(block, span, row_of, listed.steps, length)
+            length = list_span(space, levels, classes, stream.bundled, span, row_of, listed, length)
             step = min(end, (block_number + 1) * BLOCK)
         listed.ends[passed] = length
+
+
+@inlined
+def list_span(
+    space: Geometry,
+    levels: NDArray[np.uint8],
+    classes: Classes,
+    bundled: bool,
+    span: tuple[int, int],
+    row_of: _Numbers,
+    listed: StepList,
+    length: int,
+) -> int:
+    """List a span of the decoded block, whose codes are in its ``temp32``. Return the list's new length."""
+    if len(levels) > 0 or space.deme_size > 1 or space.has_lone_sites:
+        return _list_with_contexts(space, levels, classes, listed.block, span, row_of, listed.steps, length)
+    if bundled:
+        return _list_all(listed.block, span, listed.steps, length)
+    return _exchange_or_list(listed.block, span, row_of, listed.steps, length)
 
 
 @on_demand
