@@ -124,16 +124,21 @@ def exchange_share(table: Transitions) -> Floats:
 
 
 def can_pack(table: Transitions, system: System) -> bool:
-    """Return whether the many-run kernel can take this system.
+    """Return whether the many-run kernel can take this system."""
+    return why_not_packed(table, system) is None
 
-    Masks can follow fields with few values, but no neighbourhood. A frozen state is sought run by run.
-    """
-    if table.near or system.until == FROZEN or len(table.before) > _MOST_ROWS:
-        return False
-    if not table.formulas:
-        return True
-    each_level_is_one_value = not np.ptp(system.cache.field_ranges, axis=1).any()
-    return system.cache.situations > 0 and each_level_is_one_value
+
+def why_not_packed(table: Transitions, system: System) -> str | None:
+    """Return why the many-run kernel cannot take this system, as a clause for users, or None if it can."""
+    if system.until == FROZEN:
+        return "a frozen state is sought run by run"
+    if len(table.before) > _MOST_ROWS:
+        return f"the reactions stand for more than {_MOST_ROWS:,} changes of a pair"
+    if table.near:
+        return "a rate uses near()"
+    if table.formulas and (not system.cache.situations or np.ptp(system.cache.field_ranges, axis=1).any()):
+        return "the fields have too many distinct values"
+    return None
 
 
 def logic_of(table: Transitions, system: System, bundled: bool) -> Logic:
