@@ -27,6 +27,11 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".t
 _LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114])  # how light red, green and blue look
 _LIGHTEST_LINE = 0.68  # in luma, where white is 1
 _LEGEND_ROWS = 16
+# Where each pair's mixed colour stands in a palette of three species: orange, green and purple.
+_PAIR_COLOURS: dict[tuple[int, ...], int] = {(0, 1): 6, (1, 2): 3, (0, 2): 4}
+_DARK_GREY = 0.36
+
+MOST_IN_COLOURED_SETS = 5  # species, up to which every set of them has a colour of its own
 
 
 def check_palette(palette: str) -> None:
@@ -39,6 +44,24 @@ def line_colours(count: int, palette: str = "classic") -> Floats:
     colours = species_colours(count, palette)
     darkening = np.minimum(1, _LIGHTEST_LINE / (colours @ _LUMA_WEIGHTS))
     return colours * darkening[:, None]
+
+
+def set_colour(members: tuple[int, ...], count: int, palette: str) -> Floats:
+    """Return the RGB colour of a set of species, given by their rising positions among ``count``.
+
+    No species is black, and all are dark grey. A pair out of three has the mixed colour of Ranjan et al.
+    (2024, Fig. 1). Other sets of several need a ``count`` of at most `MOST_IN_COLOURED_SETS`.
+    """
+    if len(members) == 1:
+        return species_colours(count, palette)[members[0]]
+    if len(members) in (0, count):
+        return np.full(3, _DARK_GREY if members else 0.0)
+    if count == 3:
+        return species_colours(7, palette)[_PAIR_COLOURS[members]]
+    from matplotlib import color_sequences
+
+    muted = [*color_sequences["Set3"], *color_sequences["tab20b"]]
+    return np.array(muted[sum(2**member for member in members)])
 
 
 def blend(shares: ArrayLike, palette: str = "classic") -> Floats:

@@ -5,16 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from rps_ibm._plumbing.checks import ROUNDING, one_of
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm.analysis.ensembles.doubts import UnlikeGenerationsWarning, warn
+from rps_ibm.analysis.ensembles.settings import grid_of, swept_columns
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
 from rps_ibm.results.parameter_names import coordinate_of
-from rps_ibm.running.grid import Grid
 from rps_ibm.running.stop import GENERATIONS
 
 RATES_TIME = "the rates' own time"
@@ -164,8 +163,10 @@ def _unrecorded_time_unit(runs: xr.Dataset, time_in: str) -> xr.DataArray | None
     swept = swept_names(record.get("over"))
     if "mobility" not in swept and not _has_normalised_reactions(runs, record["model"]["type"]):
         return None
-    coordinates = [coordinate_of(runs, name) for name in swept]
-    if missing := [name for name in coordinates if name not in runs.coords]:
+    columns = swept_columns(runs)
+    if columns is None:
+        coordinates = [coordinate_of(runs, name) for name in swept]
+        missing = [name for name in coordinates if name not in runs.coords]
         doubt = (
             f"this selection has lost both 'time_unit' and {missing[0]!r}, so the length of its generations "
             "is not known: keep one of them"
@@ -175,14 +176,11 @@ def _unrecorded_time_unit(runs: xr.Dataset, time_in: str) -> xr.DataArray | None
         if any(runs.sizes.get(dim, 1) > 1 for dim in ("point", *coordinates)):
             warn(UnlikeGenerationsWarning, doubt)
         return None
-    columns = xr.broadcast(*(runs[name] for name in coordinates))
-    points = pd.DataFrame({name: each.values.ravel() for name, each in zip(swept, columns, strict=True)})
-    arguments = provenance.arguments(runs)
-    grid = Grid(arguments["model"], arguments["space"], points if swept else None)
+    grid = grid_of(runs)
     lengths = np.empty(grid.count)
     for batch in grid.batches():
         lengths[batch.indices] = grid.time_unit(batch.indices, batch.table)
-    layout = columns[0] if swept else xr.DataArray(0)
+    layout = columns[swept[0]] if swept else xr.DataArray(0)
     return layout.copy(data=lengths.reshape(layout.shape)).rename("time_unit")
 
 

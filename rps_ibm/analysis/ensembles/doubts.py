@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _OWN_MODULES = ("rps_ibm", "contextlib")
-# The category and the subject of each warning so far, or None outside `each_warning_once`.
-_given: ContextVar[set[tuple[type[UserWarning], str]] | None] = ContextVar("given", default=None)
+# The caption of each warning so far, by its category and subject, or None outside `each_warning_once`.
+_given: ContextVar[dict[tuple[type[UserWarning], str], str] | None] = ContextVar("given", default=None)
 
 
 class UnlikeGenerationsWarning(UserWarning):
@@ -33,19 +33,27 @@ class FewBundlesWarning(UserWarning):
 def each_warning_once() -> Iterator[None]:
     """Keep `warn` from repeating itself within a block, or within a call of the decorated function."""
     given = _given.get()
-    token = _given.set(set() if given is None else given)
+    token = _given.set({} if given is None else given)
     try:
         yield
     finally:
         _given.reset(token)
 
 
-def warn(category: type[UserWarning], message: str, subject: str = "") -> None:
-    """Warn at the user's own line, unless this ``category`` has just been given for this ``subject``."""
+def captions() -> list[str]:
+    """Return the captions of the warnings so far within `each_warning_once`."""
+    return [caption for caption in (_given.get() or {}).values() if caption]
+
+
+def warn(category: type[UserWarning], message: str, subject: str = "", caption: str = "") -> None:
+    """Warn at the user's own line, unless this ``category`` has just been given for this ``subject``.
+
+    ``caption`` says the same in a short sentence, for a figure that will be seen without the warning.
+    """
     if (given := _given.get()) is not None:
         if (category, subject) in given:
             return
-        given.add((category, subject))
+        given[category, subject] = caption
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_MODULES:
         level, frame = level + 1, frame.f_back

@@ -139,13 +139,14 @@ def _warn_of_missing_values(values: xr.DataArray, is_counted: xr.DataArray, name
     what = "the mean" if name is None else f"the mean of {name!r}"
     if own_axes:
         what = f"parts of {what}"
+    count = f"{int(left_out.sum()):,} of {total:,} runs"
     message = Message(
-        f"{int(left_out.sum()):,} of {total:,} runs are NaN and are left out of {what}, which biases it "
-        "towards the other runs. If they stopped early, sweep with ",
+        f"{count} are NaN and are left out of {what}, which biases it towards the other runs. If they "
+        "stopped early, sweep with ",
         Argument("until", None),
         "; if they hit the cap, raise it or use coexistence_statistics",
     )
-    warn(RunsLeftOutWarning, message, subject=what)
+    warn(RunsLeftOutWarning, message, subject=what, caption=f"Left out of {what}: {count}, with no value.")
 
 
 def _warn_of_open_runs(runs: xr.Dataset, name: str) -> None:

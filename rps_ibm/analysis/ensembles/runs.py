@@ -48,10 +48,12 @@ def finished(runs: xr.Dataset) -> xr.DataArray:
     is_run = per_run(runs, "stop_reason" if "stop_reason" in runs else "duration").notnull()
     is_undone = stopped_for(runs, "interrupted")
     if is_undone.any():
+        count = f"{int(is_undone.sum()):,} of {int(is_run.sum()):,} runs"
         warn(
             RunsLeftOutWarning,
-            f"{int(is_undone.sum()):,} of {int(is_run.sum()):,} runs are unfinished and are left out. Long "
-            "runs finish last, so finish the sweep before relying on these statistics",
+            f"{count} are unfinished and are left out. Long runs finish last, so finish the sweep before "
+            "relying on these statistics",
+            caption=f"Left out: {count}, unfinished.",
         )
     return is_run & ~is_undone
 
@@ -61,11 +63,13 @@ def decided(runs: xr.Dataset) -> xr.DataArray:
     done = finished(runs)
     in_doubt = stopped_for(runs, "undecided")
     if in_doubt.any():
+        count = f"{int(in_doubt.sum()):,} of {in_doubt.size:,} runs"
         warn(
             RunsLeftOutWarning,
-            f"{int(in_doubt.sum()):,} of {in_doubt.size:,} runs ended with a species absent that may or "
-            "may not be extinct. They are left out, which biases these statistics towards the other runs",
+            f"{count} ended with a species absent that may or may not be extinct. They are left out, which "
+            "biases these statistics towards the other runs",
             subject="undecided",
+            caption=f"Left out: {count}, undecided.",
         )
     return done & ~in_doubt
 

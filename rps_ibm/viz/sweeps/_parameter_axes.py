@@ -10,16 +10,20 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from rps_ibm._plumbing.checks import one_of
+from rps_ibm.analysis.ensembles.doubts import captions
+from rps_ibm.analysis.ensembles.phases import PHASE_STATISTICS
 from rps_ibm.analysis.ensembles.runs import check_sweep, is_probability, parameters_of
+from rps_ibm.analysis.ensembles.settings import size_symbol
 from rps_ibm.analysis.ensembles.statistics import FREQUENCIES, TIME_STATISTICS
 from rps_ibm.results.parameter_names import coordinate_of, parameter_of, renamed_beside
-from rps_ibm.viz.style import label
+from rps_ibm.viz.style import axes, figure_of, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.collections import Collection
     from matplotlib.container import ErrorbarContainer
+    from matplotlib.figure import Figure
 
 _MOST_TICKS = 6
 _MOST_SLICES = 5
@@ -31,13 +35,30 @@ _INTERVAL_STYLE: dict[str, Any] = {
     "elinewidth": 0.8,
     "capsize": 2,
 }
-_DRAWN = (*TIME_STATISTICS, *FREQUENCIES, "value", "is_bound", "rgb")
+_DRAWN = (*TIME_STATISTICS, *FREQUENCIES, *PHASE_STATISTICS, "value", "is_bound", "rgb")
 
 
 def drawable(runs: xr.Dataset) -> xr.Dataset:
     """Return the sweep, checked, with no parameter that is named as something that the plots compute."""
     check_sweep(runs)
+    if "size" in runs.coords:
+        runs = runs.assign_coords(size=runs["size"].variable.copy())
+        runs["size"].attrs["long_name"] = size_symbol(runs)
     return renamed_beside(runs, _DRAWN)
+
+
+def sweep_axes(ax: Axes | None) -> Axes:
+    """Return ``ax`` if there is one, and else those of a new figure that has the `add_captions` so far."""
+    if ax is None:
+        ax = axes(None)
+        add_captions(figure_of(ax))
+    return ax
+
+
+def add_captions(figure: Figure) -> None:
+    """Write below a figure what the statistics so far have warned of, such as runs that were left out."""
+    if lines := captions():
+        figure.supxlabel("\n".join(map(label, lines)), fontsize="small", wrap=True)
 
 
 def parameter_label(name: str) -> str:
@@ -48,9 +69,14 @@ def parameter_label(name: str) -> str:
     return _SYMBOLS.get(name, label(name))
 
 
-def setting_label(name: str, value: object) -> str:
+def axis_label(parameter: xr.DataArray) -> str:
+    """Return the label of a `drawable` sweep's coordinate, which for a size says what that counts."""
+    return parameter_label(parameter.attrs.get("long_name", str(parameter.name)))
+
+
+def setting_label(parameter: xr.DataArray, value: object) -> str:
     """Return a label such as ``μ = 0.2``."""
-    return f"{parameter_label(name)} = " + (label(value) if isinstance(value, str) else f"{value:g}")
+    return f"{axis_label(parameter)} = " + (label(value) if isinstance(value, str) else f"{value:g}")
 
 
 def parameters_on_axes(runs: xr.Dataset, x: str | None, curves: str | None = None) -> list[str]:
@@ -98,16 +124,15 @@ def line_style(parameter: xr.DataArray) -> str:
 
 def without_fixed(statistics: xr.Dataset) -> xr.Dataset:
     """Return ``statistics`` without the dimensions of parameters that have a single value."""
-    return statistics.squeeze(
-        [dim for dim, size in statistics.sizes.items() if size == 1 and dim != "species"]
-    )
+    fixed = [dim for dim, size in statistics.sizes.items() if size == 1 and dim not in ("species", "phase")]
+    return statistics.squeeze(fixed)
 
 
 def set_axis(ax: Axes, which: str, parameter: xr.DataArray) -> None:
     """Label the ``"x"`` or ``"y"`` axis, and make it logarithmic if the values are spaced that way."""
     from matplotlib.ticker import MaxNLocator
 
-    getattr(ax, f"set_{which}label")(parameter_label(str(parameter.name)))
+    getattr(ax, f"set_{which}label")(axis_label(parameter))
     if _is_logarithmic(parameter):
         getattr(ax, f"set_{which}scale")("log")
         label_log_axis(getattr(ax, f"{which}axis"), np.asarray(parameter))
@@ -140,7 +165,13 @@ def draw_map(ax: Axes, values: xr.DataArray, x: str, y: str, **style: Any) -> Co
         if cells.sizes[name] <= _MOST_TICKS:  # wide cells reach far past their values, even below 0
             axis.set_ticks(cells[name].values, [f"{value:g}" for value in cells[name].values])
             axis.set_ticks([], minor=True)
-    return ax.pcolormesh(_edges(cells[x]), _edges(cells[y]), cells.values, rasterized=True, **style)
+    return ax.pcolormesh(cell_edges(cells[x]), cell_edges(cells[y]), cells.values, rasterized=True, **style)
+
+
+def mark_points(ax: Axes, is_marked: xr.DataArray, names: list[str], **style: Any) -> None:
+    """Draw a marker on some points of a map over the parameters ``names``. ``style`` goes to Matplotlib."""
+    across, up = (is_marked[name].broadcast_like(is_marked).transpose(*is_marked.dims) for name in names)
+    ax.plot(across.values[is_marked.values], up.values[is_marked.values], **style)
 
 
 def draw_intervals(
@@ -162,7 +193,7 @@ def _is_logarithmic(parameter: xr.DataArray) -> bool:
     return bool(logarithmic.std() / logarithmic.mean() < linear.std() / linear.mean())
 
 
-def _edges(parameter: xr.DataArray) -> NDArray[np.float64]:
+def cell_edges(parameter: xr.DataArray) -> NDArray[np.float64]:
     """Return the edges of cells around these sorted values: midway between them, on their axis' scale."""
     is_logarithmic = _is_logarithmic(parameter)
     centres = np.log(parameter.values) if is_logarithmic else parameter.values.astype(float)

@@ -21,16 +21,18 @@ from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.analysis.ensembles.runs import lifetimes
 from rps_ibm.analysis.ensembles.statistics import coexistence_statistics, extinction_probability
 from rps_ibm.results.parameter_names import coordinate_of
-from rps_ibm.viz.style import axes, side_legend
+from rps_ibm.viz.style import side_legend
 from rps_ibm.viz.sweeps._parameter_axes import (
     check_fits,
     draw_intervals,
     draw_map,
     drawable,
     line_style,
+    mark_points,
     parameters_on_axes,
     set_axis,
     setting_label,
+    sweep_axes,
     without_fixed,
 )
 
@@ -83,7 +85,7 @@ def plot_coexistence_time(
         log = needs_log_scale(lowest, highest)
     title = f"{statistic} coexistence time ({times['value'].attrs['units']})"
 
-    ax = axes(ax)
+    ax = sweep_axes(ax)
     if not names:
         _draw_survival_curve(ax, runs, log, limits, legend, time_in)
     elif len(names) == 1:
@@ -94,7 +96,7 @@ def plot_coexistence_time(
         least = float(Clock.of(runs, time_in).generation.min())  # a logarithmic scale has no 0
         norm = LogNorm(max(lowest, least), max(highest, least)) if log else Normalize(lowest, highest)
         cells = draw_map(ax, times["value"], *names, norm=norm)
-        _mark_lower_bounds(ax, times, names)
+        mark_points(ax, times["is_bound"], names, **LOWER_BOUND, color="0.2", ms=4, mew=0.5)
         if legend:
             note = f"\n△ {_LOWER_BOUND_LABEL}" if times["is_bound"].any() else ""
             bar = ax.figure.colorbar(cells, ax=ax, label=title + note)
@@ -137,13 +139,6 @@ def _check_limits(limits: tuple[float, float]) -> None:
         )
 
 
-def _mark_lower_bounds(ax: Axes, times: xr.Dataset, names: list[str]) -> None:
-    """Draw a triangle on each point of a map whose time is a lower bound."""
-    is_bound = times["is_bound"]
-    across, up = (times[name].broadcast_like(is_bound).transpose(*is_bound.dims).values for name in names)
-    ax.plot(across[is_bound.values], up[is_bound.values], **LOWER_BOUND, color="0.2", ms=4, mew=0.5)
-
-
 def _draw_curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend: bool) -> None:
     groups = list(times.groupby(curves)) if curves else [(None, times)]
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
@@ -156,7 +151,7 @@ def _draw_curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend
         bars = draw_intervals(ax, across, shown, low, high, color=colour, linestyle=line_style(group[x]))
         ax.plot(across[is_bound], shown[is_bound], **LOWER_BOUND, color=colour, markersize=8)
         if curves:
-            bars.set_label(setting_label(curves, value))
+            bars.set_label(setting_label(times[curves], value))
             handles.append(bars)
     if times["is_bound"].any():
         name = _LOWER_BOUND_LABEL.replace(": ", ":\n")

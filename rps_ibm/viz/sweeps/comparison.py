@@ -22,6 +22,7 @@ from rps_ibm.analysis.ensembles.comparison_table import (
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.viz.style import check_palette, label, species_colours
 from rps_ibm.viz.sweeps._parameter_axes import (
+    add_captions,
     draw_map,
     drawable,
     line_style,
@@ -85,7 +86,9 @@ def plot_comparison(result: xr.Dataset, *, palette: str = "classic", time_in: st
         values = panel_values(result[third])
         size = (3.2 * len(values) + 1.4, 9.8)
         figure, panels = plt.subplots(3, len(values), figsize=size, layout="constrained")
-        figure.suptitle(", ".join(setting_label(name, result[name].item()) for name in every_name[3:]))
+        figure.suptitle(
+            ", ".join(setting_label(result[name], result[name].item()) for name in every_name[3:])
+        )
         limits = time_range(shown_times(result.sel({third: values}), "mean", time_in))
         for value, column in zip(values, panels.T, strict=True):
             part, is_last = result.sel({third: value}), value == values[-1]
@@ -96,7 +99,9 @@ def plot_comparison(result: xr.Dataset, *, palette: str = "classic", time_in: st
                 says_something_new = value == values[0] or ax is column[2] or "\n" in ax.get_title()
                 ax.set_title(ax.get_title() if says_something_new else "", fontsize="small")
                 ax.label_outer()
-            column[0].set_title(f"{setting_label(third, value)}\n{column[0].get_title()}", fontsize="medium")
+            heading = setting_label(result[third], value)
+            column[0].set_title(f"{heading}\n{column[0].get_title()}", fontsize="medium")
+    add_captions(figure)
     return figure
 
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.analysis.ensembles.statistics import survivor_frequencies
-from rps_ibm.viz.style import axes, blend, label, line_colours, side_legend, species_colours
+from rps_ibm.viz.style import blend, label, line_colours, side_legend, species_colours
 from rps_ibm.viz.sweeps._parameter_axes import (
     check_fits,
     draw_intervals,
@@ -20,6 +20,7 @@ from rps_ibm.viz.sweeps._parameter_axes import (
     line_style,
     parameters_on_axes,
     set_axis,
+    sweep_axes,
     without_fixed,
 )
 
@@ -62,7 +63,7 @@ def plot_survivors(
     colours = species_colours(len(species), palette)
     some_name_none = bool((shares["undecided"] > 0).any())
 
-    ax = axes(ax)
+    ax = sweep_axes(ax)
     if not names:
         _draw_bars(ax, shares, species, colours, some_name_none)
         ax.set(xlabel=_TITLES[of], ylabel="share of runs", ylim=(0, 1.02))

@@ -75,7 +75,7 @@ def plot_sweep(
     figure, panels = plt.subplots(
         2, len(values), figsize=size, layout="constrained", sharex=True, sharey=True
     )
-    figure.suptitle(", ".join(setting_label(name, runs[name].item()) for name in names[3:]))
+    figure.suptitle(", ".join(setting_label(runs[name], runs[name].item()) for name in names[3:]))
     limits = time_range(times.sel({names[2]: values}))
     for value, (top, bottom) in zip(values, panels.T, strict=True):
         part, is_last = runs.sel({names[2]: value}), value == values[-1]
@@ -83,7 +83,7 @@ def plot_sweep(
             part, top, statistic=statistic, x=x, log=log, limits=limits, legend=is_last, time_in=time_in
         )
         plot_survivors(part, bottom, of=of, x=x, palette=palette, legend=is_last)
-        top.set_title(setting_label(names[2], value))
+        top.set_title(setting_label(runs[names[2]], value))
         top.label_outer()
         bottom.label_outer()
     return figure

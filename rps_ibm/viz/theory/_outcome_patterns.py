@@ -18,11 +18,9 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm.outcome import Attractor, Outcome
-from rps_ibm.viz.style import check_palette, label, species_colours
+from rps_ibm.viz.style import check_palette, label, set_colour
 
-# Where each pair's mixed colour stands in a palette: orange, green and purple.
-_PAIR_COLOURS: dict[tuple[int, ...], int] = {(0, 1): 6, (1, 2): 3, (0, 2): 4}
-_DARK_GREY, _PALE_GREY, _WHITE, _BLACK = (np.full(3, shade) for shade in (0.36, 0.84, 1.0, 0.0))
+_PALE_GREY, _WHITE, _BLACK = (np.full(3, shade) for shade in (0.84, 1.0, 0.0))
 _STRIPE, _TILE = 3.2, 10.0  # in points
 _SWATCH_PIXELS = 6  # to a point
 _LEGEND_WIDTH = 64  # characters
@@ -66,7 +64,8 @@ class OutcomeColours:
         return list(swatches), {"handler_map": swatches, "handlelength": 2.4, "handleheight": 1.4}
 
     def _pattern(self, attractor: Attractor, x: Floats, y: Floats) -> Floats:
-        colour = self._colour(tuple(sorted(self.species.index(name) for name in attractor.species)))
+        members = tuple(sorted(self.species.index(name) for name in attractor.species))
+        colour = set_colour(members, len(self.species), self.palette)
         match attractor.kind:
             case "equilibrium":
                 return colour
@@ -78,11 +77,6 @@ class OutcomeColours:
                 return _inked(_crosses(x, y), _BLACK, colour)
         dots = np.abs(_within_tile(2 * x, 2 * y)) < 0.25  # for neutral states and chaos
         return _inked(dots, _WHITE, colour)
-
-    def _colour(self, members: tuple[int, ...]) -> Floats:
-        if len(members) in (0, 3):
-            return _DARK_GREY if members else _BLACK
-        return species_colours(7, self.palette)[_PAIR_COLOURS.get(members, members[0])]
 
 
 class _Swatch(HandlerBase):
