@@ -62,6 +62,7 @@ class Start:
         seed: That of the earlier run's event stream.
         replicate: Which of the seed's streams that was.
         bundled: Whether it was a stream of a bundled sweep.
+        tiled: Whether that run was tiled.
     """
 
     kind: Literal["random", "full", "domains", "fractions", "cells"]
@@ -72,6 +73,7 @@ class Start:
     seed: int | None = None
     replicate: int = 0
     bundled: bool = False
+    tiled: bool = False
 
     @classmethod
     def at(cls, state: StartState, generation: int = 0, extinction_time: tuple[float, ...] = ()) -> Start:
@@ -230,6 +232,7 @@ def _continuation(run: xr.Dataset, species: tuple[str, ...], space: Space) -> St
         seed=int(run["seed"]) if "seed" in run else provenance["seed"],
         replicate=provenance["replicate"] if "replicate" in provenance else int(run["replicate"]),
         bundled=provenance.get("bundled", False),
+        tiled=provenance.get("tiled", False),
     )
 
 

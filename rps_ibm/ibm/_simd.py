@@ -16,11 +16,13 @@ from collections.abc import Callable, Sequence
 from typing import Protocol, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import int64, types
 from numba.core import cgutils, typing
 from numba.core.base import BaseContext
 from numba.core.datamodel import DataModelManager
 from numba.extending import intrinsic, models, overload, register_model
+
+from rps_ibm._plumbing.jit import inlined
 
 WORDS, HALVES, BYTES = 4, 8, 32  # the lanes of a vector of 64-bit, 32-bit and 8-bit integers
 
@@ -173,6 +175,16 @@ def greater(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
     return builder.sext(builder.icmp_unsigned(">", left, right), left.type)
 
 
+@_lanewise
+def _permuted(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    """Return the lanes of ``left`` that those of ``right`` number. LLVM makes one instruction of it."""
+    result = left.type(ir.Undefined)
+    for index in map(_I32, range(left.type.count)):
+        element = builder.extract_element(left, builder.extract_element(right, index))
+        result = builder.insert_element(result, element, index)
+    return result
+
+
 def _constructor(wanted: _VectorType) -> Callable[[Vector | int], Vector]:
     """Return the intrinsic that makes vectors of this type."""
 
@@ -227,6 +239,36 @@ def any_bit(_: typing.Context, vector: _VectorType) -> Definition:
         return builder.icmp_unsigned("!=", builder.bitcast(is_set, bit_for_each_lane), bit_for_each_lane(0))
 
     return types.boolean(vector), write
+
+
+@intrinsic
+def bits_by_word(_: typing.Context, vector: _VectorType) -> Definition:
+    """Return the number of bits that are set in each word."""
+
+    def write(context: BaseContext, builder: ir.IRBuilder, _: typing.Signature, values: Values) -> ir.Value:
+        declared = ir.FunctionType(vector.llvm, [vector.llvm])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, declared, "llvm.ctpop.v4i64"), values
+        )
+
+    return vector(_VectorType(WORDS)), write
+
+
+@inlined
+def bits_set(vector: Vector) -> int:
+    """Return the number of bits that are set in four words."""
+    by_word = bits_by_word(vector)
+    return int64(lane(by_word, 0) + lane(by_word, 1) + lane(by_word, 2) + lane(by_word, 3))
+
+
+@inlined
+def rotated(vector: Vector, distance: int) -> Vector:
+    """Return four words whose bit i is the vector's bit ``(i + distance) % 256``."""
+    sources = halves(distance >> 5)
+    for index in range(1, HALVES):
+        sources = sources + with_lane(halves(0), index, index)
+    low, high = _permuted(halves(vector), sources & 7), _permuted(halves(vector), (sources + 1) & 7)
+    return words((low >> (distance & 31)) | (high << 1 << (~distance & 31)))
 
 
 @intrinsic

@@ -16,6 +16,7 @@ from rps_ibm.ibm.recorder import checked_intervals
 from rps_ibm.ibm.simulation import Call, Simulation
 from rps_ibm.ibm.single.run import point_of
 from rps_ibm.ibm.stream.bundle import Stream
+from rps_ibm.ibm.tiled.correlation import warn_if_tiles_are_correlated
 from rps_ibm.initial import Initial, Start, resolve_start
 from rps_ibm.model import Model, check_model
 from rps_ibm.results.checkpoint import SECONDS, opened
@@ -35,6 +36,7 @@ def simulate(
     seed: int | None = None,
     replicate: int | None = None,
     bundled: bool | None = None,
+    tiled: bool | None = None,
     record_every: int | None = 1,
     snapshot_every: int | None = None,
     on_snapshot: Callable[[int, Cells], object] | None = None,
@@ -56,6 +58,9 @@ def simulate(
         seed: Names the event stream, with ``replicate``. One is drawn if none is given.
         replicate: Which of the seed's streams; 0 by default.
         bundled: Give the run that a bundled `sweep` has for this seed and replicate.
+        tiled: Cut a large periodic lattice into up to 256 tiles that share their picks of pairs, which is
+            hundreds of times quicker. This is an approximation: means hold, but fluctuations can be too
+            large. It is off by default, unless the run carries on a tiled run's stream.
         record_every: Generations between densities. The first and last generation are always included.
             Recording never changes the run.
         snapshot_every: The same for snapshots, of which there are none by default.
@@ -68,7 +73,8 @@ def simulate(
     Returns:
         ``density(time, species)``, ``extinction_time(species)`` (NaN if not seen), ``duration`` (the last
         generation), ``stop_reason``, ``final`` and, with snapshots, ``lattice(snapshot, …)``. A normalised
-        model adds ``time_unit``, the time that a generation takes at its rates as written.
+        model adds ``time_unit``, the time that a generation takes at its rates as written. A tiled run adds
+        ``tile_correlation``, which is 0 where the approximation does no harm.
 
     Raises:
         Interrupted: At Ctrl-C, with the run so far.
@@ -82,9 +88,10 @@ def simulate(
     warn_of_dead_space(point.table.fills_empty_sites or not generations, start)
     with opened(checkpoint, checkpoint_every) as kept:
         stream = _stream(resolve_seed(seed, start, kept), replicate, bundled, start)
-        call = Call(model, space, generations, start, until, stream)
+        call = Call(model, space, generations, start, until, stream, is_tiled(tiled, stream, start))
         result = drive(Simulation(call, point, intervals, on_snapshot), kept, progress)
     warn_if_undecided(result)
+    warn_if_tiles_are_correlated(result)
     return result
 
 
@@ -96,6 +103,13 @@ def _stream(seed: int, replicate: int | None, bundled: bool | None, start: Start
     if bundled is None:
         bundled = start.bundled and has_same_seed
     return Stream(seed, whole_number("replicate", replicate, 0, MAX_SEED), bool(bundled))
+
+
+def is_tiled(tiled: bool | None, stream: Stream, start: Start) -> bool:
+    """Return ``tiled``, or by default whether the stream is that of an earlier run which was."""
+    if tiled is None:
+        return start.tiled and stream.seed == start.seed and not stream.bundled
+    return bool(tiled)
 
 
 def warn_of_dead_space(is_filled: bool, start: Start) -> None:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Floats
 from rps_ibm.ibm.recorder import History, Intervals, Recorder
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.single.kernel import generations_per_call
-from rps_ibm.ibm.single.run import Point, Run
+from rps_ibm.ibm.single.run import Point
 from rps_ibm.ibm.stream.bundle import Stream
+from rps_ibm.ibm.tiled.run import new_run
 from rps_ibm.initial import Start
 from rps_ibm.model import Model
 from rps_ibm.results.checkpoint import Checkpoint, CheckpointData
@@ -22,8 +23,6 @@ from rps_ibm.results.provenance import attributes, describe
 from rps_ibm.running.result import run_dataset
 from rps_ibm.running.stop import GENERATIONS, INTERRUPTED, RUNNING, UNDECIDED, final_reason
 from rps_ibm.space import Space
-
-_LOCAL_COST = 4  # of a step, where rates depend on the site
 
 
 class Call(NamedTuple):
@@ -35,6 +34,7 @@ class Call(NamedTuple):
     start: Start
     until: str | None
     stream: Stream
+    tiled: bool = False
 
 
 class RunArray(NamedTuple):
@@ -61,7 +61,7 @@ class Simulation:
         self._recorder = Recorder(
             len(call.model.species), call.space, self._span, intervals, on_snapshot, self._rule
         )
-        self._run = Run(point, call.space, call.start, call.stream)
+        self._run = new_run(point, call.space, call.start, call.stream, call.tiled)
         self._recorder.keep(self._run)
         self._reason = INTERRUPTED  # until it is over
         self.generations, self.is_over = call.generations, False
@@ -77,8 +77,7 @@ class Simulation:
         if not self.done:
             self._recorder.hand_over(run)
         if run.reason == RUNNING and run.generation < last:
-            cost = _LOCAL_COST if run.point.table.formulas else 1
-            interval = generations_per_call(self._call.space.sites, cost)
+            interval = generations_per_call(self._call.space.sites, run.step_cost)
             self._recorder.advance(run, min(interval, last - run.generation))
         if run.reason != RUNNING or run.generation == last:
             reason = UNDECIDED if run.reason == RUNNING and run.is_undecided() else run.reason
@@ -91,23 +90,15 @@ class Simulation:
 
     def checkpoint_data(self) -> CheckpointData:
         """Return the state and the records so far."""
-        cells, extinction_time, clock = self._run.state
-        state: dict[str, ArrayLike] = {
-            "cells": cells,
-            "generation": clock,
-            "extinction_time": extinction_time,
-        }
-        return CheckpointData(state, self._recorder.rows_through(self._run.generation))
+        return CheckpointData(self._run.saved_arrays(), self._recorder.rows_through(self._run.generation))
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take back what `checkpoint_data` gave."""
-        cells, extinction_time, clock = self._run.state
-        checkpoint.read("cells", cells)
-        checkpoint.read("generation", clock)
-        checkpoint.read("extinction_time", extinction_time)
+        for name, array in self._run.saved_arrays().items():
+            checkpoint.read(name, array)
         for name, rows in self._recorder.rows_through(self._run.generation).items():
             checkpoint.read(name, rows)
-        self._run.advance(0)  # which counts the species, and tries the stop rule
+        self._run.take_up_state()
         if self.done:
             self._recorder.resume_at(self._run.generation)
 
@@ -117,12 +108,16 @@ class Simulation:
         cells[:], extinction_time[:], clock[:] = history.cells, history.extinction_time, history.generation
         for name, rows in self._recorder.rows_through(history.generation).items():
             rows[1:] = getattr(history, name)[: len(rows) - 1]
-        self._run.advance(0)
+        self._run.take_up_state()
 
     def fate(self) -> Fates:
         """Return the extinction times, the duration and the stop reason, as a table of one run."""
         state = self._run.state
         return Fates(state.extinction_time[None], state.clock, np.array([self._reason], dtype=np.int8))
+
+    def measurements(self) -> dict[str, float]:
+        """Return ``tile_correlation`` if the run is tiled, and otherwise nothing."""
+        return self._run.measurements()
 
     def arrays(self) -> dict[str, RunArray]:
         """Return the arrays ``density``, ``final`` and, if snapshots are kept, ``lattice``."""
@@ -151,6 +146,7 @@ class Simulation:
         coordinates = {}
         if "lattice" in states:
             coordinates["snapshot"] = ("snapshot", states["lattice"].labels["snapshot"], GENERATIONS)
+        variables = {name: (array.dims, array.values) for name, array in states.items()}
         arguments = self._arguments(self.generations if self.is_over else self.done)
         return run_dataset(
             species=self._call.model.species,
@@ -158,7 +154,7 @@ class Simulation:
             density=np.asarray(density.values, dtype=np.float64),
             extinction_time=run.state.extinction_time,
             reason=self._reason,
-            variables={name: (array.dims, array.values) for name, array in states.items()},
+            variables={**variables, **self.measurements()},
             coordinates=coordinates,
             time_unit=None if units is None else units[run.point.index],
             attributes=attributes("simulate", **arguments),
@@ -180,4 +176,6 @@ class Simulation:
         }
         if call.stream.bundled or call.start.bundled:
             arguments["bundled"] = call.stream.bundled
+        if call.tiled or call.start.tiled:
+            arguments["tiled"] = call.tiled
         return arguments

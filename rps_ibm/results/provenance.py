@@ -123,8 +123,9 @@ def encoded(value: object) -> Json:
     if isinstance(value, Start):
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         fields["extinction_time"] = [None if math.isnan(t) else t for t in value.extinction_time]
-        if not value.bundled:  # absent by default, so that an older store or checkpoint still matches
-            del fields["bundled"]
+        for flag in ("bundled", "tiled"):
+            if not fields[flag]:  # absent by default, so that an older store or checkpoint still matches
+                del fields[flag]
         return encoded({"type": "Start", **fields})
     if isinstance(value, np.ndarray):
         packed = base64.b64encode(_compressed(value)).decode()

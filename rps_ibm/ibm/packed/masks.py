@@ -34,10 +34,10 @@ from rps_ibm._plumbing.arrays import Flags, Floats, Integers, aligned_zeros
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._gates import ALWAYS, NEVER
-from rps_ibm.ibm.packed.circuit import CLASS_BITS, Circuit
+from rps_ibm.ibm.packed.circuit import CLASS_BITS, SECOND_BYTE_SHIFT, Circuit
 from rps_ibm.ibm.rules.system import System
 from rps_ibm.ibm.stream.bundle import ByteMap, fill_byte_map
-from rps_ibm.ibm.stream.events import BYTE_VALUES, TRAILING_BITS
+from rps_ibm.ibm.stream.events import BYTE_VALUES
 from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.model import CONSTANT, Transitions, evaluate
 from rps_ibm.running.stop import FROZEN
@@ -73,7 +73,7 @@ class Logic:
 
     circuit: Circuit
     classes: Classes
-    leading: Integers  # (point, context, threshold): its leading byte
+    leading: Integers  # (point, context, threshold): its leading byte, or in tiles two
     first_above: Integers  # (point, context, threshold): the first class that is not below it
 
     @property
@@ -85,7 +85,7 @@ class Logic:
     def fits_in_codes(self) -> bool:
         """Whether the code of a listed step has room for every context and class."""
         contexts = self.leading.shape[1]
-        return contexts * self._class_count <= 2**CLASS_BITS
+        return contexts * self._class_count <= 2 ** (SECOND_BYTE_SHIFT if self.circuit.tiled else CLASS_BITS)
 
     def masks(self, points: Integers, replicates: Integers, seed: int) -> Masks:
         """Return the masks for runs of which slot n holds ``replicates[n]`` at ``points[n]``."""
@@ -94,6 +94,12 @@ class Logic:
         if self.circuit.bundled:
             _fill_byte_masks(self.leading, points, replicates, seed, np.empty(BYTE_VALUES, np.uint8), by_byte)
         return Masks(by_class, by_byte)
+
+    def masks_of_tiles(self) -> Masks:
+        """Return the masks for a deck of tiles at the first point. Those by byte are left blank."""
+        by_class = new_bits(DECK, self._class_rows)
+        _fill_class_masks(self.first_above, np.zeros(DECK, np.int64), self._class_count, by_class)
+        return Masks(by_class, new_bits(DECK, 2 * self._byte_rows))
 
     @property
     def _class_count(self) -> int:
@@ -141,8 +147,12 @@ def why_not_packed(table: Transitions, system: System) -> str | None:
     return None
 
 
-def logic_of(table: Transitions, system: System, bundled: bool) -> Logic:
-    """Return the circuit, classes and thresholds of a system that `can_pack`."""
+def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = False) -> Logic:
+    """Return the circuit, classes and thresholds of a system that `can_pack`.
+
+    The lanes of a ``tiled`` lattice are like a bundle's runs, but have two bytes of each draw to themselves.
+    """
+    own_bits = 16 if tiled else 8
     levels = system.cache.field_ranges[:, 0] if table.formulas else np.zeros((1, 0))
     by_context = [
         _intervals(table, field_values, acts)
@@ -152,12 +162,12 @@ def logic_of(table: Transitions, system: System, bundled: bool) -> Logic:
     thresholds, numbers = _distinct_thresholds(np.transpose(by_context, (2, 1, 0)))
     start_numbers, end_numbers = numbers.reshape(2, -1)
     rows = np.column_stack([table.before, table.after, start_numbers, end_numbers])
-    circuit = Circuit(table.states, thresholds.shape[2], bundled, tuple(map(tuple, rows.tolist())))
+    circuit = Circuit(table.states, thresholds.shape[2], bundled, tuple(map(tuple, rows.tolist())), tiled)
 
     if bundled:  # each run has its own leading byte, so no draw is an exchange or a migration in all of them
-        shared = thresholds % 2**TRAILING_BITS * BYTE_VALUES
+        shared = thresholds % 2 ** (_DRAW_BITS - own_bits) << own_bits
         edges = np.unique(np.r_[0, shared.ravel()])
-        same_deme_from, migrant_until = 0, len(edges) + 1
+        same_deme_from, migrant_until = 0, 2**CLASS_BITS
     else:
         shared = thresholds
         exchanges_end, swaps_end = _as_threshold(exchange_share(table)).min(), _as_threshold(table.swaps_end)
@@ -170,7 +180,7 @@ def logic_of(table: Transitions, system: System, bundled: bool) -> Logic:
     return Logic(
         circuit=circuit,
         classes=Classes(edges, guide.astype(np.int32), same_deme_from, migrant_until),
-        leading=np.ascontiguousarray(thresholds >> TRAILING_BITS),
+        leading=np.ascontiguousarray(thresholds >> (_DRAW_BITS - own_bits)),
         first_above=np.ascontiguousarray(edges.searchsorted(shared, "right")),
     )
 

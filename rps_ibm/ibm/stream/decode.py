@@ -243,7 +243,8 @@ def _pick_within_demes(size: int, key: StreamKey, block_number: int, block: Bloc
         # A deme with no neighbours is paired with itself. Its migrant is the picked site, so nothing moves.
         migrant_slot = migrant_slot ^ ((migrant_slot ^ slot) & equal(deme, other_deme))
         store(block.migrant, step, other_deme * size + migrant_slot)
-    fill_other_choices(size, key, _PARTNER_SLOT, block_number, generators, slots, block.partner)
+    generators = fill_other_choices(size, key, _PARTNER_SLOT, block_number, generators, slots, block.partner)
+    save_generators(generators, block)
     for step in range(0, BLOCK, HALVES):
         first_site = halves(load(block.site, step)) * size
         store(block.site, step, first_site + halves(load(slots, step)))
