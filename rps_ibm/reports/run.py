@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rps_ibm.ibm.tiled.correlation import LARGEST_HARMLESS
 from rps_ibm.model import Model
 from rps_ibm.outcome import classify
 from rps_ibm.reports.kinds import RESULT_KINDS
@@ -44,6 +45,8 @@ def setting_lines(result: xr.Dataset) -> list[str]:
         heading += f", replicate {record['replicate']}"
     if record.get("bundled"):
         heading += ", bundled"
+    if record.get("tiled"):
+        heading += ", tiled (an approximation)"
     rules = rules_line(record["model"], ["win"] if "contests" in record else swept)
     varying = []
     for name in swept:
@@ -65,6 +68,7 @@ def run_summary(run: xr.Dataset) -> list[str]:
     return [
         *setting_lines(run),
         *_time_unit(run),
+        *tile_lines(run),
         f"{ending}. {_verdict(run)}",
         "",
         *aligned(("species", "density", "extinct in"), rows),
@@ -95,6 +99,15 @@ def _time_unit(run: xr.Dataset) -> list[str]:
     if "time_unit" not in run:
         return []
     return [f"A generation lasts {run['time_unit'].item():.4g} in the time of the rates as written."]
+
+
+def tile_lines(result: xr.Dataset) -> list[str]:
+    """Return a line on how much alike the tiles were, if the run or the sweep was tiled."""
+    if "tile_correlation" not in result or result["tile_correlation"].isnull().all():
+        return []
+    largest = float(result["tile_correlation"].max())
+    amount = f"up to {largest:.2g}" if result["tile_correlation"].ndim else f"{largest:.2g}"
+    return [f"Tiles were correlated by {amount}. Above {LARGEST_HARMLESS:g}, fluctuations are too large."]
 
 
 def _generation(time: float) -> str:

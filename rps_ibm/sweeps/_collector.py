@@ -50,6 +50,7 @@ class RunCollector:
             "duration": np.zeros(shape, dtype=np.int64),
             "reason": np.full(shape, INTERRUPTED, dtype=np.int8),
             "measured": np.full((*shape, len(task.measure)), np.nan),
+            **{name: np.full(shape, np.nan) for name in task.own_measurements},
         }
         # By name, and then by the run's position in the flattened ``done``.
         self._arrays: dict[str, dict[int, LabelledArray]] = {name: {} for name in (*task.keep, *task.measure)}
@@ -98,6 +99,8 @@ class RunCollector:
             "stop_reason": (dims, np.array(STOP_REASONS, dtype=object)[columns["reason"]]),
             "seed": (grid.dims, seeds.reshape(grid.shape)),
         }
+        for name in self._task.own_measurements:
+            variables[name] = (dims, columns[name])
         for position, (name, function) in enumerate(self._task.measure.items()):
             variables[name] = (dims, columns["measured"][..., position], _units_of(function))
         if self._time_unit is not None:

@@ -56,7 +56,7 @@ class SweepBatch:
         stream = Stream(int(self.seeds[point]), replicate, task.bundled)
         # The rates come from the table. Only a measurement sees the model, in its run's provenance.
         model = self.points.parameters.model(point) if task.measure else task.model
-        call = Call(model, self.points.space, task.generations, task.start, task.until, stream)
+        call = Call(model, self.points.space, task.generations, task.start, task.until, stream, task.tiled)
         return Simulation(
             call, Point(self.points.table, self.system, point), task.intervals or Intervals(0, 0)
         )
@@ -162,7 +162,7 @@ class SeriesJob(SweepJob):
 
 
 class ObservedJob(SweepJob):
-    """Runs of which something is kept or measured, each as a `Simulation` in the single-run kernel."""
+    """Runs of which something is kept or measured, and tiled runs, each as a `Simulation`."""
 
     _half_done: Simulation | None
 

@@ -59,6 +59,10 @@ class _Planner:
 
     def jobs(self, indices: Integers) -> Iterator[SweepJob]:
         """Yield packed jobs for those of these sorted points where that pays, and then jobs for the rest."""
+        if self.task.tiled:  # each run fills a deck by itself, with masks for its own point alone
+            for point in _pieces(indices, 1):
+                yield from self._single_run_jobs(self._batch(point))
+            return
         is_packed = np.zeros(len(indices), dtype=bool)
         for group in self._packable_groups(indices):
             for batch, packing in self._packings(group):
@@ -140,7 +144,7 @@ class _Planner:
     def _single_run_jobs(self, batch: SweepBatch) -> Iterator[SweepJob]:
         """Yield a batch's unfinished runs in order of point, as jobs for the single-run kernel."""
         indices = batch.points.indices
-        job_class = ObservedJob if self.task.is_observed else SeriesJob
+        job_class = ObservedJob if self.task.is_observed or self.task.tiled else SeriesJob
         total = len(indices) * self._replicates
         for first in range(0, total, _RUNS_PER_JOB):
             runs = np.arange(first, min(first + _RUNS_PER_JOB, total))

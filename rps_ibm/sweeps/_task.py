@@ -35,6 +35,7 @@ class Task:
     keep: tuple[str, ...]
     record_every: int | None
     snapshot_every: int | None
+    tiled: bool = False
 
     @property
     def last_generation(self) -> int:
@@ -60,6 +61,11 @@ class Task:
         return Intervals(between_densities or 0, self.snapshot_every or 0)
 
     @property
+    def own_measurements(self) -> tuple[str, ...]:
+        """The names of the numbers that each run measures of its own error."""
+        return ("tile_correlation",) if self.tiled else ()
+
+    @property
     def stored_type(self) -> np.dtype[np.void]:
         """The numbers in a run's record. Stores hold them byte for byte: a change needs a new version."""
         return np.dtype(
@@ -70,6 +76,7 @@ class Task:
                 ("reason", "i1"),  # a position in STOP_REASONS
                 ("extinction_time", "<f8", (len(self.model.species),)),
                 ("measured", "<f8", (len(self.measure),)),  # NaN where a measurement gave several numbers
+                *((name, "<f8") for name in self.own_measurements),
             ]
         )
 
@@ -95,6 +102,8 @@ class Task:
     def record_of(self, point: int, replicate: int, simulation: Simulation) -> RunRecords:
         """Return the one record of a run that is over, with what is kept and measured of it."""
         record = self.records(np.array([point]), np.array([replicate]), simulation.fate(), slice(1))
+        for name, value in simulation.measurements().items():
+            record[name] = value
         if not self.is_observed:
             return record
         recorded = simulation.arrays()

@@ -15,13 +15,16 @@ from rps_ibm._plumbing.checks import one_of, whole_number
 from rps_ibm._plumbing.limits import check_every, require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
+from rps_ibm.ibm.rules.system import system_of
 from rps_ibm.ibm.simulate import check_generations, warn_of_dead_space
+from rps_ibm.ibm.tiled.correlation import warn_if_tiles_are_correlated
+from rps_ibm.ibm.tiled.run import check_can_tile
 from rps_ibm.initial import Initial, resolve_start
 from rps_ibm.model import Model, check_model
 from rps_ibm.results.provenance import attributes, describe
 from rps_ibm.running.grid import Grid, Over
 from rps_ibm.running.seeds import choose_seed, resolve_seed
-from rps_ibm.running.stop import Interrupted, stop_rule, warn_if_undecided
+from rps_ibm.running.stop import NEVER, Interrupted, stop_rule, warn_if_undecided
 from rps_ibm.space import Space, check_space
 from rps_ibm.sweeps._cluster import Cluster
 from rps_ibm.sweeps._collector import NAMES_IN_USE, RunCollector
@@ -44,6 +47,7 @@ def sweep(
     seed: int | None = None,
     independent: bool = False,
     bundled: bool = False,
+    tiled: bool = False,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
     executor: DaskClient | None = None,
@@ -75,6 +79,8 @@ def sweep(
         bundled: Let each 256 replicates share their picks of pairs, which makes many replicates far
             quicker. Every run is exact, but those of a bundle are slightly correlated; `analysis` allows
             for that.
+        tiled: Make each run as `simulate` does with ``tiled=True``: far quicker on large lattices, and an
+            approximation. The result has each run's ``tile_correlation``.
         workers: The number of threads; one for each core by default.
         store: A file in which finished runs are kept as they come. The same call resumes from it, and one
             with more replicates adds to it.
@@ -109,9 +115,20 @@ def sweep(
         start = resolve_start(initial, model.species, swept_space)
         generations = check_generations(generations, start, swept_space.sites)
     keep = _checked_keep(keep, grid)
-    measure = _checked_measure(measure, keep, grid)
+    measure = _checked_measure(measure, (*keep, "tile_correlation") if tiled else keep, grid)
     record_every, snapshot_every = _checked_intervals(record_every, snapshot_every, keep, measure)
-    task = Task(model, start, generations, until, bool(bundled), measure, keep, record_every, snapshot_every)
+    task = Task(
+        model,
+        start,
+        generations,
+        until,
+        bool(bundled),
+        measure,
+        keep,
+        record_every,
+        snapshot_every,
+        bool(tiled),
+    )
     replicates = whole_number("replicates", replicates, 1)
     collector = RunCollector(task, grid, replicates)
 
@@ -119,6 +136,8 @@ def sweep(
     for batch in grid.batches():  # which refuses a bad point before any run begins
         fills_empty_sites |= batch.table.fills_empty_sites
         uses_near |= bool(batch.table.near)
+        if task.tiled:
+            check_can_tile(batch.table, system_of(batch.table, batch.space, NEVER), batch.space, task.bundled)
         collector.set_time_unit(batch.indices, grid.time_unit(batch.indices, batch.table))
     warn_of_dead_space(fills_empty_sites or not generations, start)
     if seed is not None:
@@ -153,6 +172,7 @@ def sweep(
     if task.is_observed:
         _warn_if_stopped_at_once(runs, task)
     warn_if_undecided(runs)
+    warn_if_tiles_are_correlated(runs)
     return runs
 
 
@@ -166,7 +186,7 @@ def _checked_keep(keep: object, grid: Grid) -> tuple[str, ...]:
     return tuple(sorted(names))
 
 
-def _checked_measure(measure: Measures | None, keep: tuple[str, ...], grid: Grid) -> Measures:
+def _checked_measure(measure: Measures | None, taken: tuple[str, ...], grid: Grid) -> Measures:
     """Return a copy of ``measure``, whose names are all free to be variables of the result."""
     if not measure:
         return {}
@@ -175,7 +195,7 @@ def _checked_measure(measure: Measures | None, keep: tuple[str, ...], grid: Grid
             Argument("measure"), ' must map names to functions of a run: pass measure={"name": function}'
         )
     for name in measure:
-        if not str(name).isidentifier() or name in NAMES_IN_USE or name in grid.coords or name in keep:
+        if not str(name).isidentifier() or name in NAMES_IN_USE or name in grid.coords or name in taken:
             raise ValueError(f"{name!r} cannot name a measurement: it is in use, or is not a plain word")
     return dict(measure)
 
@@ -250,6 +270,8 @@ def _recorded_arguments(
     # Absent by default, so that a store from before these existed is still this sweep's.
     if task.bundled:
         arguments["bundled"] = task.bundled
+    if task.tiled:
+        arguments["tiled"] = task.tiled
     if task.keep:
         arguments["keep"] = task.keep
     return arguments

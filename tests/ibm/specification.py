@@ -5,6 +5,7 @@ It is written to be read, and shares no code with them. Its generator is NumPy's
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm.model import Model, evaluate, leaves, transitions_of
+from rps_ibm.model import Model, Transitions, evaluate, leaves, transitions_of
 from rps_ibm.space import Demes, Graph, Lattice, Space, WellMixed, moves_of
 
 EMPTY = 0
@@ -49,7 +50,6 @@ def evolve(
 ) -> None:
     """Apply the first ``steps`` steps of a stream to ``cells``, in place."""
     table, own_key = transitions_of(model, space), _key(seed, replicate)
-    unit, swaps_end = 1 if table.time_unit is None else table.time_unit[0], table.swaps_end[0]
     # A replicate sees its bundle's draws, and its picks, through orders of its own.
     own_byte = _order(own_key, BYTE_ORDER, 256) if bundled else range(256)
     own_place = symmetry(space._base, own_key) if bundled else lambda place: place
@@ -57,22 +57,75 @@ def evolve(
     for next_pick, byte, trailing in itertools.islice(events, steps):
         draw = (own_byte[byte] << 45 | trailing) / 2**53
         site, partner = map(own_place, pick_pair(space._base, next_pick))
-        if isinstance(space, Demes):
-            slot = next_pick(SLOT) * space.size // ONE
-            migrant = next_pick(MIGRANT_SLOT) * space.size // ONE
-            mate = _other(slot, next_pick(PARTNER_SLOT), space.size)
-            if partner == site:  # a deme with no neighbours
-                migrant = slot
-            partner = (*partner, migrant) if draw < swaps_end else (*site, mate)
-            site = (*site, slot)
-        a, b = int(cells[site]), int(cells[partner])
-        if model._is_from_reactions:
-            lines = matching_lines(model, space, cells, site, b)
-            new_a, new_b = react(lines, a, b, draw / unit, swaps_end / unit, site == partner)
-        else:
-            new_a, new_b = (a, b) if site == partner else interact(model, a, b, draw)
-        cells[partner] = new_b
-        cells[site] = new_a
+        take_step(model, space, table, cells, site, partner, pick_slots(space, next_pick), draw)
+
+
+def evolve_in_tiles(
+    model: Model,
+    space: Space,
+    counts: tuple[int, ...],
+    cells: NDArray[Any],
+    steps: range,
+    seed: int,
+    replicate: int = 0,
+) -> None:
+    """Apply ``steps`` of a stream to a lattice with ``counts`` tiles along its axes, in place."""
+    table, lattice = transitions_of(model, space), space._base
+    sides = tuple(np.floor_divide(lattice.shape, counts).tolist())
+    tile = Lattice(sides, neighbourhood=lattice.neighbourhood, radius=lattice.radius)
+    for step, (next_pick, _, _) in zip(steps, stream(seed, replicate, steps.start), strict=False):
+        position, partner_in_tile = pick_pair(tile, next_pick)
+        move = next(move for move in moves_of(tile) if moved(tile, position, move) == partner_in_tile)
+        slots = pick_slots(space, next_pick)
+        draws = draws_of_tiles(seed, replicate, step, next_pick(DRAW))
+        # No two tiles touch the same site in one step, so their order does not matter.
+        for corner, draw in zip(np.ndindex(counts), draws, strict=False):
+            site = tuple((np.multiply(corner, sides) + position).tolist())
+            take_step(model, space, table, cells, site, moved(lattice, site, move), slots, draw)
+
+
+def draws_of_tiles(seed: int, replicate: int, step: int, pick: int) -> list[float]:
+    """Return each tile's draw: the pick's first 53 bits, with two bytes put through the tile's own orders."""
+    first, second = _orders_of_tiles(seed, replicate, step // 2**17)
+    own = first[pick >> 56] << 45 | second[pick >> 48 & 255] << 37
+    return ((own | (pick >> 11) % 2**37) / 2**53).tolist()
+
+
+def pick_slots(space: Space, next_pick: Callable[[int], int]) -> tuple[int, int, int] | None:
+    """Return, in demes, the slots of the picked site, of a migrant, and of a partner in the same deme."""
+    if not isinstance(space, Demes):
+        return None
+    slot = next_pick(SLOT) * space.size // ONE
+    migrant = next_pick(MIGRANT_SLOT) * space.size // ONE
+    return slot, migrant, _other(slot, next_pick(PARTNER_SLOT), space.size)
+
+
+def take_step(
+    model: Model,
+    space: Space,
+    table: Transitions,
+    cells: NDArray[Any],
+    site: Site,
+    partner: Site,
+    slots: tuple[int, int, int] | None,
+    draw: float,
+) -> None:
+    """Apply the event that a draw chooses to a pair of sites, or of demes."""
+    unit, swaps_end = 1 if table.time_unit is None else table.time_unit[0], table.swaps_end[0]
+    if slots is not None:
+        slot, migrant, mate = slots
+        if partner == site:  # a deme with no neighbours
+            migrant = slot
+        partner = (*partner, migrant) if draw < swaps_end else (*site, mate)
+        site = (*site, slot)
+    a, b = int(cells[site]), int(cells[partner])
+    if model._is_from_reactions:
+        lines = matching_lines(model, space, cells, site, b)
+        new_a, new_b = react(lines, a, b, draw / unit, swaps_end / unit, site == partner)
+    else:
+        new_a, new_b = (a, b) if site == partner else interact(model, a, b, draw)
+    cells[partner] = new_b
+    cells[site] = new_a
 
 
 def pick_pair(space: Lattice | Graph | WellMixed, next_pick: Callable[[int], int]) -> tuple[Site, Site]:
@@ -196,22 +249,41 @@ def interact(model: Model, a: int, b: int, draw: float) -> tuple[int, int]:
     return a, b
 
 
-def stream(seed: int, replicate: int) -> Iterator[tuple[Callable[[int], int], int, int]]:
-    """For each step: a function that gives its next pick, and its draw's leading and trailing bits.
+def stream(seed: int, replicate: int, first: int = 0) -> Iterator[tuple[Callable[[int], int], int, int]]:
+    """From the ``first`` step on: a function for the next pick, and the draw's byte and trailing bits.
 
     Leading bits come in blocks, and trailing bits from a hash that is told what they are for.
     """
     key = _key(seed, replicate)
-    for block in itertools.count():
-        lanes = [_sfc64(_mix(seed), key, _mix(key ^ (4 * block + lane)), count=928) for lane in range(4)]
-        data = np.stack(lanes, axis=1).astype("<u8").tobytes()
+    for block in itertools.count(first // 1024):
+        data = _random_bytes(seed, replicate, block, vectors=928)
         picks = np.frombuffer(data[1024:], dtype="<u4").reshape(-1, 1024).T.tolist()
         for step, byte, leading in zip(itertools.count(1024 * block), data, picks):
 
             def next_pick(purpose: int, step: int = step, leading: list[int] = leading) -> int:
                 return leading.pop(0) << 32 | _hashed(key, purpose, step) >> 32
 
-            yield next_pick, byte, _hashed(key, DRAW, step) >> 19
+            if step >= first:
+                yield next_pick, byte, _hashed(key, DRAW, step) >> 19
+
+
+def _random_bytes(seed: int, replicate: int, block: int, vectors: int) -> bytes:
+    """Return so many vectors of 32 bytes, each with a word from each of a block's four generators."""
+    key = _key(seed, replicate)
+    lanes = [_sfc64(_mix(seed), key, _mix(key ^ (4 * block + lane) % ONE), vectors) for lane in range(4)]
+    return np.stack(lanes, axis=1).astype("<u8").tobytes()
+
+
+@functools.lru_cache(maxsize=2)
+def _orders_of_tiles(seed: int, replicate: int, epoch: int) -> NDArray[np.int64]:
+    """Return the tiles' own bytes as (first or second byte of the draw, shared byte, tile)."""
+    data = np.frombuffer(_random_bytes(seed, replicate, -1 - epoch, vectors=2 * 8 * 128), np.uint8)
+    coins = iter(np.unpackbits(data, bitorder="little").reshape(-1, 256).astype(bool))
+    orders = np.tile(np.arange(256)[:, None], (2, 1, 256))
+    for order, digit, byte in itertools.product(orders, range(8), range(256)):
+        if byte < (other := byte ^ 2**digit):
+            order[[byte, other]] = np.where(next(coins), order[[other, byte]], order[[byte, other]])
+    return orders
 
 
 def _habitable(space: Lattice | Graph, index: int) -> Site:

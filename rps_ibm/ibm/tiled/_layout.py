@@ -1,7 +1,7 @@
 """Move a lattice's states between its cells and the planes of one deck, and count them there.
 
-Row n of the planes (see `packed`) is site n of a tile, and lane k is tile k. A *line* is a stretch of a tile's
-sites that are consecutive in the whole lattice too.
+Row n of the planes (see `packed`) is site n of a tile, and lane k is tile k. A *line* is a tile's sites along
+the last axis, which are consecutive in the whole lattice too.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint8, uint64
+from numba import int64, uint8, uint64
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Flags, Integers
@@ -105,4 +105,4 @@ def count_sites(layout: TileLayout, planes: Bits, state: int) -> int:
     total, in_use, depth = words(0), load(layout.in_use, 0), layout.depth
     for row in range(len(planes) // depth):
         total = total + bits_by_word(tiles_holding(planes, depth, row, state) & in_use)
-    return np.int64(lane(total, 0) + lane(total, 1) + lane(total, 2) + lane(total, 3))
+    return int64(lane(total, 0) + lane(total, 1) + lane(total, 2) + lane(total, 3))

@@ -17,7 +17,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint8, uint64
+from numba import int64, uint8, uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
@@ -72,7 +72,7 @@ def apply_listed(
 
     done = 0
     for index in range(crossings):
-        step = np.int64(seams.crossing[index])
+        step = int64(seams.crossing[index])
         call_circuit(circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * done :], step - done)
         row, partner_row = steps[STEP_FIELDS * step], steps[STEP_FIELDS * step + 1]
         sides = _sides_crossed(seams, row, partner_row)

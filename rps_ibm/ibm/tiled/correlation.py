@@ -1,8 +1,8 @@
 """Measure how much more alike the tiles are than the model makes them, and warn where that matters.
 
-Tiles share their picks, so sites a whole number of tiles apart are slightly correlated, at one tile's distance
-as at any. To tell that from the lattice's own patterns, the tiles are taken in two halves, and the sites
-of one are compared with those at the same position in the other. That is done for the presence of each
+Tiles share their picks, so sites a whole number of tiles apart are slightly correlated, as much one tile
+apart as further. To tell that from the lattice's own patterns, the tiles are taken in two halves, and the
+sites of one are compared with those at the same position in the other. That is done for the presence of each
 state, and for *interfaces*: whether a site differs from the next. The largest correlation is reported.
 """
 
@@ -79,8 +79,8 @@ def warn_if_tiles_are_correlated(result: xr.Dataset) -> None:
     if count := np.count_nonzero(values > LARGEST_HARMLESS):
         runs = "this run" if values.size == 1 else f"{count:,} of {values.size:,} runs"
         message = Message(
-            f"the tiles of {runs} were correlated by up to {np.nanmax(values):.2g}, so fluctuations are likely "
-            "to be too large, and rare events such as extinction may come too soon. Means usually hold. To "
+            f"the tiles of {runs} were correlated by up to {np.nanmax(values):.2g}, so its fluctuations "
+            "are likely to be too large. Means usually hold. To "
             "lessen it, divide all rates by 4 and run 4 times as long; or check with ",
             Argument("tiled", False),
         )

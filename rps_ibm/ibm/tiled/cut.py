@@ -55,9 +55,9 @@ def cut_of(space: Space) -> Cut:
     return Cut(counts, sides, lattice.radius, Demes(tile, space._deme_size) if space._has_demes else tile)
 
 
-def refusal(reason: str) -> InputError:
+def refusal(*reason: str | Argument) -> InputError:
     """Return the error for a run that cannot be tiled, for this reason."""
-    return InputError(Argument("tiled", True), f" cannot be used here: {reason}")
+    return InputError(Argument("tiled", True), " cannot be used here: ", *reason)
 
 
 def _periodic_lattice(space: Space) -> Lattice:

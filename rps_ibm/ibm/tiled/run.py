@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.messages import Argument, InputError
+from rps_ibm._plumbing.messages import Argument
 from rps_ibm.ibm.packed.circuit import address_of
 from rps_ibm.ibm.packed.listing import new_step_list
 from rps_ibm.ibm.packed.masks import logic_of, new_bits, why_not_packed
@@ -35,19 +35,10 @@ def new_run(point: Point, space: Space, start: Start, stream: Stream, tiled: boo
     return (TiledRun if tiled else Run)(point, space, start, stream)
 
 
-def bundles_refusal() -> InputError:
-    """Return the error for a call that asks for both bundles and tiles."""
-    return InputError(
-        "give ",
-        Argument("bundled", True),
-        " or ",
-        Argument("tiled", True),
-        ", not both: each needs all 256 lanes",
-    )
-
-
-def check_can_tile(table: Transitions, system: System, space: Space) -> None:
+def check_can_tile(table: Transitions, system: System, space: Space, bundled: bool) -> None:
     """Raise a ValueError with the reason, unless these rules can run in tiles of this space."""
+    if bundled:
+        raise refusal("a bundle needs the 256 lanes for its runs. Leave out ", Argument("bundled", True))
     cut_of(space)
     if reason := why_not_packed(table, system._replace(until=NEVER)):  # tiles can be searched for `frozen`
         raise refusal(reason)
@@ -60,8 +51,6 @@ class TiledRun(Run):
     """
 
     def __init__(self, point: Point, space: Space, start: Start, stream: Stream) -> None:
-        if stream.bundled:
-            raise bundles_refusal()
         self._cut = cut = cut_of(space)
         depth = (point.table.states - 1).bit_length()
         planes = new_bits(1, cut.tile.sites * depth)[0]
@@ -117,7 +106,7 @@ class TiledRun(Run):
         )
 
     def _prepare(self, point: Point) -> None:
-        check_can_tile(point.table, point.system, self._space)
+        check_can_tile(point.table, point.system, self._space, self._stream.bundled)
         logic = logic_of(point.table, point.system, bundled=True, tiled=True)
         if not logic.fits_in_codes:
             raise refusal("the reactions have too many distinct rates")
