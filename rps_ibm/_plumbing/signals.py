@@ -30,7 +30,7 @@ def uninterrupted() -> Iterator[None]:
         yield
         failed = False
     finally:
-        for number, handler in earlier_handlers.items():
+        for number, handler in reversed(earlier_handlers.items()):  # Ctrl-C last, or it could cut this short
             signal.signal(number, handler)
         try:
             for number in dict.fromkeys(held):  # each once, in the order in which they came

@@ -15,6 +15,7 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.checks import whole_number
 from rps_ibm._plumbing.limits import require_memory
 from rps_ibm._plumbing.messages import Argument, InputError
+from rps_ibm._plumbing.signals import uninterrupted
 from rps_ibm.contests import Contests, record_of
 from rps_ibm.forecasts._summary import summary_of_pairs, summary_of_space
 from rps_ibm.initial import Initial, Start, resolve_start
@@ -97,7 +98,7 @@ def forecast(
     if start.cells is not None:  # of an earlier run, the state alone: a forecast's time starts at 0
         start = Start("cells", cells=start.cells)
     if seed is None and store is not None:
-        with closing(Store(store)) as saved:
+        with uninterrupted(), closing(Store(store)) as saved:
             seed = saved.seed
     seed = choose_seed(seed)
 

@@ -9,8 +9,8 @@ import sqlite3
 import time
 import warnings
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -51,6 +51,7 @@ class Checkpoint(Database):
         self._every = number("checkpoint_every", every, 0)
         super().__init__(path)
         self.on_resume: Callable[[], None] = lambda: None  # called when `claim` finds a run to go on from
+        self.is_for_one_run = False  # and not held open by a command
         self._has_warned = False
 
     @property
@@ -138,6 +139,14 @@ class Checkpoint(Database):
             self._database.execute(f"DROP TABLE {self.WORK}")
         self._owner = None
 
+    def end_run(self) -> None:
+        """Close the file if it was opened for this run alone.
+
+        Whoever opened it closes it too. Ctrl-C can forestall either of the two, but not both.
+        """
+        if self.is_for_one_run:
+            self.close()
+
     def delete(self) -> None:
         """Close the file and delete it."""
         self.close()
@@ -167,27 +176,46 @@ class Checkpoint(Database):
             self._database.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
 
 
-@contextmanager
 def opened(
     checkpoint: str | os.PathLike[str] | Checkpoint | None, every: float
-) -> Iterator[Checkpoint | None]:
-    """Yield the argument ``checkpoint`` as an open file, or None.
+) -> AbstractContextManager[Checkpoint | None]:
+    """Return a context that gives the argument ``checkpoint`` as an open file, or None.
 
     A command passes one that is open already, to hold it until the result is saved.
     """
     if checkpoint is None or isinstance(checkpoint, Checkpoint):
-        yield checkpoint
-    elif isinstance(checkpoint, str | os.PathLike):
-        with ExitStack() as to_close:
-            with (
-                uninterrupted()
-            ):  # Ctrl-C in here would leave the file open, and locked against the next call
-                own = to_close.enter_context(closing(Checkpoint(checkpoint, every)))
-            yield own
-    else:
-        raise InputError(
-            Argument("checkpoint"), f' must be a path, such as "run.checkpoint", not {checkpoint!r:.80}'
-        )
+        return nullcontext(checkpoint)
+    if isinstance(checkpoint, str | os.PathLike):
+        return _OpenedForOneRun(checkpoint, every)
+    raise InputError(
+        Argument("checkpoint"), f' must be a path, such as "run.checkpoint", not {checkpoint!r:.80}'
+    )
+
+
+class _OpenedForOneRun:
+    """A checkpoint that is open within a block.
+
+    Unlike a `contextmanager`, it has no moment between opening and the block at which Ctrl-C would leave the
+    file locked against the next call. For that moment at the block's end, see `Checkpoint.end_run`.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], every: float) -> None:
+        self._path, self._every = path, every
+        self._checkpoint: Checkpoint | None = None
+
+    def __enter__(self) -> Checkpoint:
+        try:
+            with uninterrupted():
+                self._checkpoint = Checkpoint(self._path, self._every)
+                self._checkpoint.is_for_one_run = True
+        except KeyboardInterrupt:
+            self.__exit__()
+            raise
+        return self._checkpoint
+
+    def __exit__(self, *_: object) -> None:
+        if self._checkpoint is not None:
+            self._checkpoint.close()
 
 
 def _bytes(array: ArrayLike) -> NDArray[np.uint8]:

@@ -15,6 +15,7 @@ from urllib.parse import quote
 from rps_ibm._plumbing.atomic import check_writable
 from rps_ibm._plumbing.locks import has_locks, lock_file
 from rps_ibm._plumbing.messages import Argument, InputError, Part
+from rps_ibm._plumbing.signals import uninterrupted
 from rps_ibm.results._json_types import Json
 
 _MOST_VALUES_SHOWN = 6
@@ -62,8 +63,9 @@ class Database:
         return None if self._owner is None else self._owner.get("seed")
 
     def close(self) -> None:
-        """Close the file and release its lock."""
-        self._held.close()
+        """Close the file and release its lock, unless that has been done."""
+        with uninterrupted():
+            self._held.close()
 
     def _check_owner(self, provenance: str) -> None:
         """Raise `OtherWork`, with every difference, if the file belongs to a call with another provenance."""
@@ -109,8 +111,8 @@ class Database:
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        """Write all of the block's changes, or none."""
-        with self._explained(), self._database:
+        """Write all of the block's changes, or none. Ctrl-C waits, or it could leave the change open."""
+        with uninterrupted(), self._explained(), self._database:
             self._database.execute("BEGIN")
             yield
 

@@ -75,3 +75,6 @@ def drive(stepper: Stepper, checkpoint: Checkpoint | None, progress: bool | None
         if checkpoint is not None:
             checkpoint.write(stepper.checkpoint_data())
         raise Interrupted(stepper.result()) from None
+    finally:
+        if checkpoint is not None:
+            checkpoint.end_run()

@@ -15,6 +15,7 @@ from rps_ibm._plumbing.checks import one_of, whole_number
 from rps_ibm._plumbing.limits import check_every, require_memory
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
+from rps_ibm._plumbing.signals import uninterrupted
 from rps_ibm.ibm.rules.system import system_of
 from rps_ibm.ibm.simulate import check_generations, warn_of_dead_space
 from rps_ibm.ibm.tiled.correlation import warn_if_tiles_are_correlated
@@ -145,7 +146,8 @@ def sweep(
 
     with ExitStack() as stack:
         pool = stack.enter_context(closing(_start_workers(workers, executor, grid, store)))
-        open_store = None if store is None else stack.enter_context(closing(Store(store)))
+        with uninterrupted():  # or Ctrl-C could leave the store open, and locked against the next call
+            open_store = None if store is None else stack.enter_context(closing(Store(store)))
         seed = resolve_seed(seed, start, open_store)
         seeds = _seeds_of_points(seed, grid.count, independent)
         arguments = _recorded_arguments(task, grid, replicates, seed, independent)
@@ -164,6 +166,8 @@ def sweep(
 
         try:
             execute(plan(task, grid, seeds, collector.done), pool, receive)
+            if open_store is not None:
+                open_store.close()  # if Ctrl-C forestalls this, the stack still does it
         except KeyboardInterrupt:
             stack.close()  # the store is safe before the Dataset is made, which may take long
             raise Interrupted(collector.dataset(seeds, attributes("sweep", **arguments))) from None
