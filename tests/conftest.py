@@ -1,7 +1,12 @@
 import gc
 import os
+import re
+import signal
+import subprocess
+import warnings
 from pathlib import Path
 
+import imageio_ffmpeg
 import numpy as np
 import pytest
 from scipy import sparse
@@ -12,6 +17,50 @@ from rps_ibm.sweeps import _packed_job, _plan
 
 os.environ["MPLBACKEND"] = "Agg"
 gc.set_threshold(50_000)  # Numba and Matplotlib keep millions of objects, which each full collection visits
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quiet_garbage_collector():
+    """Ignores the warnings that are raised during a collection, whatever filters a test has set.
+
+    They are about what any earlier test left behind, and strike at random. So tests may count warnings, or
+    make errors of them, in any way. A file that is dropped while open still warns, in the test that drops it.
+    """
+    ignore_all, silenced = ("ignore", None, Warning, None, 0), []
+
+    def around_collection(phase, _):
+        # Not catch_warnings, which would make Python forget the warnings that it has shown once.
+        if phase == "start":
+            silenced.append(warnings.filters)  # another thread may swap the list meanwhile
+            silenced[-1].insert(0, ignore_all)
+        elif silenced and ignore_all in (filters := silenced.pop()):
+            filters.remove(ignore_all)
+
+    gc.callbacks.append(around_collection)
+    yield
+    gc.callbacks.remove(around_collection)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_is_heard():
+    """Undoes what a shell does to a job in the background: it and its children would ignore SIGINT."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session")
+def mp4_frames():
+    """Reads a movie's frames as RGB. imageio's reader leaves its pipes open if ffmpeg ends before it does."""
+
+    def read(path, *input_options):
+        command = [imageio_ffmpeg.get_ffmpeg_exe(), *input_options, "-i", path]
+        command += ["-f", "image2pipe", "-pix_fmt", "rgb24", "-vcodec", "ppm", "-"]
+        pictures = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=True).stdout
+        header = re.match(rb"P6\s(\d+) (\d+)\s255\s", pictures)
+        width, height = int(header[1]), int(header[2])
+        rows = np.frombuffer(pictures, np.uint8).reshape(-1, header.end() + 3 * width * height)
+        return rows[:, header.end() :].reshape(-1, height, width, 3)
+
+    return read
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import imageio_ffmpeg
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,23 +104,21 @@ def test_a_movie_of_one_run_in_a_sweep_is_paced_by_its_length_and_not_by_the_cap
     assert f"({element['duration'].item() + 1} frames" in printed
 
 
-def phases(movie, last_seconds):
-    """Where each site is in the cycle A, B, C, as a complex number, in the last frames of the demo."""
-    reader = imageio_ffmpeg.read_frames(movie, input_params=["-sseof", f"-{last_seconds}"])
-    width, height = next(reader)["size"]
-    for frame in reader:
-        pixels = np.frombuffer(frame, np.uint8).reshape(height, width, 3)[:width:4, ::4, None]
+def phases(frames):
+    """Where each site is in the cycle A, B, C, as a complex number, in frames of the demo."""
+    for frame in frames:
+        pixels = frame[: frame.shape[1] : 4, ::4, None]
         states = np.square(pixels - CLASSIC).sum(axis=-1).argmin(axis=-1)
         yield gaussian_filter(np.r_[0, np.exp(2j * np.pi * np.arange(3) / 3)][states], 3)
 
 
-def test_the_demo_shows_rotating_spirals(cli, monkeypatch):
+def test_the_demo_shows_rotating_spirals(cli, monkeypatch, mp4_frames):
     monkeypatch.setattr("rps_ibm.cli._demo._EVERY", 100)  # the same run, with fewer frames to encode
     printed = cli("demo")
     assert Path("rps-demo/summary.txt").read_text() in printed
     assert {path.name for path in Path("rps-demo").iterdir()} >= {"spirals.png", "density.png", "run.nc"}
 
-    field = np.array(list(phases("rps-demo/spirals.mp4", 0.5)))
+    field = np.array(list(phases(mp4_frames("rps-demo/spirals.mp4", "-sseof", "-0.5"))))
     corners = [field[-1, :-1, :-1], field[-1, :-1, 1:], field[-1, 1:, 1:], field[-1, 1:, :-1]]
     winding = sum(np.angle(corners[k] / corners[k - 1]) for k in range(4)) / (2 * np.pi)
     assert 2 <= np.abs(winding).round().sum() <= 30  # cores, of which noise has hundreds

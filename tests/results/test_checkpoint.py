@@ -65,11 +65,13 @@ def query(path, statement):
         {"record_every": 3, "snapshot_every": 14},
         {"record_every": None, "snapshot_every": 1, "replicate": 4},
         {"generations": 10**9, "until": "monoculture", "snapshot_every": 5},
-        {"initial": rps.simulate(MODEL, SPACE, 11, initial={"A": 0.5, "B": 0.3}), "record_every": 4},
+        {"initial": "an earlier run", "record_every": 4},
     ],
     ids=lambda options: " ".join(options),
 )
 def test_it_resumes_to_the_unbroken_result(path, options):
+    if "initial" in options:  # made here, since every worker would compile it while the tests are collected
+        options = options | {"initial": rps.simulate(MODEL, SPACE, 11, initial={"A": 0.5, "B": 0.3}, seed=2)}
     unbroken = run(None, seed=1, **options)
     broken(path, 2, seed=1, **options)
     broken(path, 1, seed=1, **options)

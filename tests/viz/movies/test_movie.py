@@ -1,7 +1,6 @@
 import gc
 import tracemalloc
 
-import imageio_ffmpeg
 import numpy as np
 import pytest
 from PIL import Image, ImageSequence
@@ -14,13 +13,15 @@ CLASSIC = np.array([(0, 0, 0), (230, 20, 20), (255, 220, 0), (20, 70, 230)])
 OKABE_ITO = np.array([(0, 0, 0), (213, 94, 0), (240, 228, 66), (0, 114, 178)])
 
 
-def frames_of(path):
-    if path.suffix == ".gif":
+@pytest.fixture
+def frames_of(mp4_frames):
+    def read(path):
+        if path.suffix == ".mp4":
+            return mp4_frames(path)
         with Image.open(path) as gif:
             return np.array([np.array(frame.convert("RGB")) for frame in ImageSequence.Iterator(gif)])
-    reader = imageio_ffmpeg.read_frames(str(path))
-    width, height = next(reader)["size"]
-    return np.array([np.frombuffer(frame, np.uint8).reshape(height, width, 3) for frame in reader])
+
+    return read
 
 
 def nearest_states(frames):
@@ -36,14 +37,14 @@ def filmed_run(shape, generations=4):
 
 
 @pytest.mark.parametrize(("palette", "colours"), [("classic", CLASSIC), ("colourblind", OKABE_ITO)])
-def test_a_gif_has_every_cell_in_its_exact_colour(tmp_path, palette, colours):
+def test_a_gif_has_every_cell_in_its_exact_colour(tmp_path, frames_of, palette, colours):
     run = filmed_run((13, 21))
     path = save_movie(run, tmp_path / "m.gif", scale=3, palette=palette)
     np.testing.assert_array_equal(frames_of(path), colours[enlarged(run["lattice"].values, 3)])
 
 
 @pytest.mark.parametrize(("shape", "scale"), [((33, 17), 1), ((33, 17), 3), ((31, 45), 2), ((20, 20), 8)])
-def test_an_mp4_keeps_cells_crisp_at_odd_sizes(tmp_path, shape, scale):
+def test_an_mp4_keeps_cells_crisp_at_odd_sizes(tmp_path, frames_of, shape, scale):
     run = filmed_run(shape)  # still noise, which is the hardest picture
     shown = nearest_states(frames_of(save_movie(run, tmp_path / "m.mp4", scale=scale)))
     cells = enlarged(run["lattice"].values, scale)
@@ -56,20 +57,20 @@ def test_a_gif_plays_at_the_rate_asked_for(tmp_path):
         assert sum(frame.info["duration"] for frame in ImageSequence.Iterator(gif)) == 1000
 
 
-def test_a_3d_lattice_shows_one_layer(tmp_path):
+def test_a_3d_lattice_shows_one_layer(tmp_path, frames_of):
     run = filmed_run((5, 6, 7))
     for layer, shown in ((None, 2), (4, 4)):
         frames = frames_of(save_movie(run, tmp_path / "m.gif", scale=1, layer=layer))
         np.testing.assert_array_equal(frames, CLASSIC[run["lattice"].values[:, shown]])
 
 
-def test_a_ring_scrolls_with_the_newest_row_last(tmp_path):
+def test_a_ring_scrolls_with_the_newest_row_last(tmp_path, frames_of):
     run = filmed_run(32, generations=40)
     last = frames_of(save_movie(run, tmp_path / "m.gif", scale=1))[-1]
     np.testing.assert_array_equal(last, CLASSIC[run["lattice"].values[-len(last) :]])
 
 
-def test_a_field_is_mixed_in_proportion_to_its_densities(tmp_path):
+def test_a_field_is_mixed_in_proportion_to_its_densities(tmp_path, frames_of):
     field = np.zeros((3, 16, 16))
     field[0, :8], field[2] = 0.5, 0.5
     with MovieWriter(tmp_path / "m.mp4", "ABC", scale=2) as movie:
@@ -79,7 +80,7 @@ def test_a_field_is_mixed_in_proportion_to_its_densities(tmp_path):
     np.testing.assert_allclose(frame[-4, 4], CLASSIC[3] / 2, atol=6)
 
 
-def test_a_caption_changes_below_the_cells_and_leaves_them_alone(tmp_path):
+def test_a_caption_changes_below_the_cells_and_leaves_them_alone(tmp_path, frames_of):
     run = filmed_run((10, 100))
     frames = frames_of(save_movie(run, tmp_path / "m.gif", scale=4, caption=True))
     np.testing.assert_array_equal(frames[:, :40], CLASSIC[enlarged(run["lattice"].values, 4)])
@@ -87,7 +88,7 @@ def test_a_caption_changes_below_the_cells_and_leaves_them_alone(tmp_path):
     assert all((frames[0, 40:] == colour).all(axis=-1).any() for colour in CLASSIC[1:])
 
 
-def test_a_run_without_a_lattice_uncovers_its_densities(tmp_path, monkeypatch):
+def test_a_run_without_a_lattice_uncovers_its_densities(tmp_path, frames_of, monkeypatch):
     monkeypatch.setattr("rps_ibm.viz.movies._density_frames._FRAME_COUNT", 4)
     run = rps.simulate(rps.Model.cyclic(), rps.WellMixed(5000), 30, seed=1)
     frames = frames_of(save_movie(run, tmp_path / "m.gif"))
@@ -124,7 +125,7 @@ def film_until(error, path):
 
 
 @pytest.mark.parametrize("suffix", [".gif", ".mp4"])
-def test_neither_a_failure_nor_ctrl_c_replaces_an_earlier_movie(tmp_path, suffix):
+def test_neither_a_failure_nor_ctrl_c_replaces_an_earlier_movie(tmp_path, frames_of, suffix):
     path = tmp_path / f"m{suffix}"
     path.write_bytes(b"earlier")
     film_until(RuntimeError, path)
