@@ -38,11 +38,6 @@ class LabelledArray(NamedTuple):
                 own_labels[dim] = along.astype(str) if along.dtype == object else along
         return cls(tuple(dims), np.array(values), own_labels)
 
-    def without_last_row(self) -> LabelledArray:
-        """Return the array with one entry less along its first axis."""
-        first = self.dims[0]
-        return LabelledArray(self.dims, self.values[:-1], {**self.labels, first: self.labels[first][:-1]})
-
 
 def measured_array(name: str, value: object) -> LabelledArray:
     """Return what the measurement ``name`` gave for one run, as floats. A number has no dimensions."""

@@ -20,10 +20,13 @@ from rps_ibm.ibm.simulation import Simulation
 from rps_ibm.ibm.single.kernel import generations_per_call
 from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.running.stop import RUNNING
+from rps_ibm.sweeps._arrays import LabelledArray
 from rps_ibm.sweeps._jobs import SweepBatch, SweepJob
 from rps_ibm.sweeps._task import RunRecords
 
 _STEPS_BEFORE_HAND_OVER = 2**18  # runs that end sooner are not worth unpacking
+_NUMBERS_PER_REPORT = 2**23  # that are kept of the runs which one call reports
+_NUMBERS_LIKE_ONE_RUN = 2**12  # which take as long to copy as Python takes over a run
 _NEARLY_FULL = 0.8  # of the room for records: a pack that still fills this much would soon overflow again
 
 
@@ -53,7 +56,7 @@ class _PackUnderWay:
 
     def movable_runs(self) -> Integers:
         """Return the runs that another job could take: those that are still running within the pack."""
-        is_movable = self.is_running()
+        is_movable = self.is_running() & self.pack.is_ready
         if self.unpacked is not None:
             is_movable[self.unpacked_run] = False
         return np.flatnonzero(is_movable)
@@ -64,7 +67,7 @@ class _PackUnderWay:
         other = _PackUnderWay(self.pack.part(given_rows), given_rows, self.is_handed_over)
         self.rows = self.rows[~is_given]
         self.unpacked_run -= int(is_given[: self.unpacked_run].sum())
-        self.pack.keep_only(np.intersect1d(self.pack.running, self.rows))
+        self.pack.keep_only(self.rows)
         return other
 
 
@@ -124,15 +127,18 @@ class PackedJob(SweepJob):
         if self._half_done is None:
             self._half_done = self._pack_first_stream()
         under_way, task = self._half_done, self._batch.task
+        if not under_way.pack.is_ready:
+            under_way.pack.pack_some()
+            return self._no_records()
         if under_way.unpacked is not None:
             return self._advance_unpacked(under_way, under_way.unpacked)
 
         is_over = ~under_way.is_running() | (under_way.pack.generation == task.last_generation)
-        if not task.is_observed:
+        if not task.measure:
             is_settled = is_over & ~under_way.pack.may_be_undecided(under_way.rows)
             if is_settled.any():
                 return self._report(under_way, is_settled)
-        if is_over.any():  # only a `Simulation` can be observed, or tell whether its run is undecided
+        if is_over.any():  # only a `Simulation` can be measured, or tell whether its run is undecided
             self._unpack(under_way, int(is_over.argmax()))
         elif self._decide_on_hand_over(under_way):
             self._unpack(under_way, 0)
@@ -143,8 +149,13 @@ class PackedJob(SweepJob):
     def _pack_first_stream(self) -> _PackUnderWay:
         """Return a new pack of the runs at the front of the job that share a stream."""
         batch, count = self._batch, self._end_of_stream(0)
-        plan = Plan(batch.system, self._packing.logic, batch.origin, batch.task.intervals)
-        pack = PackedRun(plan, int(batch.seeds[0]), self._points[:count], self._replicates[:count])
+        plan = Plan(
+            batch.system, self._packing.logic, batch.origin, batch.task.intervals, batch.task.needs_finals
+        )
+        pack = PackedRun(
+            plan, int(batch.seeds[0]), self._points[:count], self._replicates[:count], at_once=False
+        )
+        pack.pack_some()
         return _PackUnderWay(pack, np.arange(count))
 
     def _advance_pack(self, under_way: _PackUnderWay) -> None:
@@ -156,16 +167,48 @@ class PackedJob(SweepJob):
             generations = min(generations, 1 + _STEPS_BEFORE_HAND_OVER // sites)
         last = min(self._batch.task.last_generation, pack.generation + generations)
         pack.advance(last, packing.hand_over_at)
+        if pack.generation == self._batch.task.last_generation and "density" in self._batch.task.keep:
+            pack.record_densities()  # a second time if one was due, which does no harm
 
     def _report(self, under_way: _PackUnderWay, is_settled: Flags) -> RunRecords:
-        """Remove finished runs whose fates are all that is wanted of them, and return their records."""
+        """Remove finished runs that need no `Simulation`, or the first of them, and return their records."""
         pack, runs = under_way.pack, np.flatnonzero(is_settled)
+        if self._batch.task.keep:
+            is_settled[runs[self._runs_per_report(pack) :]] = False
+            runs = np.flatnonzero(is_settled)
         # The pack notes a duration only when a run meets its stop rule, and not at the last generation.
         pack.fates.duration[under_way.rows[under_way.is_running()]] = pack.generation
         indices = self._batch.points.indices[self._points[runs]]
         records = self._batch.task.records(indices, self._replicates[runs], pack.fates, under_way.rows[runs])
+        if self._batch.task.keep:
+            self._add_kept_arrays(records, pack, under_way.rows[runs])
         self._remove(under_way, is_settled)
         return records
+
+    def _runs_per_report(self, pack: PackedRun) -> int:
+        """Return how many runs can have their arrays made in some milliseconds."""
+        task, numbers = self._batch.task, _NUMBERS_LIKE_ONE_RUN
+        if "final" in task.keep:
+            numbers += self._batch.points.space.sites
+        if "density" in task.keep and task.record_every:
+            numbers += (
+                (pack.generation - task.start.generation) // task.record_every * len(task.model.species)
+            )
+        return max(1, _NUMBERS_PER_REPORT // numbers)
+
+    def _add_kept_arrays(self, records: RunRecords, pack: PackedRun, rows: Integers) -> None:
+        """Write what is kept of the runs in these rows of the pack to their records."""
+        task, space = self._batch.task, self._batch.points.space
+        densities = pack.densities(rows)
+        for run, (row, duration) in enumerate(zip(rows.tolist(), records["duration"].tolist(), strict=True)):
+            arrays = {}
+            if "density" in task.keep:
+                arrays["density"] = task.kept_density(densities[run], duration)
+            if "final" in task.keep:
+                arrays["final"] = LabelledArray.of(
+                    space._dims, space._from_habitable(pack.states(row)[-1]), {}
+                )
+            records["arrays"][run] = arrays
 
     def _decide_on_hand_over(self, under_way: _PackUnderWay) -> bool:
         """Mark the pack as handed over if its runs record too much or are few, and return whether it is."""

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from rps_ibm._plumbing.arrays import Integers
+from rps_ibm._plumbing.arrays import Floats, Integers
 from rps_ibm.ibm.recorder import Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.simulation import Simulation
 from rps_ibm.initial import Start
 from rps_ibm.model import Model
+from rps_ibm.running.records import Schedule
 from rps_ibm.running.stop import final_reason, stop_rule
 from rps_ibm.sweeps._arrays import LabelledArray, measured_array
 
@@ -51,6 +52,11 @@ class Task:
     def is_observed(self) -> bool:
         """Whether anything is kept or measured of a run, beyond when and how it ended."""
         return bool(self.measure or self.keep)
+
+    @property
+    def needs_finals(self) -> bool:
+        """Whether each run's last state is kept, or seen by a measurement."""
+        return bool(self.measure) or "final" in self.keep
 
     @property
     def intervals(self) -> Intervals | None:
@@ -108,8 +114,8 @@ class Task:
             return record
         recorded = simulation.arrays()
         arrays = {name: LabelledArray.of(*recorded[name]) for name in self.keep}
-        if "density" in arrays and not self._is_on_time_axis(int(record["duration"][0])):
-            arrays["density"] = arrays["density"].without_last_row()
+        if "density" in arrays:
+            arrays["density"] = self.kept_density(arrays["density"].values, int(record["duration"][0]))
         if self.measure:
             run = simulation.result()
             for column, (name, measure) in enumerate(self.measure.items()):
@@ -120,11 +126,14 @@ class Task:
         record["arrays"][0] = arrays
         return record
 
-    def _is_on_time_axis(self, generation: int) -> bool:
-        """Return whether the axis of time that all runs share has this generation.
+    def kept_density(self, rows: Floats, duration: int) -> LabelledArray:
+        """Return those of a run's densities (record, species) that lie on the axis of time of all runs.
 
         A run also records its density when it stops, but the axis has no place for every run's last moment.
         """
-        if generation in (self.start.generation, self.last_generation):
-            return True
-        return self.record_every is not None and generation % self.record_every == 0
+        schedule = Schedule(self.start.generation, self.record_every or 0)
+        times = schedule.times(duration)
+        if duration != self.last_generation and not schedule.is_due(duration):
+            times = times[:-1]
+        labels: dict[Hashable, ArrayLike] = {"time": times, "species": self.model.species}
+        return LabelledArray.of(("time", "species"), rows[: len(times)], labels)

@@ -2,9 +2,9 @@
 
 The runs are one replicate of many parameter points, or the replicates of a bundle at any of them. Steps are
 listed for a few generations, and the list is then applied to one deck of 256 runs after another, while that
-deck stays in the processor's cache. After each generation a census finds the runs in which a state has come
-or gone, and only these are judged, one by one. A run that is over keeps changing in its slot, but is no
-longer watched.
+deck stays in the processor's cache. A long generation is listed a stretch at a time. After each generation a
+census finds the runs in which a state has come or gone, and only these are judged, one by one. A run that is
+over keeps changing in its slot, but is no longer watched.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from rps_ibm.ibm.rules.fate import Fates, judge
 from rps_ibm.ibm.rules.program import load_constants
 from rps_ibm.ibm.rules.system import PRESENT, System, Workspace
 from rps_ibm.ibm.stream.bundle import Stream
+from rps_ibm.ibm.stream.events import BLOCK
 from rps_ibm.running.stop import RUNNING
 
 
@@ -50,6 +51,7 @@ class PackedScratch(NamedTuple):
     circuit: int  # the address of its machine code
     stride: int  # for `runs_without`
     listed: StepList
+    stretch: int  # the most steps of one generation that the list can hold
     work: Workspace
     count_digits: Bits  # for `count_in_deck`
 
@@ -78,36 +80,56 @@ def advance(
     An empty span judges the start.
     """
     (generation, last), every, listed = span, records.count_every, scratch.listed
-    depth = packed.planes.shape[1] // system.space.sites
+    space, levels = system.space, system.cache.level
+    depth = packed.planes.shape[1] // space.sites
     if generation == last:
         for deck in range(len(packed.planes)):
             _census(packed, deck, depth, scratch.stride)
             _judge_runs(system, packed, deck, _watched_runs(packed, deck), generation, scratch, records)
     while generation < last and finishers > 0:
         count = min(len(listed.ends), last - generation)
-        list_steps(
-            system.space, system.cache.level, classes, stream, generation, count, packed.row_of, listed
-        )
+        step, last_step = generation * space.sites, (generation + 1) * space.sites
+        while True:
+            is_last_stretch = last_step - step <= scratch.stretch
+            length = last_step - step if is_last_stretch else scratch.stretch - step % BLOCK
+            list_steps(space, levels, classes, stream, (step, length), count, packed.row_of, listed)
+            if is_last_stretch:
+                break
+            for deck in range(len(packed.planes)):
+                if any_bit(_watched_runs(packed, deck)):
+                    _apply_steps(packed, deck, scratch, 0, listed.ends[0])
+            step += length
         for deck in range(len(packed.planes)):
-            planes, first = packed.planes[deck], 0
-            by_class, by_byte = packed.masks.by_class[deck], packed.masks.by_byte[deck]
+            first = 0
             for now in range(generation + 1, generation + count + 1):
                 if not any_bit(_watched_runs(packed, deck)):
                     break
                 end = listed.ends[now - generation - 1]
-                steps = listed.steps[STEP_FIELDS * first :]
-                call_circuit(scratch.circuit, planes, by_class, by_byte, steps, end - first)
+                _apply_steps(packed, deck, scratch, first, end)
                 first = end
                 if every and now % every == 0:
-                    record = now // every - span[0] // every - 1
-                    for state in range(1, system.rules.states):
-                        counts = records.counts[record, state - 1, deck * DECK :]
-                        count_in_deck(planes, depth, state, scratch.count_digits, counts)
+                    counts = records.counts[now // every - span[0] // every - 1]
+                    count_in_deck(packed.planes[deck], depth, scratch.count_digits, counts, deck)
                 changed = _census(packed, deck, depth, scratch.stride)
                 if any_bit(changed):
                     finishers -= _judge_runs(system, packed, deck, changed, now, scratch, records)
         generation += count
     return generation
+
+
+@kernel(_nrt=False)
+def count_species(planes: Bits, depth: int, digits: Bits, counts: NDArray[np.uint32]) -> None:
+    """Write to ``counts`` (species, slot) how many sites hold each species now."""
+    for deck in range(len(planes)):
+        count_in_deck(planes[deck], depth, digits, counts, deck)
+
+
+@inlined
+def _apply_steps(packed: PackedState, deck: int, scratch: PackedScratch, first: int, end: int) -> None:
+    """Apply the listed steps from ``first`` up to ``end`` to a deck."""
+    by_class, by_byte = packed.masks.by_class[deck], packed.masks.by_byte[deck]
+    steps = scratch.listed.steps[STEP_FIELDS * first :]
+    call_circuit(scratch.circuit, packed.planes[deck], by_class, by_byte, steps, end - first)
 
 
 @inlined

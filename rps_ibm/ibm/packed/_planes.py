@@ -8,18 +8,22 @@ planes lie side by side, and make a *row*::
 
 Row n starts as site n. When all runs swap two sites, the sites trade rows instead, so ``row_of`` a site says
 where it now is.
+
+Large planes do not stay in the cache, so runs go in and out eight at a time, a byte of each plane.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple, TypeAlias
+
 import numpy as np
-from numba import uint64
+from numba import uint8, uint64
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Integers
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm._plumbing.on_demand import on_demand
-from rps_ibm.ibm._simd import WORDS, Vector, any_bit, load, store, without, words
+from rps_ibm.ibm._simd import WORDS, Vector, any_bit, load, prefetch, store, without, words
 from rps_ibm.ibm.packed.masks import DECK, Bits, locate_slot
 from rps_ibm.ibm.stream.bundle import SiteMap, fill_site_map
 from rps_ibm.ibm.stream.geometry import Geometry
@@ -29,6 +33,21 @@ COUNT_DIGITS = 31  # binary digits, enough for any number of sites
 SQUEEZE_STAGES = 6  # the binary digits of a bit's position in its word
 
 _ROWS_AT_ONCE = 8  # that a search reads before it asks whether it has seen everyone
+_ROWS_IN_BATCH = 15 * 16  # which a counter of eight digits can hold, beside a remainder below 16
+_EACH_BYTE = np.uint64(0x0101010101010101)
+_OWN_BIT_OF_EACH_BYTE = np.uint64(0x8040201008040201)
+
+PlaneBytes: TypeAlias = NDArray[np.uint8]  # a view of planes in which the last axis has bytes for words
+_FourDigits: TypeAlias = tuple[Vector, Vector, Vector, Vector]  # of a counter for each run, the lowest first
+
+
+class Staging(NamedTuple):
+    """The working memory of `pack`."""
+
+    cells: Cells  # one run's start, by its own site
+    site_map: SiteMap
+    picked: Cells  # the same start, by the site that the stream picks
+    eight: NDArray[np.uint8]  # (digit, site): the bits of eight runs
 
 
 @kernel(_nrt=False)
@@ -37,27 +56,76 @@ def pack(
     origin: Origin,
     seed: int,
     replicates: Integers,
-    cells: Cells,
-    site_map: SiteMap,
-    planes: Bits,
+    slots: tuple[int, int],
+    staging: Staging,
+    planes: PlaneBytes,
 ) -> None:
-    """Write the start of ``replicates[n]`` to slot n of blank planes. ``cells`` and the map are scratch."""
-    depth, slot = planes.shape[1] // space.sites, 0
-    while slot < len(replicates):
-        if slot == 0 or replicates[slot] != replicates[slot - 1]:
-            place(origin, seed, replicates[slot], cells)
-            fill_site_map(space, seed, replicates[slot], site_map)
-        # The following slots of this word that have the same replicate are written with it.
-        deck, word, bits = locate_slot(slot)
-        slot += 1
-        while slot % 64 and slot < len(replicates) and replicates[slot] == replicates[slot - 1]:
-            bits |= locate_slot(slot)[2]
-            slot += 1
-        for site in range(space.sites):
-            state = uint64(cells[site_map[site] if len(site_map) else uint64(site)])
+    """Write the start of ``replicates[n]`` to slot n, for a span of ``slots`` from a multiple of 8 on."""
+    (slot, stop), eight, picked = slots, staging.eight, staging.picked
+    depth = len(eight)
+    while slot < stop:
+        deck, first_byte, bits = planes[slot // DECK], slot % DECK // 8, 0
+        for digit in range(depth):
+            for site in range(space.sites):
+                eight[digit, site] = 0
+        end_of_byte = min(slot + 8, stop)
+        while slot < end_of_byte:
+            if slot == slots[0] or replicates[slot] != replicates[slot - 1]:
+                _stage_start(space, origin, seed, replicates[slot], staging)
+            sharing = _slots_alike(replicates, slot, end_of_byte)
+            bits = (1 << sharing) - 1 << slot % 8
+            slot += sharing
             for digit in range(depth):
-                is_set = state >> uint64(digit) & uint64(1)
-                planes[deck, uint64(site * depth + digit), word] |= bits * is_set
+                digit_bit, run_bits = uint8(1 << digit), uint8(bits)
+                for site in range(space.sites):
+                    eight[digit, site] |= run_bits if uint8(picked[site] & digit_bit) else uint8(0)
+        copies = 0
+        if bits == 255:  # the deck's following bytes may hold the same replicate, at other points
+            end_of_deck = min(slot + -slot % DECK, stop)
+            copies = (_slots_alike(replicates, slot - 1, end_of_deck) - 1) // 8
+            slot += 8 * copies
+        for site in range(space.sites):
+            for digit in range(depth):
+                deck[uint64(site * depth + digit), uint64(first_byte)] = eight[digit, site]
+        if copies:
+            for plane in range(len(deck)):
+                value = deck[plane, first_byte]
+                for copy in range(copies):
+                    deck[plane, uint64(first_byte + 1 + copy)] = value
+
+
+@inlined
+def _stage_start(space: Geometry, origin: Origin, seed: int, replicate: int, staging: Staging) -> None:
+    """Write a replicate's start to ``staging.picked``."""
+    cells, site_map, picked, _ = staging
+    place(origin, seed, replicate, cells if len(site_map) else picked)
+    fill_site_map(space, seed, replicate, site_map)
+    for site in range(len(site_map)):
+        picked[site] = cells[site_map[site]]
+
+
+@inlined
+def _slots_alike(replicates: Integers, first: int, stop: int) -> int:
+    """Return how many slots in a row, from ``first`` and before ``stop``, have the same replicate."""
+    slot = first + 1
+    while slot < stop and replicates[slot] == replicates[first]:
+        slot += 1
+    return slot - first
+
+
+@kernel(_nrt=False)
+def unpack_eight(deck: PlaneBytes, row_of: NDArray[np.uint32], byte: int, states: NDArray[np.uint64]) -> None:
+    """Do as `unpack` for the eight slots in one byte of a deck. Each gets a byte of a site's word."""
+    depth = len(deck) // len(row_of)
+    for site in range(len(row_of)):
+        word = uint64(0)
+        for digit in range(depth):
+            spread = deck[uint64(row_of[site] * depth + digit), byte] * _EACH_BYTE & _OWN_BIT_OF_EACH_BYTE
+            is_set = (spread + uint64(127) * _EACH_BYTE) >> uint64(
+                7
+            ) & _EACH_BYTE  # any bit carries to the top
+            word |= is_set << uint64(digit)
+        states[site] = word
 
 
 @kernel(_nrt=False)
@@ -101,36 +169,107 @@ def runs_without(planes: Bits, depth: int, stride: int, state: int, runs: Vector
 
 
 @on_demand
-def count_in_deck(planes: Bits, depth: int, state: int, digits: Bits, counts: NDArray[np.uint32]) -> None:
-    """Write to ``counts`` how many rows hold ``state``, in each run of a deck.
+def count_in_deck(planes: Bits, depth: int, digits: Bits, counts: NDArray[np.uint32], deck: int) -> None:
+    """Write to ``counts`` (species, slot) how many rows hold each species, in each run of a deck.
 
-    All runs are counted at once, in binary counters whose ``digits`` are planes too. Fifteen rows at a time
-    go to a counter of four digits, which stays in registers, and that is added to the total.
+    All runs are counted at once, in binary counters whose ``digits`` (species, digit) are planes too. A batch
+    of rows is counted for every species while it is in the cache.
     """
-    rows, used_digits = len(planes) // depth, 4
+    rows, used_digits = len(planes) // depth, 8
     while rows >> used_digits:
         used_digits += 1
-    for digit in range(used_digits):
-        store(digits, digit * WORDS, words(0))
-    for first in range(0, rows, 15):
-        ones = twos = fours = eights = words(0)
-        for row in range(first, min(rows, first + 15)):
-            carry = _runs_holding(planes, depth, row, state)
-            ones, carry = ones ^ carry, ones & carry
-            twos, carry = twos ^ carry, twos & carry
-            fours, eights = fours ^ carry, eights | (fours & carry)
-        carry = words(0)
-        for digit in range(used_digits):  # a full adder, into which the four digits are shifted in turn
-            old = load(digits, digit * WORDS)
-            store(digits, digit * WORDS, old ^ ones ^ carry)
-            carry = (old & ones) | (carry & (old ^ ones))
-            ones, twos, fours, eights = twos, fours, eights, words(0)
-    for run in range(DECK):
-        counts[run] = 0
-    for digit in range(used_digits):
-        for word in range(WORDS):
-            for bit in range(64):
-                counts[64 * word + bit] |= (digits[digit, word] >> uint64(bit) & uint64(1)) << uint64(digit)
+    for species in range(len(counts)):
+        for digit in range(used_digits):
+            store(digits[species], digit * WORDS, words(0))
+    for first in range(0, rows, _ROWS_IN_BATCH):
+        batch = first, min(rows, first + _ROWS_IN_BATCH)
+        for species in range(len(counts)):
+            if depth == 2:  # a constant lets the compiler unroll
+                _count_batch(planes, 2, batch, species + 1, digits[species], used_digits)
+            else:
+                _count_batch(planes, depth, batch, species + 1, digits[species], used_digits)
+    for species in range(len(counts)):
+        of_deck = counts[species, deck * DECK :]
+        for run in range(DECK):
+            of_deck[run] = 0
+        for digit in range(used_digits):
+            for word in range(WORDS):
+                bits = digits[species, digit, word]
+                for bit in range(64):
+                    of_deck[64 * word + bit] |= (bits >> uint64(bit) & uint64(1)) << uint64(digit)
+
+
+@inlined
+def _count_batch(
+    planes: Bits, depth: int, batch: tuple[int, int], state: int, digits: Bits, used_digits: int
+) -> None:
+    """Add the rows of a batch that hold ``state`` to a counter.
+
+    Its four lowest digits stay in registers, and take 16 rows in 15 full adders, as in Harley and Seal's
+    population count. What they carry is gathered in four more, and added to the rest at the end.
+    """
+    (first, stop), whole_stop = batch, batch[1] - (batch[1] - batch[0]) % 16
+    ones, twos, fours = load(digits, 0), load(digits, WORDS), load(digits, 2 * WORDS)
+    eights, carried = load(digits, 3 * WORDS), (words(0), words(0), words(0), words(0))
+    for row in range(first, whole_stop, 16):
+        ones, twos, fours, one_carry = _add_eight_rows(planes, depth, row, state, (ones, twos, fours))
+        ones, twos, fours, other_carry = _add_eight_rows(planes, depth, row + 8, state, (ones, twos, fours))
+        eights, carry = _full_adder(eights, one_carry, other_carry)
+        carried, _ = _incremented(carried, carry)
+    lowest = ones, twos, fours, eights
+    for row in range(whole_stop, stop):
+        lowest, carry = _incremented(lowest, _runs_holding(planes, depth, row, state))
+        carried, _ = _incremented(carried, carry)
+    for digit in range(4):
+        store(digits, digit * WORDS, lowest[digit])
+    carry = words(0)
+    for digit in range(4, used_digits):
+        total, carry = _full_adder(load(digits, digit * WORDS), carried[0], carry)
+        store(digits, digit * WORDS, total)
+        carried = carried[1], carried[2], carried[3], words(0)
+
+
+@inlined
+def _add_eight_rows(
+    planes: Bits, depth: int, row: int, state: int, digits: tuple[Vector, Vector, Vector]
+) -> _FourDigits:
+    """Return three digits after adding the rows from ``row`` on that hold ``state``, and their carry."""
+    ones, twos, fours = digits
+    ones, twos, one_carry = _add_four_rows(planes, depth, row, state, ones, twos)
+    ones, twos, other_carry = _add_four_rows(planes, depth, row + 4, state, ones, twos)
+    fours, carry = _full_adder(fours, one_carry, other_carry)
+    return ones, twos, fours, carry
+
+
+@inlined
+def _add_four_rows(
+    planes: Bits, depth: int, row: int, state: int, ones: Vector, twos: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """Return two digits after adding the rows from ``row`` on that hold ``state``, and their carry."""
+    prefetch(planes, (row + _ROWS_IN_BATCH + state % 4) * depth * WORDS)  # the species share the next batch
+    first, second = _runs_holding(planes, depth, row, state), _runs_holding(planes, depth, row + 1, state)
+    ones, one_carry = _full_adder(ones, first, second)
+    third, fourth = _runs_holding(planes, depth, row + 2, state), _runs_holding(planes, depth, row + 3, state)
+    ones, other_carry = _full_adder(ones, third, fourth)
+    twos, carry = _full_adder(twos, one_carry, other_carry)
+    return ones, twos, carry
+
+
+@inlined
+def _full_adder(digit: Vector, one: Vector, other: Vector) -> tuple[Vector, Vector]:
+    """Return a digit after adding two bits to it, and its carry."""
+    differ = one ^ other
+    return digit ^ differ, (one & other) | (digit & differ)
+
+
+@inlined
+def _incremented(digits: _FourDigits, runs: Vector) -> tuple[_FourDigits, Vector]:
+    """Return a counter after adding 1 in these runs, and its carry."""
+    ones, twos, fours, eights = digits
+    to_twos = ones & runs
+    to_fours = twos & to_twos
+    to_eights = fours & to_fours
+    return (ones ^ runs, twos ^ to_twos, fours ^ to_fours, eights ^ to_eights), eights & to_eights
 
 
 @kernel(_nrt=False)

@@ -36,13 +36,13 @@ class StepList(NamedTuple):
     """The steps of a few generations."""
 
     steps: _Numbers  # three numbers for each, end to end
-    ends: Integers  # by generation: how many steps have been listed by its end
+    ends: Integers  # by stretch: how many steps have been listed by its end
     block: Block  # scratch space for decoding
 
 
-def new_step_list(space: Geometry, generations: int) -> StepList:
-    """Return room for the steps of so many generations. In demes a step may be listed twice."""
-    steps = generations * space.sites * (2 if space.deme_size > 1 else 1)
+def new_step_list(space: Geometry, generations: int, *, stretch: int | None = None) -> StepList:
+    """Return room for so many generations, or ``stretch`` steps of each. Demes may list a step twice."""
+    steps = generations * (stretch or space.sites) * (2 if space.deme_size > 1 else 1)
     padded = steps + STEPS_AHEAD + 2  # the circuit reads ahead, and unlisted steps are written too
     return StepList(np.zeros(STEP_FIELDS * padded, np.uint32), np.zeros(generations, np.int64), new_block())
 
@@ -53,18 +53,20 @@ def list_steps(
     levels: NDArray[np.uint8],
     classes: Classes,
     stream: Stream,
-    generation: int,
-    generations: int,
+    first_stretch: tuple[int, int],
+    stretches: int,
     row_of: _Numbers,
     listed: StepList,
 ) -> None:
-    """Fill the list with so many ``generations`` from ``generation`` on, and make their common exchanges.
+    """Fill the list with so many equal ``stretches`` of steps, and make their common exchanges.
 
+    A stretch is a generation, or a part of a long one. The first is given by its first step and its length.
     ``levels`` are those of the sites' fields, and empty if there are none.
     """
     key, block, decoded_block, length = events_key(stream), listed.block, -1, uint64(0)
-    for passed in range(generations):
-        step, end = (generation + passed) * space.sites, (generation + passed + 1) * space.sites
+    step, stretch = first_stretch
+    for passed in range(stretches):
+        end = step + stretch
         while step < end:
             block_number, first = divmod(step, BLOCK)
             if block_number != decoded_block:

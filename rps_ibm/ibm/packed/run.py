@@ -13,10 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Cells, Flags, Integers
+from rps_ibm._plumbing.arrays import Cells, Flags, Floats, Integers
 from rps_ibm.ibm._simd import WORDS
-from rps_ibm.ibm.packed._kernel import PackedRecords, PackedScratch, PackedState, advance
-from rps_ibm.ibm.packed._planes import COUNT_DIGITS, SQUEEZE_STAGES, pack, squeeze, to_own_sites, unpack
+from rps_ibm.ibm.packed._kernel import PackedRecords, PackedScratch, PackedState, advance, count_species
+from rps_ibm.ibm.packed._planes import (
+    COUNT_DIGITS,
+    SQUEEZE_STAGES,
+    Staging,
+    pack,
+    squeeze,
+    to_own_sites,
+    unpack_eight,
+)
 from rps_ibm.ibm.packed.circuit import address_of
 from rps_ibm.ibm.packed.listing import new_step_list
 from rps_ibm.ibm.packed.masks import DECK, Bits, Logic, new_bits
@@ -25,9 +33,15 @@ from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.rules.system import System, new_workspace
 from rps_ibm.ibm.stream.bundle import SiteMap, Stream, new_site_map
 from rps_ibm.running.placement import Origin
-from rps_ibm.running.stop import RUNNING
+from rps_ibm.running.stop import INTERRUPTED, NEVER, RUNNING
 
 _LISTED_STEPS, _LISTED_GENERATIONS = 2**15, 16  # a list of steps for several decks stops at either
+# The most steps of one generation that are listed at once. One deck is quickest while the list stays in the
+# nearest caches, and several while each finds the rows of its earlier steps still cached.
+_STRETCH_FOR_ONE_DECK, _STRETCH_FOR_SEVERAL = 2**12, 2**19
+_CELLS_PER_CALL = 2**24  # that are packed in some 40 ms
+# On more sites than this, the kernel pauses when a run stops, so that its last state need not be copied.
+_MOST_SITES_WITH_FINALS = 2**17
 _REPACK_AT = 0.8  # once the runs that go on would fit in this share of the decks
 _COUNTS_PER_CALL = 2**22  # which limits the memory of a call's records
 
@@ -40,10 +54,20 @@ class Plan:
     logic: Logic  # the same rules, for this kernel
     origin: Origin  # the start
     intervals: Intervals | None  # at which each run's `History` is recorded; None keeps its fate alone
+    needs_finals: bool = False  # whether the states of runs that have stopped will be asked for
+
+    @property
+    def stores_finals(self) -> bool:
+        """Whether each run needs a byte a site, for its state when it stops."""
+        can_stop = self.system.until != NEVER
+        return self.needs_finals and can_stop and self.system.space.sites <= _MOST_SITES_WITH_FINALS
 
 
 class PackedRun:
     """Runs that share a stream. Run n is ``replicates[n]`` at ``points[n]``.
+
+    Unless it is made ``at_once``, `pack_some` must be called until it `is_ready`. A run that has stopped must
+    be read before the next `advance`.
 
     Attributes:
         generation: The one that all runs that go on have reached.
@@ -51,7 +75,9 @@ class PackedRun:
         recorded_bytes: The memory that the densities and snapshots so far take.
     """
 
-    def __init__(self, plan: Plan, seed: int, points: Integers, replicates: Integers) -> None:
+    def __init__(
+        self, plan: Plan, seed: int, points: Integers, replicates: Integers, at_once: bool = True
+    ) -> None:
         space, rules, origin, count = plan.system.space, plan.system.rules, plan.origin, len(points)
         points, replicates = points.copy(), replicates.copy()
         self._plan, self._replicates, self.generation = plan, replicates, origin.generation
@@ -62,7 +88,6 @@ class PackedRun:
             reason=np.full(count, RUNNING, np.int8),
         )
         planes = new_bits(count, space.sites * plan.logic.circuit.planes)
-        pack(space, origin, seed, replicates, np.empty_like(origin.cells), self._new_site_map(), planes)
         watched, first_watched = new_bits(count, rules.states), 0 if rules.tracks_empty else 1
         watched[:, first_watched:] = _as_words(np.ones(count, bool)).reshape(-1, 1, WORDS)
         self._packed = PackedState(
@@ -75,13 +100,50 @@ class PackedRun:
             point_of=points,
             fates=self.fates,
         )
-        self._finals = np.empty((count if plan.intervals else 0, space.sites), dtype=np.uint8)
+        self._finals = np.empty((count if plan.stores_finals else 0, space.sites), dtype=np.uint8)
         # For each call of the kernel: the runs that were packed, and their counts as (record, species, run).
         self._counts: list[tuple[Integers, NDArray[np.uint32]]] = []
         self._snapshots: dict[int, list[Cells]] = {}  # by run
         self._scratch: PackedScratch | None = None
+        self._eight: tuple[int, Cells] | None = None  # the byte that was last unpacked, and (site, its slot)
+        self._slots_to_pack = range(count)
         self.recorded_bytes = 0
-        self._run_to(self.generation, finishers=0)
+        while at_once and not self.is_ready:
+            self.pack_some()
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the starts of all runs have been packed."""
+        return not self._slots_to_pack
+
+    def pack_some(self) -> None:
+        """Pack some milliseconds' worth of the runs' starts. After the last, judge and count them."""
+        plan, space, seed = self._plan, self._plan.system.space, self._stream.seed
+        slots = self._slots_to_pack[: 8 * max(1, _CELLS_PER_CALL // (8 * space.sites))]
+        cells, picked = np.empty((2, space.sites), np.uint8)
+        eight = np.empty((plan.logic.circuit.planes, space.sites), np.uint8)
+        staging, planes = Staging(cells, self._new_site_map(), picked, eight), self._packed.planes
+        pack(
+            space,
+            plan.origin,
+            seed,
+            self._replicates,
+            (slots.start, slots.stop),
+            staging,
+            planes.view(np.uint8),
+        )
+        self._slots_to_pack = self._slots_to_pack[len(slots) :]
+        if self.is_ready:
+            self._run_to(self.generation, finishers=0)
+            if plan.intervals:
+                self.record_densities()
+
+    @property
+    def snapshot_bytes(self) -> int:
+        """The memory that the next snapshots will take."""
+        if not self._plan.intervals or not self._plan.intervals.snapshots:
+            return 0
+        return len(self.running) * self._plan.system.space.sites
 
     @property
     def running(self) -> Integers:
@@ -117,23 +179,43 @@ class PackedRun:
         left_at_pause = self._runs_worth_repacking()
         if len(running) > few:
             left_at_pause = max(left_at_pause, few)
-        self._run_to(last, finishers=len(running) - left_at_pause)
+        pauses_at_each_stop = self._plan.needs_finals and not self._plan.stores_finals
+        self._run_to(last, finishers=1 if pauses_at_each_stop else len(running) - left_at_pause)
         if snapshot_every and self.generation % snapshot_every == 0:
             for run in self.running.tolist():
-                self._snapshots.setdefault(run, []).append(self._unpacked(run))
-            self.recorded_bytes += len(self.running) * self._plan.system.space.sites
+                self._snapshots.setdefault(run, []).append(self._unpacked(run).copy())
+            self.recorded_bytes += self.snapshot_bytes
 
-    def history(self, run: int) -> History:
-        """Return a run so far, and free its snapshots. One that has stopped needs ``plan.intervals``."""
+    def record_densities(self) -> None:
+        """Add a record of the present densities, as is due at the start and at the end of all runs."""
+        counts = np.empty((1, self._plan.system.rules.states - 1, self.decks * DECK), np.uint32)
+        count_species(
+            self._packed.planes, self._plan.logic.circuit.planes, self._new_count_digits(), counts[0]
+        )
+        self._keep_counts(counts)
+
+    def densities(self, runs: Integers) -> Floats:
+        """Return the records of these runs as (run, record, species). Those after a run's stop are void."""
+        rows = [counts[..., packed_runs.searchsorted(runs)] for packed_runs, counts in self._counts]
+        if not rows:
+            return np.empty((len(runs), 0, self._plan.system.rules.states - 1))
+        return np.concatenate(rows).transpose(2, 0, 1) / self._plan.system.space.sites
+
+    def states(self, run: int) -> Cells:
+        """Return a run's snapshots, which are freed, and then its last state, as (snapshot, site)."""
         space, is_over = self._plan.system.space, self.fates.reason[run] != RUNNING
         snapshots = self._snapshots.pop(run, [])
         self.recorded_bytes -= len(snapshots) * space.sites
-        unpacked = np.array([*snapshots, self._finals[run] if is_over else self._unpacked(run)])
+        last = self._finals[run] if is_over and self._plan.stores_finals else self._unpacked(run)
+        unpacked = np.array([*snapshots, last])
         states, replicate = np.empty_like(unpacked), int(self._replicates[run])
         to_own_sites(space, self._stream.seed, replicate, self._new_site_map(), unpacked, states)
-        rows = [counts[..., runs.searchsorted(run)] for runs, counts in self._counts if run in runs]
-        density = np.concatenate([np.empty((0, self._plan.system.rules.states - 1)), *rows]) / space.sites
-        generation = int(self.fates.duration[run]) if is_over else self.generation
+        return states
+
+    def history(self, run: int) -> History:
+        """Return a run so far, and free its snapshots. One that has stopped needs ``plan.needs_finals``."""
+        states, density = self.states(run), self.densities(np.array([run]))[0, 1:]
+        generation = self.generation if self.fates.reason[run] == RUNNING else int(self.fates.duration[run])
         return History(generation, states[-1], self.fates.extinction_time[run], density, states)
 
     def holding(self, state: int) -> Bits:
@@ -154,6 +236,11 @@ class PackedRun:
         site_map, no_states = self._new_site_map(), np.empty((0, space.sites), dtype=np.uint8)
         to_own_sites(space, self._stream.seed, int(self._replicates[run]), site_map, no_states, no_states)
         return site_map if len(site_map) else np.arange(space.sites, dtype=np.uint32)
+
+    def abandon(self, runs: Integers) -> None:
+        """Stop these runs where they are, with no verdict."""
+        self.fates.reason[runs] = INTERRUPTED
+        self._packed.watched[:] &= ~_as_words(np.isin(self._packed.run_in, runs)).reshape(-1, 1, WORDS)
 
     def forget_all_but(self, runs: Integers) -> None:
         """Free the densities and snapshots of all other runs."""
@@ -186,7 +273,7 @@ class PackedRun:
             point_of=old.point_of,
             fates=self.fates,
         )
-        self._scratch = None
+        self._scratch = self._eight = None
 
     def part(self, runs: Integers) -> PackedRun:
         """Return a copy with these running runs alone, which can go on in another thread."""
@@ -197,7 +284,7 @@ class PackedRun:
         return other
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_scratch": None}  # which need not travel
+        return vars(self) | {"_scratch": None, "_eight": None}  # which need not travel
 
     def _run_to(self, last: int, finishers: int) -> None:
         """Call the kernel once, to generation ``last`` or until so many runs stop, and keep its counts."""
@@ -212,20 +299,32 @@ class PackedRun:
         if self._scratch is None:
             self._scratch = self._new_scratch()
         scratch = self._scratch._replace(circuit=address_of(plan.logic.circuit))
+        self._eight = None
         self.generation = advance(
             plan.system, plan.logic.classes, self._stream, packed, (first, last), finishers, scratch, records
         )
         if filled := records_through(self.generation):
-            kept = counts[:filled, :, : len(packed.run_in)].copy()
-            self._counts.append((packed.run_in, kept))
-            self.recorded_bytes += kept.nbytes
+            self._keep_counts(counts[:filled])
+
+    def _keep_counts(self, counts: NDArray[np.uint32]) -> None:
+        """Add records, given as (record, species, slot)."""
+        kept = counts[..., : len(self._packed.run_in)].copy()
+        self._counts.append((self._packed.run_in, kept))
+        self.recorded_bytes += kept.nbytes
 
     def _unpacked(self, run: int) -> Cells:
-        """Return a running run's states, by the site that the stream picks."""
+        """Return a view of the states in a run's slot, by the site that the stream picks."""
         packed = self._packed
-        cells = np.empty(len(packed.row_of), dtype=np.uint8)
-        unpack(packed.planes, packed.row_of, int(packed.run_in.searchsorted(run)), cells)
-        return cells
+        byte, bit = divmod(int(packed.run_in.searchsorted(run)), 8)
+        if self._eight is None or self._eight[0] != byte:
+            deck, byte_in_deck = divmod(byte, DECK // 8)
+            states = np.empty(len(packed.row_of), np.uint64)
+            unpack_eight(packed.planes[deck].view(np.uint8), packed.row_of, byte_in_deck, states)
+            self._eight = byte, states.view(np.uint8).reshape(-1, 8)
+        return self._eight[1][:, bit]
+
+    def _new_count_digits(self) -> Bits:
+        return np.empty((self._plan.system.rules.states - 1, COUNT_DIGITS, WORDS), dtype=np.uint64)
 
     def _new_site_map(self) -> SiteMap:
         return new_site_map(self._plan.system.space, self._stream.bundled)
@@ -235,14 +334,16 @@ class PackedRun:
         space = self._plan.system.space
         generations = min(max(1, _LISTED_STEPS // space.sites), _LISTED_GENERATIONS)
         # One deck stays cached anyway, and a final state is read through the rows at the list's end.
-        if self.decks == 1 or (self._plan.intervals and not self._stream.bundled):
+        if self.decks == 1 or (self._plan.needs_finals and not self._stream.bundled):
             generations = 1
+        stretch = min(space.sites, _STRETCH_FOR_ONE_DECK if self.decks == 1 else _STRETCH_FOR_SEVERAL)
         return PackedScratch(
             circuit=0,
             stride=_spreading_stride(space.sites),
-            listed=new_step_list(space, generations),
+            listed=new_step_list(space, generations, stretch=stretch),
+            stretch=stretch,
             work=new_workspace(self._plan.system.rules),
-            count_digits=np.zeros((COUNT_DIGITS, WORDS), dtype=np.uint64),
+            count_digits=self._new_count_digits(),
         )
 
     def _runs_worth_repacking(self) -> int:
