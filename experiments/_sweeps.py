@@ -65,6 +65,21 @@ def pooled(runs: xr.Dataset, values: xr.DataArray) -> Estimate:
     return {"ours": found["mean"], "interval": (found["low"], found["high"])}
 
 
+def midpoint(odds: xr.Dataset) -> Estimate:
+    """Return the parameter at which an `extinction_probability` last rises through 1/2, and its limits do."""
+    value, low, high = (_crossing(odds[name]) for name in ("probability", "high", "low"))
+    return {"ours": value if 0 < value < np.inf else None, "interval": (low, high)}
+
+
+def _crossing(odds: xr.DataArray) -> float:
+    """Return where the odds pass one half, interpolated in the logarithm, or 0 or infinity if they do not."""
+    below = np.flatnonzero(odds.values < 0.5)
+    if not below.size or below[-1] == odds.size - 1:
+        return np.inf if below.size else 0.0
+    around = odds[below[-1] : below[-1] + 2]
+    return float(np.exp(np.interp(0.5, around, np.log(around[odds.dims[0]]))))
+
+
 def on_all_cores(function: Callable[[int], T], starts: Iterable[int]) -> list[T]:
     """Return the function's result for each start: for short runs that no one sweep can hold."""
     with ThreadPoolExecutor(worker_count(None)) as pool:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import rps_ibm as rps
-from experiments._sweeps import CUBE, probabilities
+from experiments._sweeps import CUBE, midpoint, probabilities
 from experiments.lab import Lab
 from experiments.reichenbach._threshold import (
     GENERATIONS,
@@ -19,7 +19,6 @@ from experiments.reichenbach._threshold import (
     RATES,
     UNITS,
     horizon,
-    midpoint,
     mobilities,
 )
 

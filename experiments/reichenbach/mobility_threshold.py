@@ -18,13 +18,13 @@ import pandas as pd
 import xarray as xr
 
 import rps_ibm as rps
+from experiments._sweeps import midpoint
 from experiments.lab import Lab
 from experiments.reichenbach._threshold import (
     LIFETIMES,
     RATES,
     UNITS,
     horizon,
-    midpoint,
     mobilities,
 )
 

@@ -3,10 +3,10 @@ import pytest
 import xarray as xr
 
 import rps_ibm as rps
-from experiments._sweeps import pooled
+from experiments._sweeps import midpoint, pooled
 from experiments.depraetere._square import capped_mean, decades, setting
 from experiments.depraetere_long.plateau import full_mean
-from experiments.reichenbach._threshold import GENERATIONS, LIFETIMES, RATES, horizon, midpoint
+from experiments.reichenbach._threshold import GENERATIONS, LIFETIMES, RATES, horizon
 
 
 @pytest.mark.parametrize("unit", [GENERATIONS, LIFETIMES])
