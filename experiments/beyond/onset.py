@@ -24,7 +24,8 @@ SEARCHES = {
     1024: (640, 690, 5),
     2048: (635, 670, 5),
 }
-EXACT_CHECKS = {256: ((0.7, 0.72, 0.74), 96), 512: ((0.67, 0.69), 48), 1024: ((0.65, 0.66), 16)}  # and runs
+EXACT_CHECKS: dict[int, tuple[tuple[float, ...], int]]  # by side: the values of P_AB, and the runs at each
+EXACT_CHECKS = {256: ((0.7, 0.72, 0.74), 96), 512: ((0.67, 0.69), 48), 1024: ((0.65, 0.66), 16)}
 
 
 def run(lab: Lab) -> None:
@@ -34,10 +35,11 @@ def run(lab: Lab) -> None:
 
     figure = lab.figure(13, 4)
     curves, by_side, carried = figure.subplots(1, 3)
-    searches = lab.scaled(quick={100: (600, 900, 100), 128: (600, 900, 100)}, paper=SEARCHES)
+    searches = lab.scaled(quick=dict.fromkeys((100, 128), (600, 900, 100)), paper=SEARCHES)
     runs = {side: _search(lab, side, search, waits[-1]) for side, search in searches.items()}
     _find_onsets(lab, runs, waits, curves, by_side)
-    for side, (values, replicates) in lab.scaled(quick={128: ((0.7,), 4)}, paper=EXACT_CHECKS).items():
+    checks = EXACT_CHECKS if lab.scale == "paper" else {128: ((0.7,), 4)}
+    for side, (values, replicates) in checks.items():
         _check_with_exact_runs(lab, side, values, replicates, waits[0])
     _carry_down(lab, sides[-1], waits[0], carried)
     lab.save_figure(figure, "onset")

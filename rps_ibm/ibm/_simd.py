@@ -242,7 +242,7 @@ def any_bit(_: typing.Context, vector: _VectorType) -> Definition:
 
 
 @intrinsic
-def bits_by_word(_: typing.Context, vector: _VectorType) -> Definition:
+def _bits_by_word(_: typing.Context, vector: _VectorType) -> Definition:
     """Return the number of bits that are set in each word."""
 
     def write(context: BaseContext, builder: ir.IRBuilder, _: typing.Signature, values: Values) -> ir.Value:
@@ -257,7 +257,7 @@ def bits_by_word(_: typing.Context, vector: _VectorType) -> Definition:
 @inlined
 def bits_set(vector: Vector) -> int:
     """Return the number of bits that are set in four words."""
-    by_word = bits_by_word(vector)
+    by_word = _bits_by_word(vector)
     return int64(lane(by_word, 0) + lane(by_word, 1) + lane(by_word, 2) + lane(by_word, 3))
 
 

@@ -20,8 +20,9 @@ from rps_ibm._plumbing.arrays import Cells, Integers
 from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._simd import WORDS, Vector, any_bit, lane, load, store, without, words
-from rps_ibm.ibm.packed._planes import count_in_deck, runs_without, unpack
+from rps_ibm.ibm.packed._planes import runs_without, unpack
 from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
+from rps_ibm.ibm.packed.counters import count_in_deck
 from rps_ibm.ibm.packed.listing import StepList, list_steps
 from rps_ibm.ibm.packed.masks import DECK, Bits, Classes, Masks
 from rps_ibm.ibm.rules.fate import Fates, judge

@@ -17,7 +17,6 @@ from rps_ibm._plumbing.arrays import Cells, Flags, Floats, Integers
 from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._kernel import PackedRecords, PackedScratch, PackedState, advance, count_species
 from rps_ibm.ibm.packed._planes import (
-    COUNT_DIGITS,
     SQUEEZE_STAGES,
     Staging,
     pack,
@@ -26,6 +25,7 @@ from rps_ibm.ibm.packed._planes import (
     unpack_eight,
 )
 from rps_ibm.ibm.packed.circuit import address_of
+from rps_ibm.ibm.packed.counters import COUNT_DIGITS
 from rps_ibm.ibm.packed.listing import new_step_list
 from rps_ibm.ibm.packed.masks import DECK, Bits, Logic, new_bits
 from rps_ibm.ibm.recorder import History, Intervals

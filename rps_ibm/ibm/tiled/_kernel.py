@@ -6,7 +6,6 @@ generation has one step for each site of a tile, and these are listed and applie
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ from rps_ibm.ibm.stream.decode import decode
 from rps_ibm.ibm.stream.events import BLOCK, StreamKey
 from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.ibm.tiled._draws import BLOCKS_PER_EPOCH, fill_byte_masks, write_codes
-from rps_ibm.ibm.tiled._layout import TileLayout, count_sites, to_cells
+from rps_ibm.ibm.tiled._layout import TileLayout, count_species, to_cells
 from rps_ibm.ibm.tiled._seams import Seams, apply_listed
 from rps_ibm.ibm.tiled.correlation import SAMPLE_EVERY, add_sample
 from rps_ibm.running.stop import FROZEN, RUNNING
@@ -57,6 +56,7 @@ class TiledScratch(NamedTuple):
     row_of: NDArray[np.uint32]  # by site of a tile: its own number, since no rows are traded
     levels: NDArray[np.uint8]  # empty
     column: NDArray[np.uint8]  # for `to_cells`
+    counters: Bits  # for `count_species`
     work: Workspace
     made_for: Integers  # the block that is decoded, and the epoch of the masks
 
@@ -82,7 +82,7 @@ def advance(
     while True:
         generation = state.clock[0]
         is_first = generation == first
-        if _census(system, tiles, work, times, is_first):
+        if _census(system, tiles, scratch) or is_first:
             reason = judge(rules, point, system.until, work, generation, times)
         if system.until == FROZEN:
             to_cells(tiles.layout, tiles.planes, state.cells, scratch.column)
@@ -130,17 +130,13 @@ def _take_steps(tiles: Tiles, scratch: TiledScratch, key: StreamKey, generation:
 
 
 @inlined
-def _census(system: System, tiles: Tiles, work: Workspace, extinction_time: Floats, is_first: bool) -> bool:
-    """Count each state and note who is PRESENT. Return whether that has changed, or this ``is_first``."""
-    rules, has_changed, uncounted = system.rules, is_first, system.space.sites
-    for state in range(rules.states - 1, -1, -1):
-        if state == 0:
-            count = uncounted
-        elif is_first or math.isnan(extinction_time[state - 1]):
-            count = count_sites(tiles.layout, tiles.planes, state)
-        else:  # extinct
-            count = 0
-        uncounted -= count
-        has_changed |= work.flags[PRESENT, state] != (count > 0) and (state > 0 or rules.tracks_empty)
-        work.counts[state], work.flags[PRESENT, state] = count, count > 0
+def _census(system: System, tiles: Tiles, scratch: TiledScratch) -> bool:
+    """Count each state and note who is PRESENT. Return whether that has changed."""
+    counts, present = scratch.work.counts, scratch.work.flags[PRESENT]
+    count_species(tiles.layout, tiles.planes, scratch.counters, counts[1:])
+    counts[0], has_changed = system.space.sites, False
+    for state in range(len(counts) - 1, -1, -1):
+        counts[0] -= counts[state] if state else 0
+        has_changed |= present[state] != (counts[state] > 0)
+        present[state] = counts[state] > 0
     return has_changed

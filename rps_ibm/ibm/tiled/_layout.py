@@ -10,12 +10,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, uint8, uint64
+from numba import uint8, uint64
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Flags, Integers
-from rps_ibm._plumbing.jit import inlined, kernel, subroutine
-from rps_ibm.ibm._simd import WORDS, Vector, bits_by_word, lane, load, words
+from rps_ibm._plumbing.jit import inlined, kernel
+from rps_ibm.ibm._simd import WORDS, bits_set, load
+from rps_ibm.ibm.packed.counters import fill_counters
 from rps_ibm.ibm.packed.masks import DECK, Bits, locate_slot
 from rps_ibm.ibm.tiled.cut import Cut
 
@@ -90,19 +91,10 @@ def to_cells(layout: TileLayout, planes: Bits, cells: Cells, column: NDArray[np.
 
 
 @inlined
-def tiles_holding(planes: Bits, depth: int, row: int, state: int) -> Vector:
-    """Return the lanes in which this row holds ``state``."""
-    runs = words(-1)
-    for digit in range(depth):
-        invert = (state >> digit & 1) - 1  # all ones where the state's digit is 0
-        runs = runs & (load(planes, (row * depth + digit) * WORDS) ^ invert)
-    return runs
-
-
-@subroutine
-def count_sites(layout: TileLayout, planes: Bits, state: int) -> int:
-    """Return how many sites of the lattice hold ``state``."""
-    total, in_use, depth = words(0), load(layout.in_use, 0), layout.depth
-    for row in range(len(planes) // depth):
-        total = total + bits_by_word(tiles_holding(planes, depth, row, state) & in_use)
-    return int64(lane(total, 0) + lane(total, 1) + lane(total, 2) + lane(total, 3))
+def count_species(layout: TileLayout, planes: Bits, counters: Bits, counts: Integers) -> None:
+    """Write each species' number of sites in the whole lattice to ``counts``. ``counters`` is scratch."""
+    digits, in_use = fill_counters(planes, layout.depth, counters), load(layout.in_use, 0)
+    for species in range(len(counts)):
+        counts[species] = 0
+        for digit in range(digits):
+            counts[species] += bits_set(load(counters[species], digit * WORDS) & in_use) << digit

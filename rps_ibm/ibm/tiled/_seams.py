@@ -26,7 +26,6 @@ from rps_ibm._plumbing.jit import inlined, subroutine
 from rps_ibm.ibm._simd import WORDS, load, rotated, store
 from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
 from rps_ibm.ibm.packed.masks import DECK, Bits, Masks
-from rps_ibm.ibm.stream.events import BLOCK
 from rps_ibm.ibm.tiled._layout import lanes
 from rps_ibm.ibm.tiled.cut import Cut
 
@@ -39,7 +38,6 @@ class Seams(NamedTuple):
     margins: NDArray[np.uint8]  # by row: the sides of its tile that are within its reach
     rotations: Integers  # (side, 2): the lanes to the next tile, and from an outermost tile to its next
     outermost: Bits  # (side, word): the tiles at that side of the lattice
-    crossing: NDArray[np.uint32]  # scratch for the numbers of a block's listed steps that cross an edge
 
 
 def seams_of(cut: Cut) -> Seams:
@@ -55,8 +53,7 @@ def seams_of(cut: Cut) -> Seams:
         for side, direction, last in ((axis, -1, 0), (axis + _HIGH, 1, count - 1)):
             rotations[side] = direction * stride % DECK, -direction * stride * (count - 1) % DECK
             outermost[side] = lanes(position == last)
-    crossing = np.zeros(2 * BLOCK + 1, np.uint32)  # in demes a step is listed twice
-    return Seams(margins.ravel().repeat(cut.tile._deme_size), rotations, outermost, crossing)
+    return Seams(margins.ravel().repeat(cut.tile._deme_size), rotations, outermost)
 
 
 @subroutine
@@ -64,22 +61,24 @@ def apply_listed(
     seams: Seams, circuit: int, planes: Bits, depth: int, masks: Masks, steps: NDArray[np.uint32], length: int
 ) -> None:
     """Apply the first ``length`` listed steps to the planes."""
-    crossings = uint64(0)
-    for step in range(uint64(length)):  # with no branch, which could not be predicted
-        first = step * uint64(STEP_FIELDS)
-        seams.crossing[crossings] = step
-        crossings += uint64(_sides_crossed(seams, steps[first], steps[first + uint64(1)]) != 0)
-
     done = 0
-    for index in range(crossings):
-        step = int64(seams.crossing[index])
-        call_circuit(circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * done :], step - done)
-        row, partner_row = steps[STEP_FIELDS * step], steps[STEP_FIELDS * step + 1]
-        sides = _sides_crossed(seams, row, partner_row)
-        _turn(seams, planes, depth, partner_row, sides)
-        call_circuit(circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * step :], 1)
-        _turn(seams, planes, depth, partner_row, _opposite(sides))
-        done = step + 1
+    for first in range(0, length, 64):
+        crossing = uint64(0)  # a bit for each of the next steps, since a branch could not be predicted
+        for later in range(min(length, first + 64) - 1, first - 1, -1):
+            at = uint64(later * STEP_FIELDS)
+            crossing += crossing + uint64(_sides_crossed(seams, steps[at], steps[at + uint64(1)]) != 0)
+        while crossing:
+            step = first + int64(trailing_zeros(crossing))
+            crossing &= crossing - uint64(1)
+            call_circuit(
+                circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * done :], step - done
+            )
+            row, partner_row = steps[STEP_FIELDS * step], steps[STEP_FIELDS * step + 1]
+            sides = _sides_crossed(seams, row, partner_row)
+            _turn(seams, planes, depth, partner_row, sides)
+            call_circuit(circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * step :], 1)
+            _turn(seams, planes, depth, partner_row, _opposite(sides))
+            done = step + 1
     call_circuit(circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * done :], length - done)
 
 

@@ -17,8 +17,9 @@ from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm._plumbing.messages import Argument, Message
 from rps_ibm.ibm._simd import WORDS, Vector, bits_set, load, words
+from rps_ibm.ibm.packed.counters import runs_holding
 from rps_ibm.ibm.packed.masks import Bits
-from rps_ibm.ibm.tiled._layout import TileLayout, tiles_holding
+from rps_ibm.ibm.tiled._layout import TileLayout
 
 SAMPLE_EVERY = 64  # generations. A sample costs about as much as two
 LARGEST_HARMLESS = 0.01
@@ -43,7 +44,7 @@ def add_sample(layout: TileLayout, planes: Bits, halves: Bits, sums: Floats) -> 
         for line_start in range(0, len(planes) // depth, layout.line_length):
             for row in range(line_start, line_start + length):
                 if kind < len(sums) - 1:
-                    tiles = tiles_holding(planes, depth, row, kind)
+                    tiles = runs_holding(planes, depth, row, kind)
                 else:
                     tiles = _tiles_differing(planes, depth, row, row + layout.deme_size)
                 first, second = bits_set(tiles & first_half), bits_set(tiles & second_half)

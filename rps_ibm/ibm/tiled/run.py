@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.messages import Argument
+from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed.circuit import address_of
+from rps_ibm.ibm.packed.counters import COUNT_DIGITS
 from rps_ibm.ibm.packed.listing import new_step_list
 from rps_ibm.ibm.packed.masks import logic_of, new_bits, why_not_packed
 from rps_ibm.ibm.rules.system import System, new_workspace
@@ -122,6 +124,7 @@ class TiledRun(Run):
             row_of=np.arange(tile.sites, dtype=np.uint32),
             levels=np.zeros(0, np.uint8),
             column=self._column,
+            counters=np.zeros((point.table.states - 1, COUNT_DIGITS, WORDS), np.uint64),
             work=self._work,
             made_for=np.full(2, -1),
         )
