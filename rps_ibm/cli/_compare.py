@@ -88,6 +88,7 @@ def compare(
     from rps_ibm.viz.titles import titled
 
     check_repeatable(setup.saved)
+    setup.note_that_runs_are_exact()
     time_in = time_in or "generations"
     paths = output or (Path("compare.png"),)
     results = [path for path in paths if path.suffix.lower() == ".nc"]

@@ -76,6 +76,7 @@ def forecast(
     from rps_ibm.viz.titles import titled
 
     check_repeatable(setup.saved)
+    setup.note_that_runs_are_exact()
     contests = _contests(setup)
     plot = (plot or output.with_suffix(".png")).expanduser()
     is_from_forecast = made_by(setup.saved) == "forecast"

@@ -12,7 +12,7 @@ from rps_ibm.cli.options.engines import length_options, stopping
 from rps_ibm.cli.options.ensemble import EnsembleOptions, ensemble_arguments, ensemble_options, time_in_option
 from rps_ibm.cli.options.outputs import Outputs, not_written
 from rps_ibm.cli.options.setup_options import setup_options
-from rps_ibm.cli.options.shared import progress_option
+from rps_ibm.cli.options.shared import progress_option, tiled_option
 from rps_ibm.cli.options.types import FILE, WHOLE
 from rps_ibm.cli.terminal import INTERRUPTED, say
 
@@ -45,6 +45,7 @@ _UNTIL = "monoculture"
 )
 @click.option("--record-every", type=WHOLE, help="Generations between kept densities.  [default: 1]")
 @length_options(_UNTIL)
+@tiled_option
 @progress_option
 @ensemble_options(_REPLICATES, bundles=True)
 @setup_options(over=True, saved=True)
@@ -59,6 +60,7 @@ def sweep(
     record_every: int | None,
     generations: int | None,
     until: str | None,
+    tiled: bool | None,
     progress: bool | None,
 ) -> None:
     """Run many replicates at each of many parameter points.
@@ -85,11 +87,19 @@ def sweep(
     outputs.expect(store, csv)
     length = stopping(setup, generations, until, _UNTIL)
     arrays, record_every = _arrays_to_keep(setup, keep, record_every)
+    tiled = setup.setting("tiled", tiled, None if setup.saved is None else False)
+    may_be_tiled = setup.goes_on_from_tiles if tiled is None else tiled
     was_begun = store.expanduser().exists()
     try:
-        with ensemble_arguments(setup, ensemble, _REPLICATES, length["until"]) as arguments:
+        with ensemble_arguments(setup, ensemble, _REPLICATES, length["until"], may_be_tiled) as arguments:
             runs = rps.sweep(
-                **arguments, **length, keep=arrays, record_every=record_every, store=store, progress=progress
+                **arguments,
+                **length,
+                tiled=tiled,
+                keep=arrays,
+                record_every=record_every,
+                store=store,
+                progress=progress,
             )
     except rps.Interrupted as interruption:
         # No result is written: the runs that finish first are the short ones, so its means would be low.

@@ -8,7 +8,7 @@ import click
 
 from rps_ibm.cli.options.command import Command
 from rps_ibm.cli.options.setup_options import setup_options
-from rps_ibm.cli.options.shared import palette_option
+from rps_ibm.cli.options.shared import palette_option, tiled_option
 from rps_ibm.cli.terminal import say
 
 if TYPE_CHECKING:
@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 @click.command(cls=Command)
 @palette_option
+@tiled_option
 @setup_options(size="200x200")
-def watch(setup: Setup, palette: str) -> None:
+def watch(setup: Setup, palette: str, tiled: bool | None) -> None:
     """Watch a run in a window, and change its rules with sliders.
 
     Space pauses, R starts again and Q closes the window.
@@ -26,5 +27,7 @@ def watch(setup: Setup, palette: str) -> None:
     from rps_ibm.reports.run import rules_line
     from rps_ibm.viz.window.window import watch
 
-    model = watch(setup.model, setup.space, initial=setup.initial, seed=setup.seed, palette=palette)
+    model = watch(
+        setup.model, setup.space, initial=setup.initial, seed=setup.seed, tiled=tiled, palette=palette
+    )
     say(f"Last settings: {rules_line(model)}")

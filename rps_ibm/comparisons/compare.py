@@ -36,7 +36,7 @@ from rps_ibm.sweeps.sweep import sweep
 _OUTCOMES = ("coexistence_time", "first_extinct", "survivor", "censored")
 _SOLVED = ("extinction_time", "duration", "axis_time", "axis_species")
 _ADDED = (*AGREEMENTS.values(), *(f"theory_{name}" for name in (*_SOLVED, *_OUTCOMES)))
-_MEASUREMENTS = ("measure", "record_every", "snapshot_every")
+_FOR_SWEEP_ALONE = ("tiled", "measure", "record_every", "snapshot_every")
 
 
 def compare(
@@ -65,7 +65,8 @@ def compare(
 ) -> xr.Dataset:
     """Run a `sweep`, solve a theory at each of its points, and return how well they agree.
 
-    The theory is solved on this machine, once a point. The PDE starts from the state of replicate 0.
+    The theory is solved on this machine, once a point. The PDE starts from the state of replicate 0. The runs
+    are exact, even if they go on from a tiled one.
 
     Args:
         model, space, generations, over, replicates, initial, seed, independent, bundled: As in `sweep`.
@@ -119,6 +120,7 @@ def compare(
         seed=seed,
         independent=independent,
         bundled=bundled,
+        tiled=False,
         workers=workers,
         store=store,
         executor=executor,
@@ -130,7 +132,7 @@ def compare(
 
     # No theory in the record stands for the ODE if well mixed, and else for the PDE.
     recorded_theory = theory if kind == kinds[0] and kind != "pair" else kind
-    recorded = {name: value for name, value in arguments(runs).items() if name not in _MEASUREMENTS}
+    recorded = {name: value for name, value in arguments(runs).items() if name not in _FOR_SWEEP_ALONE}
     result.attrs = attributes(
         "compare", **recorded, threshold=threshold, **pde_options, theory=recorded_theory
     )

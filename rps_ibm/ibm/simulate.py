@@ -88,7 +88,8 @@ def simulate(
     warn_of_dead_space(point.table.fills_empty_sites or not generations, start)
     with opened(checkpoint, checkpoint_every) as kept:
         stream = _stream(resolve_seed(seed, start, kept), replicate, bundled, start)
-        call = Call(model, space, generations, start, until, stream, is_tiled(tiled, stream, start))
+        tiled = is_tiled(tiled, start, stream.seed, stream.bundled)
+        call = Call(model, space, generations, start, until, stream, tiled)
         result = drive(Simulation(call, point, intervals, on_snapshot), kept, progress)
     warn_if_undecided(result)
     warn_if_tiles_are_correlated(result)
@@ -105,11 +106,23 @@ def _stream(seed: int, replicate: int | None, bundled: bool | None, start: Start
     return Stream(seed, whole_number("replicate", replicate, 0, MAX_SEED), bool(bundled))
 
 
-def is_tiled(tiled: bool | None, stream: Stream, start: Start) -> bool:
-    """Return ``tiled``, or by default whether the stream is that of an earlier run which was."""
-    if tiled is None:
-        return start.tiled and stream.seed == start.seed and not stream.bundled
-    return bool(tiled)
+def is_tiled(tiled: bool | None, start: Start, seed: int | None, bundled: bool) -> bool:
+    """Return ``tiled``, or by default whether the stream is that of an earlier run which was.
+
+    A ``seed`` of None is that run's. If the default leaves its tiles behind, the caller's caller is warned.
+    """
+    if tiled is not None or not start.tiled:
+        return bool(tiled)
+    if seed in (None, start.seed) and not bundled:
+        return True
+    message = Message(
+        "the earlier run was tiled, but on another stream it goes on exactly, which is far slower. Choose ",
+        Argument("tiled", True),
+        " or ",
+        Argument("tiled", False),
+    )
+    warnings.warn(message, Note, stacklevel=3)
+    return False
 
 
 def warn_of_dead_space(is_filled: bool, start: Start) -> None:

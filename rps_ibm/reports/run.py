@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from rps_ibm.ibm.tiled.correlation import LARGEST_HARMLESS
+from rps_ibm.initial import Start
 from rps_ibm.model import Model
 from rps_ibm.outcome import classify
 from rps_ibm.reports.kinds import RESULT_KINDS
@@ -17,6 +18,8 @@ from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
 from rps_ibm.results.parameter_names import coordinate_of
+
+TILED = "tiled (an approximation)"  # as every summary, window and movie says it
 
 _MOST_PARAMETERS = 24
 _ENDINGS = {
@@ -46,7 +49,9 @@ def setting_lines(result: xr.Dataset) -> list[str]:
     if record.get("bundled"):
         heading += ", bundled"
     if record.get("tiled"):
-        heading += ", tiled (an approximation)"
+        heading += f", {TILED}"
+    elif isinstance(start := record.get("initial"), Start) and start.tiled:
+        heading += ", from a tiled run"
     rules = rules_line(record["model"], ["win"] if "contests" in record else swept)
     varying = []
     for name in swept:
@@ -150,4 +155,11 @@ def _game(model: Model, swept: Sequence[str]) -> str:
 def density_table(run: xr.Dataset) -> pd.DataFrame:
     """Return a run's densities, with a row for each time and a column for each species."""
     table = pd.DataFrame(run["density"].to_pandas())
-    return table.reset_index(allow_duplicates=True)
+    return marked_if_tiled(table.reset_index(allow_duplicates=True), run)
+
+
+def marked_if_tiled(table: pd.DataFrame, run: xr.Dataset) -> pd.DataFrame:
+    """Return a table of a run, with a last column ``tile_correlation`` if the run has that."""
+    if "tile_correlation" not in run:
+        return table
+    return table.assign(tile_correlation=run["tile_correlation"].item())

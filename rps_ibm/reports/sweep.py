@@ -9,7 +9,7 @@ import xarray as xr
 
 from rps_ibm.analysis import coexistence_statistics
 from rps_ibm.analysis.ensembles.clock import RATES_TIME, Clock
-from rps_ibm.reports.run import setting_lines
+from rps_ibm.reports.run import setting_lines, tile_lines
 from rps_ibm.reports.text import aligned
 from rps_ibm.results import provenance
 from rps_ibm.results.inspection import swept_names
@@ -22,7 +22,7 @@ def sweep_summary(runs: xr.Dataset, time_in: str = "generations") -> list[str]:
     """Return the lines that sum up a sweep, with a table if it has few points."""
     replicates, total = runs.sizes["replicate"], runs["duration"].size
     points = total // replicates
-    lines = setting_lines(runs)
+    lines = [*setting_lines(runs), *tile_lines(runs)]
     if points > 1:
         lines.append(f"{total:,} runs: {replicates:,} at each of {points:,} points.")
     else:

@@ -92,6 +92,11 @@ def read(result: xr.Dataset | str) -> dict[str, Any]:
     return record
 
 
+def is_of_tiles(result: xr.Dataset) -> bool:
+    """Return whether the result records that its runs were tiled."""
+    return "provenance" in result.attrs and bool(read(result).get("tiled"))
+
+
 def arguments(result: xr.Dataset | str) -> dict[str, Any]:
     """Return the arguments that `attributes` was given, as the objects that they were."""
     attrs = getattr(result, "attrs", {})

@@ -17,7 +17,7 @@ from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm._plumbing.signals import uninterrupted
 from rps_ibm.ibm.rules.system import system_of
-from rps_ibm.ibm.simulate import check_generations, warn_of_dead_space
+from rps_ibm.ibm.simulate import check_generations, is_tiled, warn_of_dead_space
 from rps_ibm.ibm.tiled.correlation import warn_if_tiles_are_correlated
 from rps_ibm.ibm.tiled.run import check_can_tile
 from rps_ibm.initial import Initial, resolve_start
@@ -48,7 +48,7 @@ def sweep(
     seed: int | None = None,
     independent: bool = False,
     bundled: bool = False,
-    tiled: bool = False,
+    tiled: bool | None = None,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
     executor: DaskClient | None = None,
@@ -81,7 +81,8 @@ def sweep(
             quicker. Every run is exact, but those of a bundle are slightly correlated; `analysis` allows
             for that.
         tiled: Make each run as `simulate` does with ``tiled=True``: far quicker on large lattices, and an
-            approximation. The result has each run's ``tile_correlation``.
+            approximation. The result has each run's ``tile_correlation``. It is off by default, unless the
+            runs go on from a tiled one with its seed.
         workers: The number of threads; one for each core by default.
         store: A file in which finished runs are kept as they come. The same call resumes from it, and one
             with more replicates adds to it.
@@ -115,6 +116,7 @@ def sweep(
     for swept_space in grid.spaces:  # the start has to suit every size
         start = resolve_start(initial, model.species, swept_space)
         generations = check_generations(generations, start, swept_space.sites)
+    tiled = is_tiled(tiled, start, seed, bundled)
     keep = _checked_keep(keep, grid)
     measure = _checked_measure(measure, (*keep, "tile_correlation") if tiled else keep, grid)
     record_every, snapshot_every = _checked_intervals(record_every, snapshot_every, keep, measure)
@@ -128,7 +130,7 @@ def sweep(
         keep,
         record_every,
         snapshot_every,
-        bool(tiled),
+        tiled,
     )
     replicates = whole_number("replicates", replicates, 1)
     collector = RunCollector(task, grid, replicates)
@@ -274,7 +276,7 @@ def _recorded_arguments(
     # Absent by default, so that a store from before these existed is still this sweep's.
     if task.bundled:
         arguments["bundled"] = task.bundled
-    if task.tiled:
+    if task.tiled or task.start.tiled:
         arguments["tiled"] = task.tiled
     if task.keep:
         arguments["keep"] = task.keep

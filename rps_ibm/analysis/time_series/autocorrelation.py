@@ -67,7 +67,8 @@ def autocorrelation(
         space: Where the individuals live.
         generations: The length of each run.
         replicates: The number of runs, at least 2.
-        initial: As in `simulate`. A random state is drawn once. Time counts from this state.
+        initial: As in `simulate`. A random state is drawn once. Time counts from this state. The runs
+            are exact, even if it is that of a tiled run.
         species: The species that δ stands for. By default, the first.
         site: Its indices, such as ``(0, 0)`` for the paper's corner. By default C is averaged over sites.
         t0: One multiple of ``every`` or a list of them. By default all, whose cost grows as their number
@@ -103,7 +104,7 @@ def autocorrelation(
     )
 
     seed = choose_seed(seed)
-    cells = simulate(model, space, 0, initial=initial, seed=seed, progress=False)["final"].values
+    cells = simulate(model, space, 0, initial=initial, seed=seed, tiled=False, progress=False)["final"].values
     start, point = resolve_start(cells, model.species, space), point_of(model, space)
     check_generations(times[-1], start, space.sites)
     plan = _packing_plan(point, space, start) if bundled and len(batches[0][0]) >= _WORTH_PACKING else None

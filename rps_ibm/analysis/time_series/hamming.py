@@ -38,7 +38,8 @@ def hamming_distance(result: xr.Dataset, other: xr.Dataset | None = None) -> xr.
     _check_sites_correspond(first, second)
     if not first.is_pde and _stream_of(result) != _stream_of(other):
         warnings.warn(
-            "these runs differ in seed or replicate, or in being bundled, so chance alone drives them apart",
+            "these runs differ in seed or replicate, or in being bundled or tiled, so chance alone drives "
+            "them apart",
             stacklevel=2,
         )
     times = np.intersect1d(first.times, second.times)
@@ -67,10 +68,10 @@ def _check_sites_correspond(first: States, second: States) -> None:
         raise ValueError("these runs have different masks, so their sites do not correspond")
 
 
-def _stream_of(run: xr.Dataset) -> tuple[int, int, bool]:
-    """Return what names a run's events: its seed, its replicate, and whether it is bundled."""
+def _stream_of(run: xr.Dataset) -> tuple[int, int, bool, bool]:
+    """Return what names a run's events: its seed, its replicate, and whether it is bundled or tiled."""
     record = provenance.read(run)
-    return record["seed"], record["replicate"], bool(record.get("bundled"))
+    return record["seed"], record["replicate"], bool(record.get("bundled")), bool(record.get("tiled"))
 
 
 def _with_one_site_changed(run: xr.Dataset, space: Space) -> xr.Dataset:

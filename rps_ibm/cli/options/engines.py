@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rps_ibm.cli.options.command import Decorator, flag, section
-from rps_ibm.cli.options.shared import progress_option, until_option
+from rps_ibm.cli.options.shared import progress_option, tiled_option, until_option
 from rps_ibm.cli.options.types import GRID, NUMBER, WHOLE
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ _PDE_OPTIONS = {
 }
 # The options that not every engine takes, by the names of its function's arguments.
 _OPTIONS_OF = {
-    "ibm": ("record_every", "replicate", "snapshot_every", "bundled"),
+    "ibm": ("record_every", "replicate", "snapshot_every", "bundled", "tiled"),
     "ode": ("record_every", "threshold"),
     "pair": ("record_every", "threshold"),
     "pde": ("record_every", "replicate", "snapshot_every", "threshold", *_PDE_OPTIONS),
@@ -83,6 +83,7 @@ _run = section(
     click.option(
         "--bundled/--no-bundled", default=None, help="The run that a bundled sweep has for this replicate."
     ),
+    tiled_option,
     click.option("--record-every", type=WHOLE, help="Generations between recorded densities.  [default: 1]"),
     progress_option,
 )
@@ -136,4 +137,6 @@ def plan(
         arguments["space"] = setup.space
     if engine in ("ibm", "pde"):
         arguments["seed"] = setup.seed
+    if engine == "ibm" and setup.saved is not None:  # an exact result may have begun from a tiled run
+        arguments.setdefault("tiled", False)
     return EngineCall(engine, arguments)

@@ -100,18 +100,19 @@ def ensemble_options(replicates: int | str, bundles: bool = False) -> Decorator:
 
 @contextmanager
 def ensemble_arguments(
-    setup: Setup, options: EnsembleOptions, default_replicates: int, until: str | None
+    setup: Setup, options: EnsembleOptions, default_replicates: int, until: str | None, tiled: bool = False
 ) -> Iterator[EnsembleArguments]:
     """Yield the arguments for many runs, while any cluster is connected.
 
     If the block takes long, and runs with the stop rule ``until`` would gain from bundles, a note says so.
+    Runs that are ``tiled`` cannot be bundled.
     """
     replicates = setup.setting("replicates", options.replicates, default_replicates)
     independent = setup.setting("independent", options.independent, False)
     bundled = setup.setting("bundled", options.bundled, None)
     advice = threading.Timer(_LONG_SECONDS, _suggest_bundles, (setup, replicates, until, independent))
     with cluster(options.scheduler) as executor, ExitStack() as stack:
-        if bundled is None:
+        if bundled is None and not tiled:
             stack.callback(advice.cancel)
             advice.start()
         yield EnsembleArguments(

@@ -15,6 +15,7 @@ from rps_ibm.cli.options.reactions import reaction_model, reactions_given
 from rps_ibm.cli.options.setup_options import SetupOptions
 from rps_ibm.cli.options.space import space_and_start
 from rps_ibm.cli.options.types import Assignments, TypedStart
+from rps_ibm.cli.terminal import note
 from rps_ibm.initial import Initial, Start, carried_over
 from rps_ibm.model import Model
 from rps_ibm.results import provenance
@@ -61,11 +62,21 @@ class Setup:
         """The file that ``saved`` was read from."""
         return self.options.saved
 
+    @property
+    def goes_on_from_tiles(self) -> bool:
+        """Whether --initial names a tiled run."""
+        return isinstance(self.initial, xr.Dataset) and provenance.is_of_tiles(self.initial)
+
     def setting(self, name: str, given: _Value | None, default: _Value | None = None) -> Any:
         """Return the ``given`` value unless it is None, or the saved result's ``name``, or ``default``."""
         if given is not None:
             return given
         return self.recorded.get(name, default)
+
+    def note_that_runs_are_exact(self) -> None:
+        """Tell the user of a command without --tiled that it has none, if it was given a tiled result."""
+        if self.recorded.get("tiled") or self.goes_on_from_tiles:
+            note("Note: the given result is tiled, but this command makes exact runs, which are far slower.")
 
 
 def build_setup(options: SetupOptions, default_size: tuple[int, ...]) -> Setup:

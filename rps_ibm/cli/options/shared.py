@@ -20,6 +20,13 @@ progress_option = click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar.  [default: on a terminal]"
 )
 
+tiled_option = click.option(
+    "--tiled/--no-tiled",
+    default=None,
+    help="Cut a large periodic lattice into tiles that share their picks of pairs, which is hundreds of "
+    "times quicker. An approximation: means hold, but fluctuations can be too large.",
+)
+
 
 def until_option(default: str) -> Decorator:
     """Return the option --until. ``default`` is the rule that its help names."""

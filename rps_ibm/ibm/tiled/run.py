@@ -40,7 +40,7 @@ def new_run(point: Point, space: Space, start: Start, stream: Stream, tiled: boo
 def check_can_tile(table: Transitions, system: System, space: Space, bundled: bool) -> None:
     """Raise a ValueError with the reason, unless these rules can run in tiles of this space."""
     if bundled:
-        raise refusal("a bundle needs the 256 lanes for its runs. Leave out ", Argument("bundled", True))
+        raise refusal("a bundle needs the 256 lanes for its runs. Use ", Argument("bundled", False))
     cut_of(space)
     if reason := why_not_packed(table, system._replace(until=NEVER)):  # tiles can be searched for `frozen`
         raise refusal(reason)

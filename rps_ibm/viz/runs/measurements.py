@@ -117,10 +117,12 @@ def measurement_table(result: xr.Dataset, kind: str, **options: object) -> pd.Da
     """Return what `plot_measurement` draws, as a table with a row for each value."""
     import pandas as pd
 
+    from rps_ibm.reports.run import marked_if_tiled
+
     measured = KINDS[kind].measure(result, **options)
-    if isinstance(measured, pd.DataFrame):
-        return measured
-    return measured.to_dataframe().reset_index().rename(columns={"snapshot": "generation"})
+    if not isinstance(measured, pd.DataFrame):
+        measured = measured.to_dataframe().reset_index().rename(columns={"snapshot": "generation"})
+    return marked_if_tiled(measured, result)
 
 
 def options_of(kind: str) -> list[str]:

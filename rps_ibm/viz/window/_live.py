@@ -8,8 +8,9 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from rps_ibm._plumbing.arrays import Floats
-from rps_ibm.ibm.single.run import Run, point_of
+from rps_ibm.ibm.single.run import point_of
 from rps_ibm.ibm.stream.bundle import Stream
+from rps_ibm.ibm.tiled.run import new_run
 from rps_ibm.initial import Start
 from rps_ibm.model import Model, transitions_of
 from rps_ibm.space import Lattice, Space
@@ -37,8 +38,8 @@ class LiveRun:
         history: The generation and the densities after each recent `advance`, oldest first.
     """
 
-    def __init__(self, model: Model, space: Space, start: Start, seed: int) -> None:
-        self.model, self.space, self.seed = model, space, seed
+    def __init__(self, model: Model, space: Space, start: Start, seed: int, tiled: bool = False) -> None:
+        self.model, self.space, self.seed, self.tiled = model, space, seed, tiled
         self._first_model, self._start = model, start  # as they were given, before any change
         self.history: deque[tuple[int, Floats]] = deque()
         self.reset()
@@ -46,10 +47,10 @@ class LiveRun:
     def reset(self) -> None:
         """Start again from the same state and stream, under the present rules."""
         if self.seed == self._start.seed:  # an earlier run goes on
-            stream = Stream(self.seed, self._start.replicate, self._start.bundled)
+            stream = Stream(self.seed, self._start.replicate, self._start.bundled and not self.tiled)
         else:
             stream = Stream(self.seed, replicate=0, bundled=False)
-        self.run = Run(point_of(self.model, self.space), self.space, self._start, stream)
+        self.run = new_run(point_of(self.model, self.space), self.space, self._start, stream, self.tiled)
         self.history.clear()
         self.advance(0)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rps_ibm.reports.run import TILED
 from rps_ibm.viz.runs.density import density_lines
 from rps_ibm.viz.runs.painter import Painter, Pixels
 from rps_ibm.viz.style import label
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
     from matplotlib.lines import Line2D
 
-_MOST_STEPS_PER_FRAME = 2**24  # so that the controls answer at any size
+_MOST_STEPS_PER_FRAME = 2**24  # of the usual cost, so that the controls answer at any size
 _LONGEST_SIDE = 1024  # of the state's picture, in pixels
 _DIAGRAM_ROWS = 400  # of the space-time diagram that shows a 1D lattice
 _MOST_IN_LEGEND = 10
@@ -45,7 +46,8 @@ class WindowView:
         self.panel = SliderPanel(figure, live, self._show_notice)
         self._image = self._add_state_image()
         self._clock = figure.text(0.015, 0.955, "", fontsize="large")
-        figure.text(0.535, 0.955, f"seed {live.seed}", ha="right", color="grey")
+        stream = f"{TILED}, seed {live.seed}" if live.tiled else f"seed {live.seed}"
+        figure.text(0.535, 0.955, stream, ha="right", color="grey")
         self._lines = self._add_density_plot(palette, bottom=0.24 + self.panel.height)
         self._moving_artists = [self._image, self._clock, self._notice, *self._lines]
         for artist in self._moving_artists:
@@ -62,7 +64,7 @@ class WindowView:
     def tick(self) -> None:
         """Advance the run by one frame and show it, unless it is paused."""
         if not self.paused:
-            affordable = max(1, _MOST_STEPS_PER_FRAME // self.live.space.sites)
+            affordable = max(1, int(_MOST_STEPS_PER_FRAME / self.live.run.step_cost / self.live.space.sites))
             self.live.advance(min(self.panel.generations_per_frame, affordable))
             self._show_run()
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
+from rps_ibm.ibm.simulate import is_tiled
 from rps_ibm.initial import Initial, resolve_start
 from rps_ibm.model import Model, check_model
 from rps_ibm.running.seeds import resolve_seed
@@ -31,6 +32,7 @@ def watch(
     *,
     initial: Initial = "random",
     seed: int | None = None,
+    tiled: bool | None = None,
     palette: str = "classic",
 ) -> Model:
     """Show a run in a window, with sliders for the winning probabilities, the mobility and the speed.
@@ -47,6 +49,8 @@ def watch(
         initial: The first state, in any form that `simulate` takes.
         seed: Names the random events; by default, that of an earlier run given as ``initial``, or a new
             one. The window shows it.
+        tiled: Run a large periodic lattice in tiles, as `simulate` does: an approximation, which the window
+            names.
         palette: The species' colours: ``"classic"`` (red, yellow, blue …) or ``"colourblind"``.
 
     Returns:
@@ -60,11 +64,12 @@ def watch(
     start = resolve_start(initial, model.species, space)
     seed = resolve_seed(seed, start)
     check_palette(palette)
+    live = LiveRun(model, space, start, seed, is_tiled(tiled, start, seed, bundled=False))
     import matplotlib.pyplot as plt
 
     figure = _open_window()
     try:
-        view = WindowView(figure, LiveRun(model, space, start, seed), palette)
+        view = WindowView(figure, live, palette)
         _play_until_closed(view)
     finally:
         plt.close(figure)
