@@ -35,6 +35,7 @@ from rps_ibm.running.seeds import BUNDLE, choose_seed
 from rps_ibm.running.stop import GENERATIONS
 from rps_ibm.space import Space, check_space
 
+_MOST_MASKS = 2**22  # of a packed bundle, which take 32 bytes each
 _FEWEST_BUNDLES = 16
 _WORTH_PACKING = 3  # runs of a bundle
 
@@ -187,7 +188,8 @@ def _packing_plan(point: Point, space: Space, start: Start) -> Plan | None:
         return None
     logic = logic_of(point.table, point.system, True)
     origin = origin_of(start, point.table.states - 1, space)
-    return Plan(point.system, logic, origin, None) if logic.fits_in_codes else None
+    fits = logic.fits_in_codes and logic.mask_rows <= _MOST_MASKS
+    return Plan(point.system, logic, origin, None) if fits else None
 
 
 def _sums_of_batches(

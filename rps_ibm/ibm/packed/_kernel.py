@@ -21,7 +21,7 @@ from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._simd import WORDS, Vector, any_bit, lane, load, store, without, words
 from rps_ibm.ibm.packed._planes import runs_without, unpack
-from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
+from rps_ibm.ibm.packed.circuit import call_circuit
 from rps_ibm.ibm.packed.counters import count_in_deck
 from rps_ibm.ibm.packed.listing import StepList, list_steps
 from rps_ibm.ibm.packed.masks import DECK, Bits, Classes, Masks
@@ -81,7 +81,7 @@ def advance(
     An empty span judges the start.
     """
     (generation, last), every, listed = span, records.count_every, scratch.listed
-    space, levels = system.space, system.cache.level
+    space = system.space
     depth = packed.planes.shape[1] // space.sites
     if generation == last:
         for deck in range(len(packed.planes)):
@@ -93,7 +93,7 @@ def advance(
         while True:
             is_last_stretch = last_step - step <= scratch.stretch
             length = last_step - step if is_last_stretch else scratch.stretch - step % BLOCK
-            list_steps(space, levels, classes, stream, (step, length), count, packed.row_of, listed)
+            list_steps(space, classes, stream, (step, length), count, packed.row_of, listed)
             if is_last_stretch:
                 break
             for deck in range(len(packed.planes)):
@@ -129,7 +129,7 @@ def count_species(planes: Bits, depth: int, digits: Bits, counts: NDArray[np.uin
 def _apply_steps(packed: PackedState, deck: int, scratch: PackedScratch, first: int, end: int) -> None:
     """Apply the listed steps from ``first`` up to ``end`` to a deck."""
     by_class, by_byte = packed.masks.by_class[deck], packed.masks.by_byte[deck]
-    steps = scratch.listed.steps[STEP_FIELDS * first :]
+    steps = scratch.listed.steps[scratch.listed.fields * first :]
     call_circuit(scratch.circuit, packed.planes[deck], by_class, by_byte, steps, end - first)
 
 

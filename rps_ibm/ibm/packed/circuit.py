@@ -5,16 +5,17 @@ would take seconds. Which pairs change, and how, is built into it. The rates are
 one circuit serves a whole sweep. In Python it would read::
 
     def react(planes, by_class, by_byte, steps, count):
-        for row, partner_row, code in steps[:count]:
-            below = the masks that ``code`` names
+        for row, partner_row, code, *neighbour_rows in steps[:count]:
+            below = the masks that ``code`` names, and choices among them by the neighbours' states
             planes[row], planes[partner_row] = gates(planes[row], planes[partner_row], below)
 
-`_gates` writes the last line, and this module the loop around it.
+`_gates` writes the last line, `choices` the choices, and this module the loop around them.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 import threading
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,12 +29,15 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from rps_ibm.ibm._simd import Definition, Values
-from rps_ibm.ibm.packed._gates import ALWAYS, VECTOR, CircuitRow, RunBits, StepGates
+from rps_ibm.ibm.packed._gates import ALWAYS, VECTOR, CircuitRow, PairTests, RunBits, StepGates
+from rps_ibm.ibm.packed.choices import Choice, Selector, StepInputs, with_choices
 
-STEP_FIELDS = 3  # the numbers of a listed step: two rows and a code
+STEP_FIELDS = 3  # the numbers of every listed step: two rows and a code. Its neighbours' rows may follow.
 STEPS_AHEAD = 12  # between a prefetch and its use; a list of steps is padded by as many
 CLASS_BITS = 19  # of a listed step's code, which name its masks by class; those above name its masks by byte
 SECOND_BYTE_SHIFT = CLASS_BITS - 8  # in tiles, the top 8 of those bits are the draw's second byte instead
+
+_TESTS_BETWEEN_BARRIERS = 32  # of a draw against thresholds
 
 _I64, _I32 = ir.IntType(64), ir.IntType(32)
 _in_use = threading.local()  # keeps a thread's code alive while it runs, whatever the cache drops
@@ -47,6 +51,14 @@ class Circuit(NamedTuple):
     bundled: bool  # whether there are masks by byte
     rows: tuple[CircuitRow, ...]  # the transitions
     tiled: bool = False  # whether there are masks by the draw's second byte too
+    neighbours: int = 0  # how many of the picked site's are listed with each step
+    selectors: tuple[Selector, ...] = ()
+    choices: tuple[Choice, ...] = ()  # the thresholds that follow those with masks
+
+    @property
+    def fields(self) -> int:
+        """How many numbers a listed step has."""
+        return STEP_FIELDS + self.neighbours
 
     @property
     def planes(self) -> int:
@@ -114,14 +126,14 @@ def _module(circuit: Circuit) -> ir.Module:
     entry, loop, done = (function.append_basic_block() for _ in range(3))
 
     builder = ir.IRBuilder(entry)
-    end = builder.gep(steps, [builder.mul(count, _I64(STEP_FIELDS))])
+    end = builder.gep(steps, [builder.mul(count, _I64(circuit.fields))])
     builder.cbranch(builder.icmp_signed(">", count, _I64(0)), loop, done)
 
     builder.position_at_end(loop)
     step = builder.phi(steps.type)
     _write_prefetches(builder, circuit, planes, step)
     _write_step(builder, circuit, planes, by_class, by_byte, step)
-    next_step = builder.gep(step, [_I64(STEP_FIELDS)])
+    next_step = builder.gep(step, [_I64(circuit.fields)])
     step.add_incoming(steps, entry)
     step.add_incoming(next_step, loop)
     builder.cbranch(builder.icmp_unsigned("!=", next_step, end), loop, done)
@@ -131,11 +143,12 @@ def _module(circuit: Circuit) -> ir.Module:
 
 
 def _write_prefetches(builder: ir.IRBuilder, circuit: Circuit, planes: ir.Value, step: ir.Value) -> None:
-    """Write the requests for the two rows of a later step. A cache line holds two planes."""
+    """Write the requests for the rows of a later step. A cache line holds two planes."""
     declared = ir.FunctionType(ir.VoidType(), [VECTOR.as_pointer(), _I32, _I32, _I32])
     prefetch = ir.Function(builder.module, declared, "llvm.prefetch.p0")
-    for side in range(2):
-        row = _row(builder, planes, _field(builder, step, STEP_FIELDS * STEPS_AHEAD + side), circuit.planes)
+    for field in (0, 1, *range(STEP_FIELDS, circuit.fields)):
+        row_number = _field(builder, step, circuit.fields * STEPS_AHEAD + field)
+        row = _row(builder, planes, row_number, circuit.planes)
         for digit in range(0, circuit.planes, 2):
             builder.call(prefetch, [row(digit), _I32(0), _I32(3), _I32(1)])
 
@@ -149,10 +162,13 @@ def _write_step(
     step: ir.Value,
 ) -> None:
     """Write the loads, the logic and the stores of the listed step that ``step`` points to."""
-    rows = [_row(builder, planes, _field(builder, step, side), circuit.planes) for side in range(2)]
+    row_fields = (0, 1, *range(STEP_FIELDS, circuit.fields))
+    rows = [_row(builder, planes, _field(builder, step, field), circuit.planes) for field in row_fields]
     below = _draw_test(builder, circuit, by_class, by_byte, _field(builder, step, 2))
     old = [[_read(builder, row(digit)) for digit in range(circuit.planes)] for row in rows]
-    new = StepGates(circuit.states, circuit.rows, old, below).new_planes()
+    inputs = StepInputs(PairTests(circuit.states, old[:2], RunBits(builder, False)), neighbours=old[2:])
+    below = with_choices(below, circuit.thresholds, circuit.choices, circuit.selectors, inputs)
+    new = StepGates(inputs.pair, circuit.rows, below).new_planes()
     for side in (1, 0):  # the picked site last, since a lone site is its own partner
         for digit, bits in enumerate(new[side]):
             builder.store(bits.vector, rows[side](digit), align=8)
@@ -169,11 +185,15 @@ def _draw_test(
         second_byte = builder.and_(builder.lshr(code, _I64(SECOND_BYTE_SHIFT)), _I64(255))
         byte_rows.append(builder.or_(builder.and_(byte_rows[0], _I64(-256)), second_byte))
     byte_masks = [_row(builder, by_byte, row, 2 * circuit.thresholds * len(byte_rows)) for row in byte_rows]
+    tests = itertools.count(1)
 
     @functools.cache
     def below(threshold: int) -> RunBits:
         if threshold < 0:
             return RunBits(builder, threshold == ALWAYS)
+        if circuit.choices and next(tests) % _TESTS_BETWEEN_BARRIERS == 0:
+            # An empty instruction that no load may pass. LLVM would take minutes to order a thousand freely.
+            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
         is_below = _read(builder, class_masks(threshold))
         for position, masks in reversed(list(enumerate(byte_masks))):  # an earlier byte has the last word
             column = 2 * (position * circuit.thresholds + threshold)

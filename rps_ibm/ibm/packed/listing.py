@@ -7,6 +7,8 @@ which masks hold its outcome in each run (see `masks`)::
 
 The upper part is used in bundles alone. A step of class 0 is an exchange in every run. It is not listed: the
 two sites just trade their rows. At high mobility that is most steps.
+
+If a rate uses ``near``, the rows of the picked site's neighbours follow the code (see `_neighbours`).
 """
 
 from __future__ import annotations
@@ -20,6 +22,8 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Integers
 from rps_ibm._plumbing.jit import inlined
 from rps_ibm._plumbing.on_demand import on_demand
+from rps_ibm.ibm._simd import halves, load, store
+from rps_ibm.ibm.packed._neighbours import MOST_NEIGHBOURS, NO_SURROUNDINGS, Surroundings, surroundings_of
 from rps_ibm.ibm.packed.circuit import CLASS_BITS, STEP_FIELDS, STEPS_AHEAD
 from rps_ibm.ibm.packed.masks import Classes, class_of
 from rps_ibm.ibm.stream.bundle import Stream, events_key
@@ -35,22 +39,35 @@ _Numbers: TypeAlias = NDArray[np.uint32]
 class StepList(NamedTuple):
     """The steps of a few generations."""
 
-    steps: _Numbers  # three numbers for each, end to end
+    steps: _Numbers  # the numbers of each, end to end
     ends: Integers  # by stretch: how many steps have been listed by its end
     block: Block  # scratch space for decoding
+    fields: int  # how many numbers a step has: STEP_FIELDS, and one for each neighbour
+    surroundings: Surroundings  # empty unless neighbours are listed
 
 
-def new_step_list(space: Geometry, generations: int, *, stretch: int | None = None) -> StepList:
-    """Return room for so many generations, or ``stretch`` steps of each. Demes may list a step twice."""
+def new_step_list(
+    space: Geometry, generations: int, neighbours: int = 0, *, stretch: int | None = None
+) -> StepList:
+    """Return room for so many generations, or ``stretch`` steps of each. Demes may list a step twice.
+
+    ``neighbours`` is how many the circuit reads. If it reads any, the space must have its lists of them.
+    """
     steps = generations * (stretch or space.sites) * (2 if space.deme_size > 1 else 1)
     padded = steps + STEPS_AHEAD + 2  # the circuit reads ahead, and unlisted steps are written too
-    return StepList(np.zeros(STEP_FIELDS * padded, np.uint32), np.zeros(generations, np.int64), new_block())
+    fields = STEP_FIELDS + neighbours
+    return StepList(
+        steps=np.zeros(fields * padded, np.uint32),
+        ends=np.zeros(generations, np.int64),
+        block=new_block(),
+        fields=fields,
+        surroundings=surroundings_of(space) if neighbours else NO_SURROUNDINGS,
+    )
 
 
 @on_demand
 def list_steps(
     space: Geometry,
-    levels: NDArray[np.uint8],
     classes: Classes,
     stream: Stream,
     first_stretch: tuple[int, int],
@@ -61,7 +78,6 @@ def list_steps(
     """Fill the list with so many equal ``stretches`` of steps, and make their common exchanges.
 
     A stretch is a generation, or a part of a long one. The first is given by its first step and its length.
-    ``levels`` are those of the sites' fields, and empty if there are none.
     """
     key, block, decoded_block, length = events_key(stream), listed.block, -1, uint64(0)
     step, stretch = first_stretch
@@ -74,7 +90,7 @@ def list_steps(
                 _write_codes(classes, stream.bundled, key, block_number, block)
                 decoded_block = block_number
             span = uint64(first), uint64(min(BLOCK, first + end - step))
-            length = list_span(space, levels, classes, stream.bundled, span, row_of, listed, length)
+            length = list_span(space, classes.levels, classes, stream.bundled, span, row_of, listed, length)
             step = min(end, (block_number + 1) * BLOCK)
         listed.ends[passed] = length
 
@@ -91,11 +107,45 @@ def list_span(
     length: int,
 ) -> int:
     """List a span of the decoded block, whose codes are in its ``temp32``. Return the list's new length."""
+    if listed.fields > STEP_FIELDS:
+        return uint64(_list_with_neighbours(space, levels, classes, bundled, span, row_of, listed, length))
+    # A constant number of fields makes these loops quicker.
+    plain = StepList(listed.steps, listed.ends, listed.block, STEP_FIELDS, listed.surroundings)
+    return _list(space, levels, classes, bundled, span, row_of, plain, length)
+
+
+@on_demand
+def _list_with_neighbours(
+    space: Geometry,
+    levels: NDArray[np.uint8],
+    classes: Classes,
+    bundled: bool,
+    span: tuple[int, int],
+    row_of: _Numbers,
+    listed: StepList,
+    length: int,
+) -> int:
+    """Do as `_list`, in code that is compiled only if some rate uses ``near``."""
+    return int(np.int64(_list(space, levels, classes, bundled, span, row_of, listed, length)))
+
+
+@inlined
+def _list(
+    space: Geometry,
+    levels: NDArray[np.uint8],
+    classes: Classes,
+    bundled: bool,
+    span: tuple[int, int],
+    row_of: _Numbers,
+    listed: StepList,
+    length: int,
+) -> int:
+    """Do as `list_span`, with the simplest loop that serves."""
     if len(levels) > 0 or space.deme_size > 1 or space.has_lone_sites:
-        return _list_with_contexts(space, levels, classes, listed.block, span, row_of, listed.steps, length)
+        return _list_with_contexts(space, levels, classes, bundled, span, row_of, listed, length)
     if bundled:
-        return _list_all(listed.block, span, listed.steps, length)
-    return _exchange_or_list(listed.block, span, row_of, listed.steps, length)
+        return _list_all(span, listed, length)
+    return _exchange_or_list(span, row_of, listed, length)
 
 
 @on_demand
@@ -116,22 +166,24 @@ def _write_codes(classes: Classes, bundled: bool, key: StreamKey, block_number: 
 
 
 @inlined
-def _list_all(block: Block, span: tuple[int, int], steps: _Numbers, length: int) -> int:
+def _list_all(span: tuple[int, int], listed: StepList, length: int) -> int:
     """List a span of a bundle's steps, which has no common exchanges, and return the list's new length."""
-    first, stop = span
+    (first, stop), block = span, listed.block
     for step in range(first, stop):
-        _write_step(block.site[step], block.partner[step], block.temp32[step], steps, length + step - first)
+        at = length + step - first
+        _write_step(block.site[step], block.partner[step], block.temp32[step], listed, at)
+        _write_neighbours(block.site[step], listed, at)
     return length + stop - first
 
 
 @inlined
-def _exchange_or_list(
-    block: Block, span: tuple[int, int], row_of: _Numbers, steps: _Numbers, length: int
-) -> int:
+def _exchange_or_list(span: tuple[int, int], row_of: _Numbers, listed: StepList, length: int) -> int:
     """Make a span's common exchanges and list its other steps. Return the list's new length."""
+    block = listed.block
     for step in range(span[0], span[1]):
-        code = block.temp32[step]  # which is its class
-        _exchange_and_write(block.site[step], block.partner[step], code, code, row_of, steps, length)
+        site, code = block.site[step], block.temp32[step]  # the code is its class
+        _exchange_and_write(site, block.partner[step], code, code, row_of, listed, length)
+        _write_neighbour_rows(site, False, row_of, listed, length)
         length += uint64(code != 0)
     return length
 
@@ -141,16 +193,17 @@ def _list_with_contexts(
     space: Geometry,
     levels: NDArray[np.uint8],
     classes: Classes,
-    block: Block,
+    bundled: bool,
     span: tuple[int, int],
     row_of: _Numbers,
-    steps: _Numbers,
+    listed: StepList,
     length: int,
 ) -> int:
     """Do as `_exchange_or_list`, and add each step's context to its code.
 
     In demes the runs may disagree on the partner. Both are then listed, and each run acts on one.
     """
+    block = listed.block
     next_context = len(classes.edges) + 1 + (BYTE_VALUES << CLASS_BITS)  # what it adds to a code
     next_level = next_context * (2 if space.deme_size > 1 or space.has_lone_sites else 1)
     for step in range(span[0], span[1]):
@@ -160,20 +213,23 @@ def _list_with_contexts(
             code += next_level * levels[site]
         if space.deme_size == 1:
             code += next_context * (site == partner)
-            _exchange_and_write(site, partner, draw_class, code, row_of, steps, length)
+            _exchange_and_write(site, partner, draw_class, code, row_of, listed, length)
+            _write_neighbour_rows(site, bundled, row_of, listed, length)
             length += uint64(draw_class != 0)
         else:
             migrant = block.migrant[step]
-            _exchange_and_write(site, migrant, draw_class, code + next_context, row_of, steps, length)
+            _exchange_and_write(site, migrant, draw_class, code + next_context, row_of, listed, length)
+            _write_neighbour_rows(site, bundled, row_of, listed, length)
             length += uint64((draw_class != 0) & (draw_class < classes.migrant_until))
-            _write_step(row_of[site], row_of[partner], code, steps, length)
+            _write_step(row_of[site], row_of[partner], code, listed, length)
+            _write_neighbour_rows(site, bundled, row_of, listed, length)
             length += uint64((draw_class != 0) & (draw_class >= classes.same_deme_from))
     return length
 
 
 @inlined
 def _exchange_and_write(
-    site: int, partner: int, draw_class: int, code: int, row_of: _Numbers, steps: _Numbers, at: int
+    site: int, partner: int, draw_class: int, code: int, row_of: _Numbers, listed: StepList, at: int
 ) -> None:
     """Trade the two rows if the class is 0, and write the step to the list in any case.
 
@@ -183,11 +239,32 @@ def _exchange_and_write(
     is_exchange = uint32((np.int64(draw_class) - 1) >> 32)  # as a mask
     difference = (row ^ partner_row) & is_exchange
     row_of[site], row_of[partner] = row ^ difference, partner_row ^ difference
-    _write_step(row, partner_row, code, steps, at)
+    _write_step(row, partner_row, code, listed, at)
 
 
 @inlined
-def _write_step(row: int, partner_row: int, code: int, steps: _Numbers, at: int) -> None:
-    """Write the three numbers of the listed step ``at``."""
-    first = at * uint64(STEP_FIELDS)
+def _write_step(row: int, partner_row: int, code: int, listed: StepList, at: int) -> None:
+    """Write the first three numbers of the listed step ``at``."""
+    steps, first = listed.steps, at * uint64(listed.fields)
     steps[first], steps[first + uint64(1)], steps[first + uint64(2)] = row, partner_row, code
+
+
+@inlined
+def _write_neighbours(site: int, listed: StepList, at: int) -> None:
+    """Write the site's neighbours to the listed step ``at``, if it has any, and overwrite later steps."""
+    if listed.fields > STEP_FIELDS:
+        pattern, offsets = listed.surroundings
+        neighbours = halves(load(offsets, pattern[site] * uint64(MOST_NEIGHBOURS))) + site
+        store(listed.steps, at * uint64(listed.fields) + uint64(STEP_FIELDS), neighbours)
+
+
+@inlined
+def _write_neighbour_rows(site: int, bundled: bool, row_of: _Numbers, listed: StepList, at: int) -> None:
+    """Do as `_write_neighbours`, for their rows. In a bundle these are the same."""
+    if bundled:
+        _write_neighbours(site, listed, at)
+    elif listed.fields > STEP_FIELDS:
+        pattern, offsets = listed.surroundings
+        own_offsets, first = offsets[pattern[site]], at * uint64(listed.fields) + uint64(STEP_FIELDS)
+        for place in range(uint64(listed.fields - STEP_FIELDS)):
+            listed.steps[first + place] = row_of[uint32(site + own_offsets[place])]

@@ -17,8 +17,8 @@ In a bundle the runs share only the draw's trailing bits, so the classes are of 
 the bundle's leading byte too. A run is then below a threshold if its own leading byte is, or if the two bytes
 are equal and the trailing bits are below.
 
-Thresholds also differ by a step's *context*: the level of its site's fields, and whether its partner is
-special, which is a migrant in demes and the site itself if it has no neighbours.
+Thresholds also differ by a step's *context* (see `_intervals`). One that depends on the neighbours differs
+from run to run, and is one of the `choices` among those with masks.
 """
 
 from __future__ import annotations
@@ -30,16 +30,18 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
-from rps_ibm._plumbing.arrays import Flags, Floats, Integers, aligned_zeros
+from rps_ibm._plumbing.arrays import Floats, Integers, aligned_zeros
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._gates import ALWAYS, NEVER
+from rps_ibm.ibm.packed._intervals import LocalPair, RowIntervals
+from rps_ibm.ibm.packed._neighbours import why_not_counted
+from rps_ibm.ibm.packed.choices import ChoiceTrees, NeighbourCount
 from rps_ibm.ibm.packed.circuit import CLASS_BITS, SECOND_BYTE_SHIFT, Circuit
 from rps_ibm.ibm.rules.system import System
 from rps_ibm.ibm.stream.bundle import ByteMap, fill_byte_map
 from rps_ibm.ibm.stream.events import BYTE_VALUES
-from rps_ibm.ibm.stream.geometry import Geometry
-from rps_ibm.model import CONSTANT, Transitions, evaluate
+from rps_ibm.model import CONSTANT, Transitions
 from rps_ibm.running.stop import FROZEN
 
 DECK = 64 * WORDS  # the runs in one vector
@@ -52,12 +54,13 @@ Bits: TypeAlias = NDArray[np.uint64]  # (deck, row, word): each row has a bit fo
 
 
 class Classes(NamedTuple):
-    """How draws are sorted into classes. A draw's class is the number of edges that it has reached."""
+    """How steps are sorted by draw and site. A draw's class is the number of edges that it has reached."""
 
     edges: Integers  # in rising order
     guide: NDArray[np.int32]  # by a draw's first 11 bits: the lowest class that they allow
     same_deme_from: int  # in demes: the first class in which some run takes a partner in its own deme
     migrant_until: int  # and the first in which none takes a migrant
+    levels: NDArray[np.uint8]  # by site; empty if all have the same
 
 
 class Masks(NamedTuple):
@@ -140,11 +143,9 @@ def why_not_packed(table: Transitions, system: System) -> str | None:
         return "a frozen state is sought run by run"
     if len(table.before) > _MOST_ROWS:
         return f"the reactions stand for more than {_MOST_ROWS:,} changes of a pair"
-    if table.near:
-        return "a rate uses near()"
-    if table.formulas and (not system.cache.situations or np.ptp(system.cache.field_ranges, axis=1).any()):
-        return "the fields have too many distinct values"
-    return None
+    if table.near and (reason := why_not_counted(system.space)):
+        return reason
+    return RowIntervals(table, system).why_not_listed()
 
 
 def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = False) -> Logic:
@@ -152,17 +153,8 @@ def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = Fa
 
     The lanes of a ``tiled`` lattice are like a bundle's runs, but have two bytes of each draw to themselves.
     """
-    own_bits = 16 if tiled else 8
-    levels = system.cache.field_ranges[:, 0] if table.formulas else np.zeros((1, 0))
-    by_context = [
-        _intervals(table, field_values, acts)
-        for field_values in levels
-        for acts in _acting_rows(table, system.space)
-    ]
-    thresholds, numbers = _distinct_thresholds(np.transpose(by_context, (2, 1, 0)))
-    start_numbers, end_numbers = numbers.reshape(2, -1)
-    rows = np.column_stack([table.before, table.after, start_numbers, end_numbers])
-    circuit = Circuit(table.states, thresholds.shape[2], bundled, tuple(map(tuple, rows.tolist())), tiled)
+    own_bits, intervals = 16 if tiled else 8, RowIntervals(table, system)
+    circuit, thresholds = _circuit_and_thresholds(table, intervals)
 
     if bundled:  # each run has its own leading byte, so no draw is an exchange or a migration in all of them
         shared = thresholds % 2 ** (_DRAW_BITS - own_bits) << own_bits
@@ -178,8 +170,10 @@ def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = Fa
         ).tolist()
     guide = edges.searchsorted(np.arange(2**_GUIDE_BITS + 1) << (_DRAW_BITS - _GUIDE_BITS), "right")
     return Logic(
-        circuit=circuit,
-        classes=Classes(edges, guide.astype(np.int32), same_deme_from, migrant_until),
+        circuit=circuit._replace(bundled=bundled, tiled=tiled),
+        classes=Classes(
+            edges, guide.astype(np.int32), same_deme_from, migrant_until, intervals.levels.of_site
+        ),
         leading=np.ascontiguousarray(thresholds >> (_DRAW_BITS - own_bits)),
         first_above=np.ascontiguousarray(edges.searchsorted(shared, "right")),
     )
@@ -205,50 +199,50 @@ def class_of(classes: Classes, draw: int) -> int:
     return lowest
 
 
-def _acting_rows(table: Transitions, space: Geometry) -> list[Flags]:
-    """Return the rows that can act on an ordinary partner and, if the space has any, on a special one."""
-    every_row = np.ones(len(table.before), dtype=bool)
-    if space.deme_size > 1:
-        return [~table.is_swap, table.is_swap]
-    if space.has_lone_sites:
-        return [every_row, table.one_site]
-    return [every_row]
+def _circuit_and_thresholds(table: Transitions, intervals: RowIntervals) -> tuple[Circuit, Integers]:
+    """Return the circuit outside bundles, and its distinct thresholds as (point, context, threshold).
 
-
-def _intervals(table: Transitions, field_values: Floats, acts: Flags) -> Integers:
-    """Return (point, the start of each row and then the end of each), where the fields have these values.
-
-    A row that does not act has the empty interval from 0 to 0.
+    A bound that is always 0 or always 1 needs no mask, and has the number NEVER or ALWAYS.
     """
-    start, end = table.start.copy(), table.end.copy()
-    names = {**table.parameters, **dict(zip(table.fields, field_values, strict=True))}
-    unit = 1 if table.time_unit is None else table.time_unit
-    rates = [np.maximum(evaluate(formula, names) * unit, 0) for formula in table.formulas]
-    local_end: dict[tuple[int, ...], Floats] = {}  # by pair: where its local rows so far end
-    for row in np.flatnonzero((table.formula != CONSTANT) & acts):
-        pair = tuple(table.before[row])
-        start[:, row] = np.maximum(start[:, row], local_end.get(pair, 0))
-        end[:, row] = local_end[pair] = start[:, row] + rates[table.formula[row]]
-    return np.hstack([_as_threshold(start) * acts, _as_threshold(end) * acts])
-
-
-def _distinct_thresholds(bounds: Integers) -> tuple[Integers, Integers]:
-    """Return the distinct ones of ``bounds`` (bound, point, context), and each bound's number among them.
-
-    They come as (point, context, threshold). A bound that is always 0 or always 1 needs no mask, and has the
-    number NEVER or ALWAYS.
-    """
-    shape = bounds.shape[1:]
+    shape = (len(table.start), intervals.contexts)
     number_of = {np.full(shape, 0).tobytes(): NEVER, np.full(shape, 2**_DRAW_BITS).tobytes(): ALWAYS}
-    distinct: list[int] = []
-    numbers = []
-    for index, bound in enumerate(bounds):
-        values = bound.tobytes()
-        if values not in number_of:
-            number_of[values] = len(distinct)
-            distinct.append(index)
-        numbers.append(number_of[values])
-    return np.moveaxis(bounds[distinct], 0, -1), np.array(numbers, dtype=np.int64)
+    distinct: list[bytes] = []
+
+    def number_by_counts(cases: Integers, bounds: Floats) -> dict[tuple[int, ...], int]:
+        numbers = {}
+        for counts, bound in zip(cases.tolist(), _as_threshold(bounds), strict=True):
+            values = bound.tobytes()
+            if values not in number_of:
+                number_of[values] = len(distinct)
+                distinct.append(values)
+            numbers[tuple(counts)] = number_of[values]
+        return numbers
+
+    options = {
+        row: (number_by_counts(cases, start), number_by_counts(cases, end))
+        for row, cases, start, end in intervals.of_rows()
+    }
+    trees, states = ChoiceTrees(len(distinct)), np.hstack([table.before, table.after]).tolist()
+    rows = tuple((*states[row], *map(trees.add, options[row])) for row in range(len(states)))
+    circuit = Circuit(
+        states=table.states,
+        thresholds=len(distinct),
+        bundled=False,
+        rows=rows,
+        neighbours=intervals.neighbours,
+        selectors=_neighbour_counts(intervals.local_pairs),
+        choices=trees.choices,
+    )
+    return circuit, np.moveaxis(np.frombuffer(b"".join(distinct), np.int64).reshape(-1, *shape), 0, -1)
+
+
+def _neighbour_counts(pairs: list[LocalPair]) -> tuple[NeighbourCount, ...]:
+    """Return the selector for the first state that each pair counts, then that for the second, and so on."""
+    most = max((len(pair.counted) for pair in pairs), default=0)
+    return tuple(
+        NeighbourCount(tuple((a, b, counted[place]) for a, b, _, counted in pairs if place < len(counted)))
+        for place in range(most)
+    )
 
 
 def _as_threshold(probabilities: Floats) -> Integers:

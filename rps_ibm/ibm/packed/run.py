@@ -340,7 +340,7 @@ class PackedRun:
         return PackedScratch(
             circuit=0,
             stride=_spreading_stride(space.sites),
-            listed=new_step_list(space, generations, stretch=stretch),
+            listed=new_step_list(space, generations, self._plan.logic.circuit.neighbours, stretch=stretch),
             stretch=stretch,
             work=new_workspace(self._plan.system.rules),
             count_digits=self._new_count_digits(),

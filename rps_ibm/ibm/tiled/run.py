@@ -42,6 +42,8 @@ def check_can_tile(table: Transitions, system: System, space: Space, bundled: bo
     if bundled:
         raise refusal("a bundle needs the 256 lanes for its runs. Use ", Argument("bundled", False))
     cut_of(space)
+    if table.near:
+        raise refusal("a rate uses near()")
     if reason := why_not_packed(table, system._replace(until=NEVER)):  # tiles can be searched for `frozen`
         raise refusal(reason)
 

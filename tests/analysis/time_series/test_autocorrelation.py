@@ -37,8 +37,12 @@ def test_it_is_that_of_the_runs_on_every_kind_of_space(landscape, bundled, monke
     check_against_runs(MODEL, landscape, numbers, options)
 
 
-@pytest.mark.parametrize("model", [MODEL, rps.Model.from_reactions("A B -> A A : near(A)\nA 0 -> A A : 0.3")])
-def test_bundles_of_several_words_and_rates_that_cannot_be_packed(model, monkeypatch):
+NEAR = rps.Model.from_reactions("A B -> A A : near(A)\nA 0 -> A A : 0.3")
+
+
+@pytest.mark.parametrize(("model", "most_masks"), [(MODEL, np.inf), (NEAR, np.inf), (NEAR, 0)])
+def test_bundles_of_several_words_and_rates_that_cannot_be_packed(model, most_masks, monkeypatch):
+    monkeypatch.setattr(autocorrelation_module, "_MOST_MASKS", most_masks)
     monkeypatch.setattr(autocorrelation_module, "_FEWEST_BUNDLES", 4)
     numbers = [256 * b + k for b in range(4) for k in range(70 if model is MODEL else 3)]
     options = {"replicates": len(numbers), "every": 2, "seed": 5, "bundled": True}
