@@ -30,6 +30,7 @@ class StepInputs(NamedTuple):
 
     pair: PairTests  # of the picked site and its partner
     neighbours: Sequence[Sequence[RunBits]]  # the planes of each of the picked site's neighbours
+    level: list[RunBits]  # the digits of the picked site's level, if that differs from lane to lane
 
 
 class Selector(Hashable, Protocol):
@@ -69,6 +70,15 @@ class NeighbourCount:
         """Return the runs whose counted state has 0 for this digit. Those that count none may be included."""
         without = frozenset((a, b) for a, b, state in self.counted if not state >> digit & 1)
         return pair.is_among(without, excluded={(a, b) for a, b, _ in self.counted} - without)
+
+
+@dataclass(frozen=True)
+class SiteLevel:
+    """The selector that is the level of the picked site's fields. Each tile of a lattice has its own."""
+
+    def digits(self, step: StepInputs) -> list[RunBits]:
+        """Return the level's binary digits in a step, from the lowest on."""
+        return step.level
 
 
 class ChoiceTrees:

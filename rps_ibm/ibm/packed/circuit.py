@@ -4,7 +4,7 @@ It is written for each table of transitions, straight in LLVM: that takes hundre
 would take seconds. Which pairs change, and how, is built into it. The rates are not: they come as masks, so
 one circuit serves a whole sweep. In Python it would read::
 
-    def react(planes, by_class, by_byte, steps, count):
+    def react(planes, by_class, by_byte, by_site, steps, count):
         for row, partner_row, code, *neighbour_rows in steps[:count]:
             below = the masks that ``code`` names, and choices among them by the neighbours' states
             planes[row], planes[partner_row] = gates(planes[row], planes[partner_row], below)
@@ -52,6 +52,7 @@ class Circuit(NamedTuple):
     rows: tuple[CircuitRow, ...]  # the transitions
     tiled: bool = False  # whether there are masks by the draw's second byte too
     neighbours: int = 0  # how many of the picked site's are listed with each step
+    level_digits: int = 0  # how many masks by site each row has
     selectors: tuple[Selector, ...] = ()
     choices: tuple[Choice, ...] = ()  # the thresholds that follow those with masks
 
@@ -87,6 +88,7 @@ def call_circuit(
     planes: types.Array,
     by_class: types.Array,
     by_byte: types.Array,
+    by_site: types.Array,
     steps: types.Array,
     count: types.Integer,
 ) -> Definition:
@@ -95,13 +97,13 @@ def call_circuit(
     def write(
         context: BaseContext, builder: ir.IRBuilder, signature: typing.Signature, values: Values
     ) -> None:
-        arrays = zip(signature.args[1:5], values[1:5], strict=True)
+        arrays = zip(signature.args[1:-1], values[1:-1], strict=True)
         arguments = [context.make_array(kind)(context, builder, array).data for kind, array in arrays]
-        arguments.append(values[5])
+        arguments.append(values[-1])
         function_type = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         builder.call(builder.inttoptr(values[0], function_type.as_pointer()), arguments)
 
-    return types.void(types.int64, planes, by_class, by_byte, steps, types.int64), write
+    return types.void(types.int64, planes, by_class, by_byte, by_site, steps, types.int64), write
 
 
 @functools.lru_cache(maxsize=32)
@@ -120,9 +122,9 @@ def _compiled(circuit: Circuit) -> llvm.ExecutionEngine:
 def _module(circuit: Circuit) -> ir.Module:
     """Return an LLVM module with the function ``react``: a loop over the listed steps."""
     module, vectors = ir.Module(), VECTOR.as_pointer()
-    signature = ir.FunctionType(ir.VoidType(), [vectors, vectors, vectors, _I32.as_pointer(), _I64])
+    signature = ir.FunctionType(ir.VoidType(), [vectors, vectors, vectors, vectors, _I32.as_pointer(), _I64])
     function = ir.Function(module, signature, "react")
-    planes, by_class, by_byte, steps, count = function.args
+    planes, *masks, steps, count = function.args
     entry, loop, done = (function.append_basic_block() for _ in range(3))
 
     builder = ir.IRBuilder(entry)
@@ -132,7 +134,7 @@ def _module(circuit: Circuit) -> ir.Module:
     builder.position_at_end(loop)
     step = builder.phi(steps.type)
     _write_prefetches(builder, circuit, planes, step)
-    _write_step(builder, circuit, planes, by_class, by_byte, step)
+    _write_step(builder, circuit, planes, masks, step)
     next_step = builder.gep(step, [_I64(circuit.fields)])
     step.add_incoming(steps, entry)
     step.add_incoming(next_step, loop)
@@ -157,16 +159,18 @@ def _write_step(
     builder: ir.IRBuilder,
     circuit: Circuit,
     planes: ir.Value,
-    by_class: ir.Value,
-    by_byte: ir.Value,
+    masks: list[ir.Value],
     step: ir.Value,
 ) -> None:
     """Write the loads, the logic and the stores of the listed step that ``step`` points to."""
+    by_class, by_byte, by_site = masks
     row_fields = (0, 1, *range(STEP_FIELDS, circuit.fields))
     rows = [_row(builder, planes, _field(builder, step, field), circuit.planes) for field in row_fields]
     below = _draw_test(builder, circuit, by_class, by_byte, _field(builder, step, 2))
     old = [[_read(builder, row(digit)) for digit in range(circuit.planes)] for row in rows]
-    inputs = StepInputs(PairTests(circuit.states, old[:2], RunBits(builder, False)), neighbours=old[2:])
+    of_site = _row(builder, by_site, _field(builder, step, 0), circuit.level_digits)
+    level = [_read(builder, of_site(digit)) for digit in range(circuit.level_digits)]
+    inputs = StepInputs(PairTests(circuit.states, old[:2], RunBits(builder, False)), old[2:], level)
     below = with_choices(below, circuit.thresholds, circuit.choices, circuit.selectors, inputs)
     new = StepGates(inputs.pair, circuit.rows, below).new_planes()
     for side in (1, 0):  # the picked site last, since a lone site is its own partner

@@ -45,10 +45,14 @@ def fill_counters(planes: Bits, depth: int, digits: Bits) -> int:
     for first in range(0, rows, _ROWS_IN_BATCH):
         batch = first, min(rows, first + _ROWS_IN_BATCH)
         for species in range(len(digits)):
-            if depth == 2:  # a constant lets the compiler unroll
-                _count_batch(planes, 2, batch, species + 1, digits[species], used_digits)
-            else:
+            if depth != 2:
                 _count_batch(planes, depth, batch, species + 1, digits[species], used_digits)
+            elif species == 0:  # with constants, one instruction finds the lanes that hold a state
+                _count_batch(planes, 2, batch, 1, digits[0], used_digits)
+            elif species == 1:
+                _count_batch(planes, 2, batch, 2, digits[1], used_digits)
+            else:
+                _count_batch(planes, 2, batch, 3, digits[2], used_digits)
     return used_digits
 
 

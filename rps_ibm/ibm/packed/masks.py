@@ -36,7 +36,7 @@ from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._gates import ALWAYS, NEVER
 from rps_ibm.ibm.packed._intervals import LocalPair, RowIntervals
 from rps_ibm.ibm.packed._neighbours import why_not_counted
-from rps_ibm.ibm.packed.choices import ChoiceTrees, NeighbourCount
+from rps_ibm.ibm.packed.choices import ChoiceTrees, NeighbourCount, SiteLevel
 from rps_ibm.ibm.packed.circuit import CLASS_BITS, SECOND_BYTE_SHIFT, Circuit
 from rps_ibm.ibm.rules.system import System
 from rps_ibm.ibm.stream.bundle import ByteMap, fill_byte_map
@@ -68,6 +68,7 @@ class Masks(NamedTuple):
 
     by_class: Bits  # a row for each (context, class, threshold)
     by_byte: Bits  # in bundles, a row for each (context, byte, threshold, below or equal)
+    by_site: Bits  # in tiles with fields, a row for each (site, digit of its level)
 
 
 @dataclass(frozen=True)
@@ -96,13 +97,15 @@ class Logic:
         _fill_class_masks(self.first_above, points, self._class_count, by_class)
         if self.circuit.bundled:
             _fill_byte_masks(self.leading, points, replicates, seed, np.empty(BYTE_VALUES, np.uint8), by_byte)
-        return Masks(by_class, by_byte)
+        return Masks(by_class, by_byte, new_bits(len(points), 0))
 
-    def masks_of_tiles(self) -> Masks:
-        """Return the masks for a deck of tiles at the first point. Those by byte are left blank."""
+    def masks_of_tiles(self, sites: int) -> Masks:
+        """Return the masks for tiles of so many sites, at the first point. Only those by class are filled."""
         by_class = new_bits(DECK, self._class_rows)
         _fill_class_masks(self.first_above, np.zeros(DECK, np.int64), self._class_count, by_class)
-        return Masks(by_class, new_bits(DECK, 2 * self._byte_rows))
+        return Masks(
+            by_class, new_bits(DECK, 2 * self._byte_rows), new_bits(DECK, sites * self.circuit.level_digits)
+        )
 
     @property
     def _class_count(self) -> int:
@@ -154,7 +157,7 @@ def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = Fa
     The lanes of a ``tiled`` lattice are like a bundle's runs, but have two bytes of each draw to themselves.
     """
     own_bits, intervals = 16 if tiled else 8, RowIntervals(table, system)
-    circuit, thresholds = _circuit_and_thresholds(table, intervals)
+    circuit, thresholds = _circuit_and_thresholds(table, intervals, tiled)
 
     if bundled:  # each run has its own leading byte, so no draw is an exchange or a migration in all of them
         shared = thresholds % 2 ** (_DRAW_BITS - own_bits) << own_bits
@@ -199,27 +202,32 @@ def class_of(classes: Classes, draw: int) -> int:
     return lowest
 
 
-def _circuit_and_thresholds(table: Transitions, intervals: RowIntervals) -> tuple[Circuit, Integers]:
+def _circuit_and_thresholds(
+    table: Transitions, intervals: RowIntervals, tiled: bool
+) -> tuple[Circuit, Integers]:
     """Return the circuit outside bundles, and its distinct thresholds as (point, context, threshold).
 
-    A bound that is always 0 or always 1 needs no mask, and has the number NEVER or ALWAYS.
+    A bound that is always 0 or always 1 needs no mask, and has the number NEVER or ALWAYS. Tiles differ in
+    the level of a site, so there that is a selector, and no part of the context.
     """
-    shape = (len(table.start), intervals.contexts)
+    levels = len(intervals.levels.degree) if tiled else 1
+    shape = (len(table.start), intervals.contexts // levels)
     number_of = {np.full(shape, 0).tobytes(): NEVER, np.full(shape, 2**_DRAW_BITS).tobytes(): ALWAYS}
     distinct: list[bytes] = []
 
-    def number_by_counts(cases: Integers, bounds: Floats) -> dict[tuple[int, ...], int]:
+    def number_by_selectors(cases: Integers, bounds: Floats) -> dict[tuple[int, ...], int]:
         numbers = {}
-        for counts, bound in zip(cases.tolist(), _as_threshold(bounds), strict=True):
-            values = bound.tobytes()
-            if values not in number_of:
-                number_of[values] = len(distinct)
-                distinct.append(values)
-            numbers[tuple(counts)] = number_of[values]
+        for counts, by_context in zip(cases.tolist(), _as_threshold(bounds), strict=True):
+            for level, bound in enumerate(np.split(by_context, levels, axis=1)):
+                values = bound.tobytes()
+                if values not in number_of:
+                    number_of[values] = len(distinct)
+                    distinct.append(values)
+                numbers[level, *counts] = number_of[values]
         return numbers
 
     options = {
-        row: (number_by_counts(cases, start), number_by_counts(cases, end))
+        row: (number_by_selectors(cases, start), number_by_selectors(cases, end))
         for row, cases, start, end in intervals.of_rows()
     }
     trees, states = ChoiceTrees(len(distinct)), np.hstack([table.before, table.after]).tolist()
@@ -230,7 +238,8 @@ def _circuit_and_thresholds(table: Transitions, intervals: RowIntervals) -> tupl
         bundled=False,
         rows=rows,
         neighbours=intervals.neighbours,
-        selectors=_neighbour_counts(intervals.local_pairs),
+        level_digits=(levels - 1).bit_length(),
+        selectors=(SiteLevel(), *_neighbour_counts(intervals.local_pairs)),
         choices=trees.choices,
     )
     return circuit, np.moveaxis(np.frombuffer(b"".join(distinct), np.int64).reshape(-1, *shape), 0, -1)

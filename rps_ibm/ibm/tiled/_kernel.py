@@ -6,6 +6,7 @@ generation has one step for each site of a tile, and these are listed and applie
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,14 @@ from rps_ibm.ibm.packed.masks import Bits, Classes, Masks
 from rps_ibm.ibm.rules.fate import judge
 from rps_ibm.ibm.rules.possible_steps import check_frozen
 from rps_ibm.ibm.rules.program import load_constants
-from rps_ibm.ibm.rules.system import PRESENT, System, Workspace
+from rps_ibm.ibm.rules.system import PRESENT, Rules, System, Workspace
 from rps_ibm.ibm.single.kernel import Records, State
 from rps_ibm.ibm.stream.bundle import Stream, events_key
 from rps_ibm.ibm.stream.decode import decode
 from rps_ibm.ibm.stream.events import BLOCK, StreamKey
 from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.ibm.tiled._draws import BLOCKS_PER_EPOCH, fill_byte_masks, write_codes
-from rps_ibm.ibm.tiled._layout import TileLayout, count_species, to_cells
+from rps_ibm.ibm.tiled._layout import TileLayout, count_species, is_held_anywhere, to_cells
 from rps_ibm.ibm.tiled._seams import Seams, apply_listed
 from rps_ibm.ibm.tiled.correlation import SAMPLE_EVERY, add_sample
 from rps_ibm.running.stop import FROZEN, RUNNING
@@ -54,7 +55,6 @@ class TiledScratch(NamedTuple):
     own_bytes: Bits  # for `fill_byte_masks`
     listed: StepList
     row_of: NDArray[np.uint32]  # by site of a tile: its own number, since no rows are traded
-    levels: NDArray[np.uint8]  # empty
     column: NDArray[np.uint8]  # for `to_cells`
     counters: Bits  # for `count_species`
     work: Workspace
@@ -82,13 +82,17 @@ def advance(
     while True:
         generation = state.clock[0]
         is_first = generation == first
-        if _census(system, tiles, scratch) or is_first:
+        if _census(rules, tiles, work, times, is_first):
             reason = judge(rules, point, system.until, work, generation, times)
         if system.until == FROZEN:
             to_cells(tiles.layout, tiles.planes, state.cells, scratch.column)
             if check_frozen(system, point, work, state.cells, generation, times):
                 reason = FROZEN
-        if not is_first and records.density_every and generation % records.density_every == 0:
+        is_over = reason != RUNNING or generation >= last
+        is_recorded = not is_first and records.density_every > 0 and generation % records.density_every == 0
+        if is_recorded or is_over:
+            count_species(tiles.layout, tiles.planes, scratch.counters, work.counts[1:])
+        if is_recorded:
             for species in range(len(times)):
                 records.density[density_rows, species] = work.counts[species + 1] / system.space.sites
             density_rows += 1
@@ -97,7 +101,7 @@ def advance(
             snapshot_rows += 1
         if not is_first and generation % SAMPLE_EVERY == 0:
             add_sample(tiles.layout, tiles.planes, tiles.halves, tiles.correlation_sums)
-        if reason != RUNNING or generation >= last:
+        if is_over:
             return reason
         _take_steps(tiles, scratch, events_key(stream), generation)
         state.clock[0] += 1
@@ -120,23 +124,23 @@ def _take_steps(tiles: Tiles, scratch: TiledScratch, key: StreamKey, generation:
         stop = min(BLOCK, first + end - step)
         span = np.uint64(first), np.uint64(stop)
         length = list_span(
-            tile, scratch.levels, scratch.classes, True, span, scratch.row_of, listed, np.uint64(0)
+            tile, scratch.classes.levels, scratch.classes, True, span, scratch.row_of, listed, np.uint64(0)
         )
         depth = tiles.layout.depth
         apply_listed(
-            tiles.seams, scratch.circuit, tiles.planes, depth, scratch.masks, listed.steps, np.int64(length)
+            tiles.seams, scratch.circuit, tiles.planes, depth, scratch.masks, listed, np.int64(length)
         )
         step += stop - first
 
 
 @inlined
-def _census(system: System, tiles: Tiles, scratch: TiledScratch) -> bool:
-    """Count each state and note who is PRESENT. Return whether that has changed."""
-    counts, present = scratch.work.counts, scratch.work.flags[PRESENT]
-    count_species(tiles.layout, tiles.planes, scratch.counters, counts[1:])
-    counts[0], has_changed = system.space.sites, False
-    for state in range(len(counts) - 1, -1, -1):
-        counts[0] -= counts[state] if state else 0
-        has_changed |= present[state] != (counts[state] > 0)
-        present[state] = counts[state] > 0
+def _census(rules: Rules, tiles: Tiles, work: Workspace, extinction_time: Floats, is_first: bool) -> bool:
+    """Note who is PRESENT. Return whether that has changed, or this ``is_first``."""
+    present, has_changed = work.flags[PRESENT], is_first
+    for state in range(rules.states):
+        may_be_held = is_first or (math.isnan(extinction_time[state - 1]) if state else rules.tracks_empty)
+        if may_be_held:
+            is_held = is_held_anywhere(tiles.layout, tiles.planes, state)
+            has_changed |= present[state] != is_held
+            present[state] = is_held
     return has_changed

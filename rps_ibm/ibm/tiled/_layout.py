@@ -14,9 +14,9 @@ from numba import uint8, uint64
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Flags, Integers
-from rps_ibm._plumbing.jit import inlined, kernel
-from rps_ibm.ibm._simd import WORDS, bits_set, load
-from rps_ibm.ibm.packed.counters import fill_counters
+from rps_ibm._plumbing.jit import inlined, kernel, subroutine
+from rps_ibm.ibm._simd import WORDS, any_bit, bits_set, load
+from rps_ibm.ibm.packed.counters import fill_counters, runs_holding
 from rps_ibm.ibm.packed.masks import DECK, Bits, locate_slot
 from rps_ibm.ibm.tiled.cut import Cut
 
@@ -88,6 +88,16 @@ def to_cells(layout: TileLayout, planes: Bits, cells: Cells, column: NDArray[np.
                     for x in range(length):
                         added = value if uint8(column[x] & bit) else uint8(0)
                         cells[first_cell + x] = cells[first_cell + x] & earlier_digits | added
+
+
+@subroutine
+def is_held_anywhere(layout: TileLayout, planes: Bits, state: int) -> bool:
+    """Return whether any site of the lattice holds ``state``. The first row mostly settles it."""
+    in_use = load(layout.in_use, 0)
+    for row in range(len(planes) // layout.depth):
+        if any_bit(runs_holding(planes, layout.depth, row, state) & in_use):
+            return True
+    return False
 
 
 @inlined

@@ -25,6 +25,7 @@ from rps_ibm._plumbing.arrays import Integers
 from rps_ibm._plumbing.jit import inlined, subroutine
 from rps_ibm.ibm._simd import WORDS, load, rotated, store
 from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
+from rps_ibm.ibm.packed.listing import StepList
 from rps_ibm.ibm.packed.masks import DECK, Bits, Masks
 from rps_ibm.ibm.tiled._layout import lanes
 from rps_ibm.ibm.tiled.cut import Cut
@@ -36,11 +37,12 @@ class Seams(NamedTuple):
     """How the tiles join."""
 
     margins: NDArray[np.uint8]  # by row: the sides of its tile that are within its reach
+    beyond: NDArray[np.uint8]  # by row: the sides over which a step can reach, if that is its partner
     rotations: Integers  # (side, 2): the lanes to the next tile, and from an outermost tile to its next
     outermost: Bits  # (side, word): the tiles at that side of the lattice
 
 
-def seams_of(cut: Cut) -> Seams:
+def seams_of(cut: Cut, reaches_all_neighbours: bool) -> Seams:
     """Return the seams of a cut. An axis that is not cut has none, and wraps round within the tile."""
     margins = np.zeros(cut.sides, np.uint8)
     rotations, outermost = np.zeros((2 * _HIGH, 2), np.int64), np.zeros((2 * _HIGH, WORDS), np.uint64)
@@ -53,39 +55,58 @@ def seams_of(cut: Cut) -> Seams:
         for side, direction, last in ((axis, -1, 0), (axis + _HIGH, 1, count - 1)):
             rotations[side] = direction * stride % DECK, -direction * stride * (count - 1) % DECK
             outermost[side] = lanes(position == last)
-    return Seams(margins.ravel().repeat(cut.tile._deme_size), rotations, outermost)
+    by_row = margins.ravel().repeat(cut.tile._deme_size)
+    beyond = np.full_like(by_row, 255) if reaches_all_neighbours else by_row << _HIGH | by_row >> _HIGH
+    return Seams(by_row, beyond.astype(np.uint8), rotations, outermost)
 
 
 @subroutine
 def apply_listed(
-    seams: Seams, circuit: int, planes: Bits, depth: int, masks: Masks, steps: NDArray[np.uint32], length: int
+    seams: Seams, circuit: int, planes: Bits, depth: int, masks: Masks, listed: StepList, length: int
 ) -> None:
     """Apply the first ``length`` listed steps to the planes."""
-    done = 0
-    for first in range(0, length, 64):
-        crossing = uint64(0)  # a bit for each of the next steps, since a branch could not be predicted
-        for later in range(min(length, first + 64) - 1, first - 1, -1):
-            at = uint64(later * STEP_FIELDS)
-            crossing += crossing + uint64(_sides_crossed(seams, steps[at], steps[at + uint64(1)]) != 0)
+    steps, fields, done = listed.steps, uint64(listed.fields), 0
+    for first in range(0, length, 8):  # the list is padded
+        crossing, at = uint64(0), uint64(first) * fields  # a byte for each step, to spare seven branches
+        for later in range(8):
+            sides = seams.margins[steps[at]] & seams.beyond[steps[at + uint64(1)]]
+            crossing |= uint64(sides) << uint64(8 * later)
+            at += fields
         while crossing:
-            step = first + int64(trailing_zeros(crossing))
-            crossing &= crossing - uint64(1)
-            call_circuit(
-                circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * done :], step - done
-            )
-            row, partner_row = steps[STEP_FIELDS * step], steps[STEP_FIELDS * step + 1]
-            sides = _sides_crossed(seams, row, partner_row)
-            _turn(seams, planes, depth, partner_row, sides)
-            call_circuit(circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * step :], 1)
-            _turn(seams, planes, depth, partner_row, _opposite(sides))
-            done = step + 1
-    call_circuit(circuit, planes, masks.by_class, masks.by_byte, steps[STEP_FIELDS * done :], length - done)
+            byte = int64(trailing_zeros(crossing)) >> 3
+            crossing &= ~(uint64(255) << uint64(8 * byte))
+            step = first + byte
+            if step < length:
+                _apply(circuit, planes, masks, listed, done, step)
+                _turn_rows(seams, planes, depth, listed, step, back=False)
+                _apply(circuit, planes, masks, listed, step, step + 1)
+                _turn_rows(seams, planes, depth, listed, step, back=True)
+                done = step + 1
+    _apply(circuit, planes, masks, listed, done, length)
 
 
 @inlined
-def _sides_crossed(seams: Seams, row: int, other_row: int) -> np.uint8:
-    """Return the sides of its tile over which the picked site reaches to a neighbour."""
-    return uint8(seams.margins[row] & _opposite(seams.margins[other_row]))
+def _apply(circuit: int, planes: Bits, masks: Masks, listed: StepList, first: int, stop: int) -> None:
+    """Apply some listed steps to the rows as they are."""
+    steps = listed.steps[listed.fields * first :]
+    call_circuit(circuit, planes, masks.by_class, masks.by_byte, masks.by_site, steps, stop - first)
+
+
+@inlined
+def _turn_rows(seams: Seams, planes: Bits, depth: int, listed: StepList, step: int, back: bool) -> None:
+    """Turn, or turn ``back``, the rows of a step's partner and listed neighbours that lie over an edge."""
+    steps, first = listed.steps, uint64(step * listed.fields)
+    margins, partner_row = seams.margins[steps[first]], steps[first + uint64(1)]
+    for field in range(STEP_FIELDS - 1, listed.fields):
+        row = partner_row if field < STEP_FIELDS else steps[first + uint64(field)]
+        sides = uint8(margins & _opposite(seams.margins[row]))
+        if not sides:
+            continue
+        is_new = field < STEP_FIELDS or row != partner_row
+        for earlier in range(STEP_FIELDS, field):  # on an axis of two sites, a neighbour is listed twice
+            is_new &= row != steps[first + uint64(earlier)]
+        if is_new:
+            _turn(seams, planes, depth, row, _opposite(sides) if back else sides)
 
 
 @inlined

@@ -15,7 +15,7 @@ from rps_ibm.ibm.rules.system import System, new_workspace
 from rps_ibm.ibm.single.kernel import Records, State, no_records
 from rps_ibm.ibm.single.run import Point, Run
 from rps_ibm.ibm.stream.bundle import Stream
-from rps_ibm.ibm.stream.events import BYTE_VALUES
+from rps_ibm.ibm.stream.events import BLOCK, BYTE_VALUES
 from rps_ibm.ibm.stream.geometry import geometry_of
 from rps_ibm.ibm.tiled._draws import BYTE_DIGITS
 from rps_ibm.ibm.tiled._kernel import TiledScratch, Tiles, advance
@@ -42,8 +42,6 @@ def check_can_tile(table: Transitions, system: System, space: Space, bundled: bo
     if bundled:
         raise refusal("a bundle needs the 256 lanes for its runs. Use ", Argument("bundled", False))
     cut_of(space)
-    if table.near:
-        raise refusal("a rate uses near()")
     if reason := why_not_packed(table, system._replace(until=NEVER)):  # tiles can be searched for `frozen`
         raise refusal(reason)
 
@@ -62,7 +60,7 @@ class TiledRun(Run):
         self._tiles = Tiles(
             tile=geometry_of(cut.tile, needs_lists=bool(point.table.near)),
             layout=layout_of(cut, depth),
-            seams=seams_of(cut),
+            seams=seams_of(cut, reaches_all_neighbours=bool(point.table.near)),
             planes=planes,
             halves=np.stack([lanes(is_in_first_half), lanes(~is_in_first_half)]),
             correlation_sums=np.zeros((point.table.states + 1, 2)),
@@ -115,16 +113,18 @@ class TiledRun(Run):
         if not logic.fits_in_codes:
             raise refusal("the reactions have too many distinct rates")
         self._logic, self._work = logic, new_workspace(point.system.rules)
-        tile = self._tiles.tile
+        tile, layout = self._tiles.tile, self._tiles.layout
+        masks = logic.masks_of_tiles(tile.sites)
+        if digits := logic.circuit.level_digits:
+            to_planes(layout._replace(depth=digits), logic.classes.levels, masks.by_site[0])
         self._tiled_scratch = TiledScratch(
             circuit=0,
-            classes=logic.classes,
+            classes=logic.classes._replace(levels=np.zeros(0, np.uint8)),  # which are no contexts here
             leading=logic.leading[0],
-            masks=logic.masks_of_tiles(),
+            masks=masks,
             own_bytes=new_bits(1, BYTE_VALUES * BYTE_DIGITS)[0],
-            listed=new_step_list(tile, 1),
+            listed=new_step_list(tile, 1, logic.circuit.neighbours, stretch=BLOCK),
             row_of=np.arange(tile.sites, dtype=np.uint32),
-            levels=np.zeros(0, np.uint8),
             column=self._column,
             counters=np.zeros((point.table.states - 1, COUNT_DIGITS, WORDS), np.uint64),
             work=self._work,

@@ -1,6 +1,7 @@
 """Tiled runs equal the plain-Python specification, cell for cell."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -58,6 +59,20 @@ def test_every_kind_of_lattice(name, small_tiles, random_model):
 @pytest.mark.parametrize(("species", "name"), [(1, "Moore"), (5, "hexagons"), (8, "column"), (2, "demes")])
 def test_any_reactions(species, name, small_tiles, random_reactions):
     assert_follows_specification(random_reactions(species, seed=species), *SPACES[name])
+
+
+@pytest.mark.parametrize("name", ["Moore", "hexagons", "narrow strip", "demes"])
+def test_rates_that_count_neighbours_and_read_a_field(name, small_tiles):
+    space, counts = SPACES[name]
+    soil = np.random.default_rng(2).integers(0, 5, space._base.shape) / 4
+    lattice = replace(space._base, fields={"soil": soil})
+    rules = [
+        "?x ?y -> ?y ?x : 0.1",
+        "A 0 -> A A : 0.4 * soil",
+        "A -> 0 : 0.5 * near(C) * (1 - soil * near(A))",
+    ]
+    model = rps.Model.from_reactions([*rules, "fields: soil"], "ABC", cyclic=True)
+    assert_follows_specification(model, rps.Demes(lattice, 3) if name == "demes" else lattice, counts)
 
 
 def test_tiles_of_the_usual_size_across_the_end_of_an_epoch(random_model):
