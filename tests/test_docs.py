@@ -11,6 +11,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 
 from rps_ibm.cli import main
 
@@ -29,6 +30,10 @@ def examples(page):
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    save = Figure.savefig  # nobody looks at the pictures, so a few pixels will do
+    monkeypatch.setattr(
+        Figure, "savefig", lambda *arguments, **options: save(*arguments, **options | {"dpi": 40})
+    )
     namespace = {}
     for mark, filename, language, text in examples(page):
         if mark == "file":

@@ -75,7 +75,7 @@ def evolve_in_tiles(
     tile = Lattice(sides, neighbourhood=lattice.neighbourhood, radius=lattice.radius)
     for step, (next_pick, _, _) in zip(steps, stream(seed, replicate, steps.start), strict=False):
         position, partner_in_tile = pick_pair(tile, next_pick)
-        move = next(move for move in moves_of(tile) if moved(tile, position, move) == partner_in_tile)
+        move = next(move for move in _moves(tile) if moved(tile, position, move) == partner_in_tile)
         slots = pick_slots(space, next_pick)
         draws = draws_of_tiles(seed, replicate, step, next_pick(DRAW))
         # No two tiles touch the same site in one step, so their order does not matter.
@@ -138,9 +138,7 @@ def pick_pair(space: Lattice | Graph | WellMixed, next_pick: Callable[[int], int
     is_box = isinstance(space, Lattice) and space.mask is None and space.neighbourhood != "hexagonal"
     if not (is_box and space.radius == 1):  # on a plain box, what is left of the first pick serves again
         rest = next_pick(PARTNER)
-    reached = itertools.accumulate(map(Fraction, weights))
-    share = Fraction(rest, ONE) * sum(map(Fraction, weights))
-    partner = next((place for place, end in zip(around, reached, strict=True) if share < end), site)
+    partner = next((place for place, end in zip(around, _ends(*weights), strict=True) if rest < end), site)
     if isinstance(space, Lattice) and space.long_range:
         coin, far = next_pick(IS_FAR), next_pick(FAR_PLACE)
         if coin < space.long_range * ONE:
@@ -148,6 +146,7 @@ def pick_pair(space: Lattice | Graph | WellMixed, next_pick: Callable[[int], int
     return site, partner
 
 
+@functools.lru_cache(maxsize=2**12)
 def neighbours(space: Lattice | Graph, site: Site) -> tuple[list[Site], list[float]]:
     """Return a site's neighbours, and their weights."""
     if isinstance(space, Graph):
@@ -156,7 +155,7 @@ def neighbours(space: Lattice | Graph, site: Site) -> tuple[list[Site], list[flo
         return [(int(nodes[at]),) for at in entries], [
             1 if weights is None else weights[at] for at in entries
         ]
-    places = (moved(space, site, move) for move in moves_of(space))
+    places = (moved(space, site, move) for move in _moves(space))
     around = [
         place for place in places if place and place != site and (space.mask is None or space.mask[place])
     ]
@@ -165,12 +164,12 @@ def neighbours(space: Lattice | Graph, site: Site) -> tuple[list[Site], list[flo
 
 def moved(lattice: Lattice, site: Site, move: Site) -> Site | None:
     """Return the site that a move leads to, or None if it crosses a closed edge."""
-    place = np.add(site, move)
+    place = [start + step for start, step in zip(site, move, strict=True)]
     if lattice.neighbourhood == "hexagonal":  # a move is in slanted coordinates, and a site is not
         turns, row = divmod(place[0], lattice.shape[0])
         place[1] += row // 2 - site[0] // 2 + turns * (lattice.shape[0] // 2)
-    is_inside = lattice.boundary == "periodic" or ((place >= 0) & (place < lattice.shape)).all()
-    return tuple((place % lattice.shape).tolist()) if is_inside else None
+    wrapped = [at % side for at, side in zip(place, lattice.shape, strict=True)]
+    return tuple(wrapped) if lattice.boundary == "periodic" or wrapped == place else None
 
 
 def symmetry(space: Lattice | Graph | WellMixed, key: int) -> Callable[[Site], Any]:
@@ -181,7 +180,7 @@ def symmetry(space: Lattice | Graph | WellMixed, key: int) -> Callable[[Site], A
     if isinstance(space, Graph) or space.boundary == "closed" or space.mask is not None or space.fields:
         return lambda site: site
     shift = _habitable(space, _hashed(key, SITE_ORDER, 0) * space.sites // ONE)
-    return lambda site: moved(space, site, shift)
+    return functools.cache(lambda site: moved(space, site, shift))
 
 
 def matching_lines(model: Model, space: Space, cells: NDArray[Any], site: Site, b: int) -> list[Match]:
@@ -234,12 +233,12 @@ def interact(model: Model, a: int, b: int, draw: float) -> tuple[int, int]:
     """The winning-probability model: the new states of a pair, given a draw that is uniform on [0, 1)."""
     if a > b:
         return interact(model, b, a, draw)[::-1]
-    mu = np.broadcast_to(model.mu, len(model.species))
     if draw < model.epsilon:
         return b, a
+    mu = np.full(len(model.species), model.mu).tolist()
     if a == EMPTY:
         return (b, b) if b != EMPTY and draw < model.epsilon + mu[b - 1] else (a, b)
-    start = model.epsilon + mu.max()
+    start = model.epsilon + max(mu)
     for rate, a_wins, b_wins in ((model.sigma, (a, EMPTY), (EMPTY, b)), (model.zeta, (a, a), (b, b))):
         if start <= draw < start + rate * model.win[a - 1, b - 1]:
             return a_wins
@@ -286,6 +285,17 @@ def _orders_of_tiles(seed: int, replicate: int, epoch: int) -> NDArray[np.int64]
     return orders
 
 
+_moves = functools.cache(moves_of)
+
+
+@functools.cache
+def _ends(*weights: float) -> list[int]:
+    """Return the first pick beyond each weight's share of the picks, in exact arithmetic."""
+    total = sum(map(Fraction, weights))
+    return [math.ceil(ONE * reached / total) for reached in itertools.accumulate(map(Fraction, weights))]
+
+
+@functools.lru_cache(maxsize=2**12)
 def _habitable(space: Lattice | Graph, index: int) -> Site:
     mask = getattr(space, "mask", None)
     return tuple(map(int, np.unravel_index(index, space.shape) if mask is None else np.argwhere(mask)[index]))
@@ -311,7 +321,12 @@ def _key(seed: int, replicate: int) -> int:
 
 
 def _hashed(key: int, purpose: int, index: int) -> int:
-    return _mix(_mix(key ^ (ONE - 1 - purpose)) + index * _GOLDEN)
+    return _mix(_key_for(key, purpose) + index * _GOLDEN)
+
+
+@functools.cache
+def _key_for(key: int, purpose: int) -> int:
+    return _mix(key ^ (ONE - 1 - purpose))
 
 
 _GOLDEN = 0x9E3779B97F4A7C15

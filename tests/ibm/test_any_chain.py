@@ -73,9 +73,10 @@ def changes(a, b, k, local, near, soil):
 
 def step_matrix(space, places, rule, base=3):
     size, sites = getattr(space, "size", 1), space.sites
-    far, soil = getattr(space, "long_range", 0), soil_of(space)
+    far, soil = getattr(space, "long_range", 0), soil_of(space).tolist()
     states = np.array(list(np.ndindex((base,) * sites)))
-    digit, entries = base ** np.arange(sites)[::-1], []
+    digit, entries = [base**power for power in reversed(range(sites))], []
+    outcomes = functools.cache(lambda *pair, **surroundings: [*rule(*pair, **surroundings)])
     for site in range(sites):
         place = site // size
         around = [other * size + slot for other in places[place] for slot in range(size)]
@@ -89,7 +90,7 @@ def step_matrix(space, places, rule, base=3):
             near = sum(cells[other] == 2 for other in mates) / max(len(mates), 1)
             for swaps, (other, picked) in ((kind, pick) for kind in picks for pick in picks[kind]):
                 a, b = cells[site], cells[other]
-                for new_a, new_b, rate, is_alone in rule(a, b, near=near, soil=soil[place]):
+                for new_a, new_b, rate, is_alone in outcomes(a, b, near=near, soil=soil[place]):
                     if rate and swaps == ((new_a, new_b) == (b, a)) and (is_alone or other != site):
                         target = number + (new_a - a) * digit[site] + (new_b - b) * digit[other]
                         flow = picked * rate / sites
@@ -139,6 +140,7 @@ def ensemble(name, local, replicates, **options):
     return rps.sweep(model_for(space, local), space, GENERATIONS, replicates=replicates, **settings)
 
 
+@functools.cache
 def numbers_in_bundles(name, bundles=30):
     """Straight from the kernel: a sweep would spend ten times as long on wrapping each tiny run."""
     space, numbers = SPACES[name][0], []

@@ -1,5 +1,6 @@
 """Both kernels against the full Markov chain of a tiny system, which is built here from the rules alone."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -106,6 +107,11 @@ def errors(runs, mean_time, odds):
     ])  # fmt: skip
 
 
+@functools.cache
+def many_runs_on_the_ring():
+    return ensemble(EVERY_EVENT, rps.Lattice(5), 200_000)
+
+
 def ensemble(model, space, replicates=REPLICATES, **options):
     initial = start_of(model, space)
     return rps.sweep(
@@ -153,4 +159,4 @@ def test_the_many_point_kernel(monkeypatch):
 )
 def test_a_wrong_rule_is_seen(wrong_model, wrong_space):
     truth = exact(wrong_model, wrong_space, start_of(wrong_model, wrong_space))
-    assert errors(ensemble(EVERY_EVENT, rps.Lattice(5), 200_000), *truth).max() > TOLERANCE
+    assert errors(many_runs_on_the_ring(), *truth).max() > TOLERANCE

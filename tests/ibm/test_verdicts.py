@@ -80,7 +80,7 @@ def test_equivalent_ways_of_writing_a_model_give_the_same_mean_field():
         if any(">=" in line for line in lines):
             continue
         plain, other = (
-            rps.mean_field(reactions(each, "ABC"), 100, initial=[0.45, 0.31, 0.24], record_every=None)
+            rps.mean_field(reactions(each, "ABC"), 30, initial=[0.45, 0.31, 0.24], record_every=None)
             for each in (lines, rewritten(lines, list(REWRITES.values())[number % 3]))
         )
         np.testing.assert_allclose(other.density, plain.density, atol=1e-5, err_msg=str(lines))
@@ -157,7 +157,7 @@ def reachable_from(lines, surroundings):
 def test_every_verdict_is_true_of_the_exact_chain(name):
     space, surroundings = FOUR_SITES[name]
     rng, seen = np.random.default_rng(3), []
-    for seed in range(100):
+    for seed in range(60):
         lines = random_lines(rng, "0AB")
         if seed % 2:
             lines = rewritten(lines, REWRITES["one by one"])

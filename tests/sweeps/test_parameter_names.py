@@ -1,5 +1,6 @@
 """A parameter's name changes nothing but labels, from the sweep to its files, tables and plots."""
 
+import functools
 import json
 import tempfile
 from pathlib import Path
@@ -9,8 +10,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import rps_ibm as rps
@@ -71,9 +70,14 @@ def command(*words):
     assert result.exit_code == 0, result.output
 
 
+@functools.cache
+def under_plain_names(is_list):
+    plain = run(rps.compare, ["one", "two"], is_list)
+    return analysis.comparison_table(plain), analysis.sweep_table(plain)
+
+
 def check_names(names, is_list):
     """Compare everything with the same sweep under plain names."""
-    plain = run(rps.compare, ["one", "two"], is_list)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run(rps.sweep, names, is_list, store=folder / "store")
@@ -81,10 +85,7 @@ def check_names(names, is_list):
         rps.save(result, saved := folder / "result.nc")
         xr.testing.assert_identical(loaded := rps.load(saved), result)
         command("sweep", saved, "-o", folder / "sweep.nc", "--store", folder / "store")
-        for source, expected in (
-            (saved, analysis.comparison_table(plain)),
-            (folder / "sweep.nc", analysis.sweep_table(plain)),
-        ):
+        for source, expected in zip((saved, folder / "sweep.nc"), under_plain_names(is_list), strict=True):
             command("plot", source, "--csv", folder / "table.csv")
             table = pd.read_csv(folder / "table.csv", keep_default_na=False)
             for own, heading in zip(names, table.columns[int(is_list) :], strict=False):
@@ -104,10 +105,10 @@ def check_names(names, is_list):
     plt.close("all")
 
 
-@settings(max_examples=2, derandomize=True, deadline=None, database=None)
-@example(["mean", f"mu[{FIRST}]"], False)
-@example(["Species", "agreement"], False)
-@given(st.lists(st.sampled_from(AWKWARD), min_size=2, max_size=2, unique=True), st.booleans())
+@pytest.mark.parametrize(
+    ("names", "is_list"),
+    [(["mean", f"mu[{FIRST}]"], False), (["Species", "agreement"], False), (["_nc", "median"], True)],
+)
 def test_awkward_names_change_only_the_labels(names, is_list):
     check_names(names, is_list)
 

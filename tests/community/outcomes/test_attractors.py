@@ -1,5 +1,6 @@
 """`Community.outcome` against published examples, exact results and direct integration."""
 
+import functools
 from itertools import permutations, product
 
 import numpy as np
@@ -69,6 +70,12 @@ def integrate(community, start, times, tolerance=1e-8):
     return odeint(field(community), np.log(start), np.append(0, times), **options)[1:]
 
 
+@functools.cache
+def searched(community):
+    """The outcome, for which a search integrates for long."""
+    return community.outcome()
+
+
 def loop(a, b):
     return Community(1, [[1, a, b], [b, 1, a], [a, b, 1]])
 
@@ -77,8 +84,8 @@ def loop(a, b):
 def test_worked_example(name):
     r, alpha, count, density, eigenvalues = WORKED[name]
     community = Community(r, alpha)
-    assert str(community.outcome()) == name
-    assert community.outcome(search=False) == community.outcome()
+    assert str(searched(community)) == name
+    assert community.outcome(search=False) == searched(community)
     equilibria = community.equilibria()
     assert len(equilibria) == count
     assert equilibria[0].species == ()
@@ -104,7 +111,7 @@ def test_two_monocultures_and_full_coexistence_can_all_be_stable():
 
 @pytest.mark.parametrize("community", [Community(*WORKED[LIMIT_CYCLE][:2]), BARE_CYCLE])
 def test_period_and_multipliers_are_those_of_the_integrated_orbit(community):
-    (cycle,) = community.outcome().attractors
+    (cycle,) = searched(community).attractors
     assert str(cycle) == LIMIT_CYCLE
     mean = np.log(np.linalg.solve(community.alpha, community.r))
 
@@ -123,7 +130,7 @@ def test_period_and_multipliers_are_those_of_the_integrated_orbit(community):
 
 
 def test_a_limit_cycle_needs_no_heteroclinic_cycle_around_it():
-    (cycle,) = BARE_CYCLE.outcome().attractors
+    (cycle,) = searched(BARE_CYCLE).attractors
     assert any(len(each.species) == 2 for each in BARE_CYCLE.equilibria())
     assert BARE_CYCLE.trajectory(cycle.density, cycle.period).density.min() == pytest.approx(3e-12, rel=0.2)
 
@@ -132,7 +139,7 @@ def test_a_limit_cycle_needs_no_heteroclinic_cycle_around_it():
 def test_a_fourth_species_that_cannot_invade_adds_its_multiplier_to_the_cycle(r):
     alpha = np.pad(BARE_CYCLE.alpha, (0, 1), constant_values=0.01)
     (cycle,) = Community([*BARE_CYCLE.r, r], alpha).outcome().attractors
-    (alone,) = BARE_CYCLE.outcome().attractors
+    (alone,) = searched(BARE_CYCLE).attractors
     assert cycle == alone
     assert cycle.period == pytest.approx(alone.period)
     decline = r - 0.01 * np.linalg.solve(BARE_CYCLE.alpha, BARE_CYCLE.r).sum()
@@ -256,7 +263,7 @@ def test_the_exponent_at_an_equilibrium_is_its_leading_eigenvalue(name, exponent
 
 
 def test_the_exponent_on_a_limit_cycle_is_zero():
-    (cycle,) = BARE_CYCLE.outcome().attractors
+    (cycle,) = searched(BARE_CYCLE).attractors
     exponent = BARE_CYCLE.lyapunov_exponent(cycle.density, 10 * cycle.period, transient=5 * cycle.period)
     assert exponent == pytest.approx(0, abs=1e-5)
 
