@@ -20,6 +20,7 @@ MAX_SWEEP_RUNS = 10**9
 MAX_WORKERS = 4096
 
 _SURELY_FITS = 2**24  # bytes, for which the system is not asked how much is free
+_SHARE_TO_SPEND = 0.75  # of the free memory; the rest is for passing copies, and for other programs
 
 
 def require_memory(size: float, what: str, *advice: Part) -> None:
@@ -27,6 +28,11 @@ def require_memory(size: float, what: str, *advice: Part) -> None:
     if size > _SURELY_FITS and size > (free := _free_memory()):
         need = f" would need about {format_bytes(size)} of memory, and {format_bytes(free)} is free: "
         raise InputError(what, need, *advice)
+
+
+def spare_memory(set_aside: float = 0) -> float:
+    """Return the bytes that may be spent on speed: most of the free memory that is not ``set_aside``."""
+    return _SHARE_TO_SPEND * max(0, _free_memory() - set_aside)
 
 
 def check_every(option: str, every: int | None) -> int | None:

@@ -1,8 +1,9 @@
 """Plan, execute and resume many runs.
 
 `sweep` checks its arguments into a `Task`. `_plan` divides the runs into `_jobs`, by the `_costs` of the two
-kernels. `_execute` has threads or a `_cluster` work on them. Each finished run leaves a record, which goes to
-the `store` and to the `_collector`, and that makes the Dataset.
+kernels. `_execute` has threads or a `_cluster` work on as many as the `_memory` allows. Each finished run
+leaves a record, which goes to the `store` and to the `_collector`, and that makes the Dataset. The
+`_reporter` shows the progress, and one of the `_notes` if the sweep has to be slow.
 
 Words that these files share:
 

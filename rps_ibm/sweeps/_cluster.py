@@ -10,7 +10,7 @@ import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from rps_ibm._plumbing.messages import Argument, InputError, Message
 from rps_ibm._version import __version__
 from rps_ibm.sweeps._jobs import SweepJob, WorkDone
+from rps_ibm.sweeps._memory import Allowance, cluster_allowance, local_allowance
 from rps_ibm.sweeps.dask_types import DaskClient, DaskFuture
 
 _RECOUNT_SECONDS = 1.0  # between two questions to the scheduler about its workers
@@ -31,7 +32,7 @@ class Cluster:
 
     slice_seconds = 5.0  # long enough that sending a job is a small part of it
 
-    def __init__(self, client: DaskClient, store: str | os.PathLike[str] | None) -> None:
+    def __init__(self, client: DaskClient, store: str | os.PathLike[str] | None, result_bytes: int) -> None:
         if not (hasattr(client, "get_executor") and hasattr(client, "nthreads")):
             raise InputError(Argument("executor"), f" must be a dask.distributed Client, not {client!r:.80}")
         if client.status != "running":
@@ -40,13 +41,18 @@ class Cluster:
         self._address = client.scheduler.address
         self._threads = 0  # of all workers, when they were last counted
         self._counted_at = -math.inf
+        self._local_memory = local_allowance(result_bytes)
+        self._memory_limits: dict[str, int | None] = {}  # of those workers, by address
 
     @property
     def count(self) -> int:
         """The threads of the workers that are there now, or 1 if none is, so that work waits for one."""
         if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
             with self._needing_scheduler():
-                threads = sum(self._client.nthreads().values())
+                threads_of = self._client.nthreads()
+                if threads_of.keys() != self._memory_limits.keys():
+                    self._memory_limits = self._ask_for_memory_limits(threads_of)
+            threads = sum(threads_of.values())
             if self._threads and not threads:
                 warnings.warn(
                     f"every worker has left {self._address}: the sweep waits for one to join", stacklevel=2
@@ -58,6 +64,11 @@ class Cluster:
     def spare_jobs(self) -> int:
         """As many as there are threads: an adaptive cluster wants one for each job, and so can double."""
         return max(_FEWEST_SPARE_JOBS, self._threads)
+
+    @property
+    def memory(self) -> Allowance:
+        """What the jobs may take, by the limits of the workers that were last counted."""
+        return cluster_allowance(self._local_memory, list(self._memory_limits.values()))
 
     def submit(self, job: SweepJob, seconds: float) -> Future[WorkDone]:
         """Have the cluster work on ``job`` for a slice of so many seconds."""
@@ -72,6 +83,13 @@ class Cluster:
 
     def close(self) -> None:
         """Do nothing: the client is the caller's, and a slice that is cancelled withdraws its own task."""
+
+    def _ask_for_memory_limits(self, addresses: Iterable[str]) -> dict[str, int | None]:
+        """Return each worker's limit. Some versions of Dask describe only a few: the rest get their least."""
+        described = self._client.scheduler_info().get("workers", {})
+        limits = {address: worker.get("memory_limit") for address, worker in described.items()}
+        least = min(filter(None, limits.values()), default=None)
+        return {address: limits.get(address, least) for address in addresses}
 
     def _send(self, parcel: bytes) -> DaskFuture:
         with self._needing_scheduler():

@@ -35,6 +35,7 @@ class RunCollector:
 
     Attributes:
         done: (point, replicate): whether the run has been added.
+        kept_bytes: The least memory that the kept arrays will take as they come in.
     """
 
     def __init__(self, task: Task, grid: Grid, replicates: int) -> None:
@@ -54,6 +55,7 @@ class RunCollector:
         }
         # By name, and then by the run's position in the flattened ``done``.
         self._arrays: dict[str, dict[int, LabelledArray]] = {name: {} for name in (*task.keep, *task.measure)}
+        self.kept_bytes = self.done.size * _least_bytes_kept(task, grid)
         self._bytes_since_check = 0
         self._time_unit: Floats | None = None
 

@@ -29,6 +29,8 @@ _CACHE_MISS_COST = 1
 
 CACHE_BYTES = 2**22  # what is taken to stay in a core's cache
 _DECK_ROW_BYTES = DECK // 8  # one bit for each run of a deck
+# What a pack needs beside its planes: a row's number, and room to put eight runs in or take them out.
+_WORKING_BYTES_PER_SITE = 24
 
 
 def deck_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:
@@ -54,6 +56,11 @@ def break_even_runs(cost_of_deck: float, bundled: bool) -> int:
 def state_bytes(sites: int, species: int) -> int:
     """Return the size of the states of one deck's runs."""
     return sites * _bit_planes(species) * _DECK_ROW_BYTES
+
+
+def deck_bytes(sites: int, species: int, stores_finals: bool = False) -> int:
+    """Return the memory that a pack needs for each deck, without its masks and records."""
+    return state_bytes(sites, species) + sites * (_WORKING_BYTES_PER_SITE + (DECK if stores_finals else 0))
 
 
 def mask_bytes(logic: Logic) -> int:

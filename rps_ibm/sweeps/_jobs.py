@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Integers
+from rps_ibm._plumbing.messages import Message
 from rps_ibm.ibm.recorder import Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.rules.system import BAD_RATE, System, bad_rate, system_of
@@ -73,16 +75,37 @@ class SweepJob(ABC):
     """Runs that are still to do: run n is replicate ``replicates[n]`` at the batch's point ``points[n]``.
 
     They are worked through from the front, and a run leaves the job once its record is handed back.
+
+    Attributes:
+        room_for_records: The bytes in which runs that go on together must keep their records.
+        note: Why the runs are slower than the user would expect, if they are.
     """
 
     def __init__(self, batch: SweepBatch, points: Integers, replicates: Integers) -> None:
         self._batch, self._points, self._replicates = batch, points, replicates
         self._half_done: object = None  # the state of the runs at the front, once they have begun
+        self.room_for_records = math.inf
+        self.note: Message | None = None
 
     @property
     def runs(self) -> int:
         """The number of runs that are left."""
         return len(self._points)
+
+    @property
+    def state_bytes(self) -> int:
+        """The memory for the states of the runs that go on together. That of one run alone is not counted."""
+        return 0
+
+    @property
+    def generations_done(self) -> int:
+        """How far the runs at the front have come, or 0 if that is not known."""
+        return 0
+
+    @property
+    def has_later_runs(self) -> bool:
+        """Whether some runs could be split off at no cost in time."""
+        return 0 < self._where_to_split() < self.runs
 
     def work(self, seconds: float) -> WorkDone:
         """Advance the runs for about so long, and return those that finished, with the job itself."""
@@ -97,10 +120,9 @@ class SweepJob(ABC):
 
         With ``at_any_cost``, a job may also be split in a way that adds to the total work.
         """
-        middle = self._where_to_split()
-        if not 0 < middle < self.runs:
+        if not self.has_later_runs:
             return None
-        other = copy.copy(self)
+        middle, other = self._where_to_split(), copy.copy(self)
         other._half_done = None
         other._keep_only(slice(middle, None))
         self._keep_only(slice(middle))
@@ -165,6 +187,11 @@ class ObservedJob(SweepJob):
     """Runs of which something is kept or measured, and tiled runs, each as a `Simulation`."""
 
     _half_done: Simulation | None
+
+    @property
+    def generations_done(self) -> int:
+        """How far the run at the front has come."""
+        return 0 if self._half_done is None else self._half_done.done
 
     def _advance(self) -> RunRecords:
         if self._half_done is None:

@@ -1,7 +1,8 @@
 """The job that drives the many-run kernel, and hands its last few runs to the single-run kernel.
 
 The runs that share a stream of random numbers (one replicate at many points, or a bundle) are stepped
-together as a *pack*. A job does one stream's pack after another.
+together as a *pack*. A job does one stream's pack after another. If a pack's records outgrow their room, half
+of its runs are put off, and start again in a later pack.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from rps_ibm.ibm.simulation import Simulation
 from rps_ibm.ibm.single.kernel import generations_per_call
 from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.running.stop import RUNNING
+from rps_ibm.sweeps import _notes
 from rps_ibm.sweeps._arrays import LabelledArray
 from rps_ibm.sweeps._jobs import SweepBatch, SweepJob
 from rps_ibm.sweeps._task import RunRecords
@@ -37,7 +39,8 @@ class Packing:
     logic: Logic
     hand_over_at: int  # this many runs or fewer are quicker one by one
     deck_cost: float  # of one step of one deck, in steps of the single-run kernel
-    room: int  # bytes for what a pack records; past that, its runs go on one by one
+    replicates_per_stream: int
+    deck_bytes: int  # the memory of one deck, without what its runs record
 
 
 @dataclass
@@ -79,6 +82,20 @@ class PackedJob(SweepJob):
     def __init__(self, batch: SweepBatch, points: Integers, replicates: Integers, packing: Packing) -> None:
         super().__init__(batch, points, replicates)
         self._packing = packing
+        self._room_for_runs: dict[int, int] = {}  # by stream: the most in a pack, once one has overflowed
+
+    @property
+    def state_bytes(self) -> int:
+        """The memory for the states of the largest pack that the job may yet have."""
+        most_runs = min(self.runs, len(self._batch.seeds) * self._packing.replicates_per_stream)
+        return math.ceil(most_runs / DECK) * self._packing.deck_bytes
+
+    @property
+    def generations_done(self) -> int:
+        """How far the pack at the front has come."""
+        if self._half_done is None:
+            return 0
+        return self._half_done.pack.generation - self._batch.task.start.generation
 
     def split(self, at_any_cost: bool = False) -> Self | None:
         """Move the later streams to a new job and return it, or None if there is just one stream.
@@ -101,9 +118,21 @@ class PackedJob(SweepJob):
         next_stream = self._replicates[run] // replicates_per_stream + 1
         return int(self._replicates.searchsorted(next_stream * replicates_per_stream))
 
+    def _runs_in_first_pack(self) -> int:
+        """Return how many of the runs at the front are, or are to be, in one pack."""
+        if self._half_done is not None:
+            return len(self._half_done.rows)
+        return min(self._end_of_stream(0), self._room_for_runs.get(self._first_stream, self.runs))
+
+    @property
+    def _first_stream(self) -> int:
+        return int(self._replicates[0]) // (BUNDLE if self._batch.task.bundled else 1)
+
     def _split_stream(self) -> Self | None:
         """Move about half the runs of the job's only stream to a new job, unless they are too few."""
         under_way = self._half_done
+        if self._end_of_stream(0) > self._runs_in_first_pack():  # more packs would have even less room each
+            return None
         movable = np.arange(self.runs) if under_way is None else under_way.movable_runs()
         if under_way is not None and under_way.is_handed_over:
             count = min(len(movable), self.runs // 2)
@@ -148,7 +177,7 @@ class PackedJob(SweepJob):
 
     def _pack_first_stream(self) -> _PackUnderWay:
         """Return a new pack of the runs at the front of the job that share a stream."""
-        batch, count = self._batch, self._end_of_stream(0)
+        batch, count = self._batch, self._runs_in_first_pack()
         plan = Plan(
             batch.system, self._packing.logic, batch.origin, batch.task.intervals, batch.task.needs_finals
         )
@@ -213,13 +242,29 @@ class PackedJob(SweepJob):
     def _decide_on_hand_over(self, under_way: _PackUnderWay) -> bool:
         """Mark the pack as handed over if its runs record too much or are few, and return whether it is."""
         pack, packing = under_way.pack, self._packing
-        if not under_way.is_handed_over and pack.recorded_bytes > packing.room:
-            pack.forget_all_but(under_way.rows)
-            under_way.is_handed_over = pack.recorded_bytes > _NEARLY_FULL * packing.room
+        if not under_way.is_handed_over and pack.recorded_bytes + pack.snapshot_bytes > self.room_for_records:
+            self._make_room(under_way)
         steps = (pack.generation - self._batch.task.start.generation) * self._batch.points.space.sites
         if len(under_way.rows) <= packing.hand_over_at and steps >= _STEPS_BEFORE_HAND_OVER:
             under_way.is_handed_over = True
         return under_way.is_handed_over
+
+    def _make_room(self, under_way: _PackUnderWay) -> None:
+        """Free the records of finished runs, and then put runs off until those of the rest fit."""
+        pack, room = under_way.pack, self.room_for_records
+        pack.forget_all_but(under_way.rows)
+        while pack.recorded_bytes + pack.snapshot_bytes > _NEARLY_FULL * room:
+            staying = (len(under_way.rows) + 1) // 2
+            if staying <= self._packing.hand_over_at or len(under_way.rows) == 1:
+                under_way.is_handed_over = True
+                self.note = _notes.records_do_not_fit(self._batch.task, 1, room)
+                return
+            pack.abandon(under_way.rows[staying:])
+            under_way.rows = under_way.rows[:staying]
+            pack.forget_all_but(under_way.rows)
+            self._room_for_runs = {self._first_stream: staying}
+            if staying <= DECK // 2:
+                self.note = _notes.records_do_not_fit(self._batch.task, staying, room)
 
     def _unpack(self, under_way: _PackUnderWay, run: int) -> None:
         """Hand one run, with what it has recorded so far, to the single-run kernel."""

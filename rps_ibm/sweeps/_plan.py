@@ -9,16 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from rps_ibm._plumbing.arrays import Flags, Integers
-from rps_ibm.ibm.packed.masks import DECK, Logic, can_pack, exchange_share, logic_of
+from rps_ibm._plumbing.messages import Message
+from rps_ibm.ibm.packed.masks import DECK, Logic, can_pack, exchange_share, logic_of, why_not_packed
+from rps_ibm.ibm.packed.run import copies_finals
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.seeds import BUNDLE
 from rps_ibm.space import Space
-from rps_ibm.sweeps import _costs
+from rps_ibm.sweeps import _costs, _notes
+from rps_ibm.sweeps._execute import Workers
 from rps_ibm.sweeps._jobs import ObservedJob, SeriesJob, SweepBatch, SweepJob
 from rps_ibm.sweeps._packed_job import PackedJob, Packing
 from rps_ibm.sweeps._task import Task
 
-WORKING_SET = 2**27  # the bytes that a packed job may use for each of its states, its masks and its records
+# Where memory allows, a pack's states may take so many bytes, and its masks as many. More gain no speed,
+_AMPLE_BYTES = 2**27
+# but on a large space a few decks do, since their runs can be repacked, while a generation stays short.
+_AMPLE_STEPS = 2**23  # of all decks, in one generation
 _RUNS_PER_JOB = 2**16  # keeps a job's list of runs small enough to send
 
 # Packing pays only if the runs of a stream have this many sites in all, or Python takes most of the time,
@@ -30,8 +36,11 @@ _FEW_DECKS = 8
 # Points with the same rate of exchange are packed apart from the others if there are this many.
 _POINTS_WORTH_OWN_GROUP = 2 * DECK
 
+# Runs that cannot be packed are worth a note if so many would share a stream, and they take so many steps.
+_RUNS_WORTH_NOTE, _STEPS_WORTH_NOTE = 32, 2**32
 
-def plan(task: Task, grid: Grid, seeds: Integers, done: Flags) -> Iterator[SweepJob]:
+
+def plan(task: Task, grid: Grid, seeds: Integers, done: Flags, workers: Workers) -> Iterator[SweepJob]:
     """Yield jobs that hold every unfinished run once. Each is made when asked for, so few are in memory.
 
     Args:
@@ -39,11 +48,12 @@ def plan(task: Task, grid: Grid, seeds: Integers, done: Flags) -> Iterator[Sweep
         grid: The parameter points.
         seeds: The seed of each point.
         done: (point, replicate): the runs to leave out.
+        workers: Where the jobs will run, which limits their memory.
     """
     unfinished = np.flatnonzero(~done.all(axis=1))
     space_numbers = grid.space_numbers(unfinished)
     for number in np.unique(space_numbers)[::-1]:  # the largest first, so that small jobs fill the end
-        planner = _Planner(task, grid, grid.spaces[number], seeds, done)
+        planner = _Planner(task, grid, grid.spaces[number], seeds, done, workers)
         yield from planner.jobs(unfinished[space_numbers == number])
 
 
@@ -56,6 +66,7 @@ class _Planner:
     space: Space
     seeds: Integers
     done: Flags
+    workers: Workers
 
     def jobs(self, indices: Integers) -> Iterator[SweepJob]:
         """Yield packed jobs for those of these sorted points where that pays, and then jobs for the rest."""
@@ -64,20 +75,38 @@ class _Planner:
                 yield from self._single_run_jobs(self._batch(point))
             return
         is_packed = np.zeros(len(indices), dtype=bool)
-        for group in self._packable_groups(indices):
-            for batch, packing in self._packings(group):
-                is_packed[indices.searchsorted(batch.points.indices)] = True
-                yield from self._packed_jobs(batch, packing)
-        for piece in _pieces(indices[~is_packed], self.grid.largest_batch):
-            yield from self._single_run_jobs(self._batch(piece))
-
-    def _packable_groups(self, indices: Integers) -> Iterator[Integers]:
-        """Yield groups of points that share their streams, and whose states fit in the working set."""
-        most_points = self._most_points_in_pack()
         sample = self._batch(indices[:1])
-        if not most_points or not can_pack(sample.points.table, sample.system):
-            return
-        if self.seeds.min() != self.seeds.max():
+        obstacle = self._obstacle_to_packing(sample)
+        if obstacle is None:
+            for group in self._packable_groups(indices, self._most_points_in_pack(sample)):
+                for batch, packing in self._packings(group):
+                    is_packed[indices.searchsorted(batch.points.indices)] = True
+                    yield from self._packed_jobs(batch, packing)
+        note = obstacle if obstacle and self._would_gain_much_by_packing(indices) else None
+        for piece in _pieces(indices[~is_packed], self.grid.largest_batch):
+            for job in self._single_run_jobs(self._batch(piece)):
+                job.note = note
+                yield job
+
+    def _obstacle_to_packing(self, sample: SweepBatch) -> Message | None:
+        """Return why runs like those of the ``sample`` cannot be packed and what to do, or None."""
+        if reason := why_not_packed(sample.points.table, sample.system):
+            return _notes.kernel_refuses(self.task, reason)
+        needed, allowed = self._deck_bytes(sample), self.workers.memory.for_states.for_one
+        return _notes.states_do_not_fit(self.space.sites, needed, allowed) if needed > allowed else None
+
+    def _would_gain_much_by_packing(self, indices: Integers) -> bool:
+        """Return whether many of these points' runs share a stream, and one by one would take long."""
+        sharing = self._replicates_per_stream * (1 if self._has_independent_points else len(indices))
+        generations = self.task.generations
+        if self.task.until is not None:  # the cap may be far off: a well-mixed run lasts about this long
+            generations = min(generations, self.space.sites)
+        steps = np.count_nonzero(~self.done[indices]) * float(self.space.sites) * generations
+        return bool(sharing >= _RUNS_WORTH_NOTE and steps >= _STEPS_WORTH_NOTE)
+
+    def _packable_groups(self, indices: Integers, most_points: int) -> Iterator[Integers]:
+        """Yield groups of points that share their streams."""
+        if self._has_independent_points:
             # Independent points share no stream, but the replicates of a bundle still do.
             if self.task.bundled:
                 yield from _pieces(indices, 1)
@@ -86,13 +115,17 @@ class _Planner:
         for group in groups:
             yield from _pieces(group, min(most_points, self.grid.largest_batch))
 
-    def _most_points_in_pack(self) -> int:
-        """Return how many points have room for their states in the working set: 0 if one deck has none."""
-        deck_bytes = _costs.state_bytes(self.space.sites, len(self.task.model.species))
-        if self.task.is_observed:
-            deck_bytes += DECK * self.space.sites  # each run's final state, at a byte a site
-        decks = WORKING_SET // deck_bytes
-        return decks * DECK // self._replicates_per_stream
+    def _most_points_in_pack(self, sample: SweepBatch) -> int:
+        """Return how many points a pack should hold: a deck's worth, or more if every job has the memory."""
+        memory, deck_bytes = self.workers.memory.for_states, self._deck_bytes(sample)
+        share = min(memory.for_one, memory.for_all / (self.workers.count + self.workers.spare_jobs))
+        useful_decks = max(_AMPLE_BYTES // deck_bytes, min(_FEW_DECKS, _AMPLE_STEPS // self.space.sites))
+        decks = min(useful_decks, int(share / 2 / deck_bytes))  # repacking holds the states twice
+        return max(1, decks) * DECK // self._replicates_per_stream
+
+    def _deck_bytes(self, batch: SweepBatch) -> int:
+        stores_finals = self.task.needs_finals and copies_finals(batch.system)
+        return _costs.deck_bytes(self.space.sites, len(self.task.model.species), stores_finals)
 
     def _grouped_by_exchange(self, indices: Integers) -> list[Integers]:
         """Return the points grouped by their share of exchanges: one that a whole pack makes is free."""
@@ -121,11 +154,13 @@ class _Planner:
             return
 
         decks = math.ceil(runs / DECK)
-        masks_fit = decks * _costs.mask_bytes(logic) <= WORKING_SET and logic.fits_in_codes
+        room_for_masks = min(_AMPLE_BYTES, self.workers.memory.for_states.for_one)
+        masks_fit = decks * _costs.mask_bytes(logic) <= room_for_masks and logic.fits_in_codes
         is_quicker_halved = decks > _FEW_DECKS and decks * _costs.class_mask_bytes(logic) > _costs.CACHE_BYTES
         if masks_fit and not is_quicker_halved:
-            yield batch, Packing(logic, break_even, deck_cost, WORKING_SET)
-        elif decks > 1:
+            deck_bytes = self._deck_bytes(batch) + _costs.mask_bytes(logic)
+            yield batch, Packing(logic, break_even, deck_cost, self._replicates_per_stream, deck_bytes)
+        elif len(indices) > 1:
             # Masks grow as the points times their distinct rates, so a half may need as little as a quarter.
             for half in np.array_split(indices, 2):
                 yield from self._packings(half)
@@ -152,6 +187,10 @@ class _Planner:
             is_to_do = ~self.done[indices[points], replicates]
             if is_to_do.any():
                 yield job_class(batch, points[is_to_do], replicates[is_to_do])
+
+    @property
+    def _has_independent_points(self) -> bool:
+        return bool(self.seeds.min() != self.seeds.max())
 
     @property
     def _replicates(self) -> int:

@@ -6,8 +6,8 @@ from rps_ibm.ibm.packed.masks import DECK, can_pack
 from rps_ibm.ibm.single.run import point_of
 from rps_ibm.running.grid import Grid
 from rps_ibm.running.stop import stop_rule
-from rps_ibm.sweeps._costs import state_bytes
-from rps_ibm.sweeps._plan import WORKING_SET
+from rps_ibm.sweeps._costs import deck_bytes
+from rps_ibm.sweeps._memory import local_allowance
 
 # A bundle's stream costs about as much as three single runs, and so does each further deck.
 _FEWEST_REPLICATES = 16
@@ -27,6 +27,6 @@ def gains_from_bundles(grid: Grid, replicates: int, until: str | None, independe
     return (
         replicates >= fewest_replicates
         and not points_fill_decks
-        and state_bytes(sites, len(grid.model.species)) <= WORKING_SET
+        and deck_bytes(sites, len(grid.model.species)) <= local_allowance().for_states.for_one
         and can_pack(first_point.table, first_point.system)
     )

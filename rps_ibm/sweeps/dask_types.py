@@ -35,6 +35,9 @@ class DaskClient(Protocol):
     def nthreads(self) -> Mapping[str, int]:
         """Return the number of threads of each worker, by its address."""
 
+    def scheduler_info(self) -> Mapping[str, Any]:
+        """Return a description of the cluster, in which each of the ``workers`` has its ``memory_limit``."""
+
     def submit(self, function: Callable[[bytes], object], argument: bytes, /, *, key: str) -> DaskFuture:
         """Have any one worker call ``function``."""
 

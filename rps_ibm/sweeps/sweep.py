@@ -31,6 +31,7 @@ from rps_ibm.sweeps._cluster import Cluster
 from rps_ibm.sweeps._collector import NAMES_IN_USE, RunCollector
 from rps_ibm.sweeps._execute import Threads, Workers, execute
 from rps_ibm.sweeps._plan import plan
+from rps_ibm.sweeps._reporter import Reporter
 from rps_ibm.sweeps._task import Measures, RunRecords, Task
 from rps_ibm.sweeps.dask_types import DaskClient
 from rps_ibm.sweeps.store import Store
@@ -147,7 +148,9 @@ def sweep(
         choose_seed(seed)  # refuses a bad one before a store is made
 
     with ExitStack() as stack:
-        pool = stack.enter_context(closing(_start_workers(workers, executor, grid, store)))
+        pool = stack.enter_context(
+            closing(_start_workers(workers, executor, grid, store, collector.kept_bytes))
+        )
         with uninterrupted():  # or Ctrl-C could leave the store open, and locked against the next call
             open_store = None if store is None else stack.enter_context(closing(Store(store)))
         seed = resolve_seed(seed, start, open_store)
@@ -160,14 +163,15 @@ def sweep(
             for records in open_store.read(task):
                 collector.add(records)
         bar = stack.enter_context(progress_bar(collector.done.size, "runs", progress, collector.done.sum()))
+        reporter = Reporter(bar)
 
         def receive(finished: list[RunRecords]) -> None:
             if open_store is not None:
                 open_store.add(finished)
-            bar.update(sum(collector.add(records) for records in finished))
+            reporter.count(sum(collector.add(records) for records in finished))
 
         try:
-            execute(plan(task, grid, seeds, collector.done), pool, receive)
+            execute(plan(task, grid, seeds, collector.done, pool), pool, receive, reporter.look_at)
             if open_store is not None:
                 open_store.close()  # if Ctrl-C forestalls this, the stack still does it
         except KeyboardInterrupt:
@@ -223,7 +227,11 @@ def _checked_intervals(
 
 
 def _start_workers(
-    count: int | None, executor: DaskClient | None, grid: Grid, store: str | os.PathLike[str] | None
+    count: int | None,
+    executor: DaskClient | None,
+    grid: Grid,
+    store: str | os.PathLike[str] | None,
+    result_bytes: int,
 ) -> Workers:
     """Return the cluster behind ``executor``, or else so many threads."""
     if executor is not None:
@@ -235,8 +243,8 @@ def _start_workers(
                 Argument("executor"),
                 ", not both: a cluster uses all the workers that it has",
             )
-        return Cluster(executor, store)
-    threads = Threads(count)
+        return Cluster(executor, store, result_bytes)
+    threads = Threads(count, result_bytes)
     sites = max(space.sites for space in grid.spaces)
     size = 2 * sites * threads.count  # each holds a start and a state, at a byte a site
     what = f"{threads.count} workers with {sites:,} sites each"

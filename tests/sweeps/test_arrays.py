@@ -10,9 +10,10 @@ from numpy.testing import assert_array_equal
 
 import rps_ibm as rps
 from rps_ibm import analysis
+from rps_ibm._plumbing.messages import Note
 from rps_ibm.reports.sweep import sweep_summary
 from rps_ibm.results import provenance
-from rps_ibm.sweeps import _jobs, _packed_job, _plan
+from rps_ibm.sweeps import _jobs, _memory
 
 MODEL, SPACE, P = rps.Model.cyclic(), rps.Lattice((7, 8)), np.linspace(0.3, 1, 9)
 KEEP = {"keep": ("density", "final"), "record_every": 4}
@@ -79,19 +80,20 @@ def test_on_every_kind_of_space(packed_runs, landscape, bundled):
 
 
 @pytest.mark.parametrize("bundled", [False, True])
-def test_packing_workers_and_a_full_working_set_change_nothing(packed_runs, monkeypatch, bundled):
+def test_packing_workers_and_a_full_memory_change_nothing(packed_runs, monkeypatch, bundled):
     options = {"over": {"p_ab": P}, "replicates": 2, "bundled": bundled, "until": None, **KEEP, **FILM}
     packed = swept(**options)
     whole_way = len(packed_runs)
     xr.testing.assert_identical(swept(workers=3, **options), packed)
 
     packed_runs.clear()
-    monkeypatch.setattr(_plan, "Packing", lambda *given: _packed_job.Packing(*given[:-1], 600))
-    xr.testing.assert_identical(swept(**options), packed)
-    assert 0 < len(packed_runs) < whole_way
+    monkeypatch.setattr(_memory.Allowance, "for_records", lambda *_: 600)
+    with pytest.warns(Note, match="records outgrow.*Raise snapshot_every"):
+        xr.testing.assert_identical(swept(**options), packed)
+    assert len(packed_runs) != whole_way
 
     packed_runs.clear()
-    monkeypatch.setattr(_plan, "WORKING_SET", 0)
+    monkeypatch.setattr("rps_ibm._plumbing.limits._free_memory", lambda: 0)
     xr.testing.assert_identical(swept(**options), packed)
     assert not packed_runs
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import rps_ibm as rps
-from rps_ibm.sweeps import _execute, _plan
+from rps_ibm.sweeps import _execute
 
 MODEL, RING = rps.Model.cyclic(0.7, 0.93), rps.Lattice(90)
 OPTIONS = {"over": {"p_ca": [0.5, 0.81, 1]}, "initial": "domains", "seed": 5, "bundled": True}
@@ -51,7 +51,7 @@ def test_more_replicates_are_added_to_a_store(runs, tmp_path):
 
 
 def test_where_a_deck_does_not_fit_the_runs_are_the_same(runs, packed_runs, monkeypatch):
-    monkeypatch.setattr(_plan, "WORKING_SET", 1000)
+    monkeypatch.setattr("rps_ibm._plumbing.limits._free_memory", lambda: 1000)
     xr.testing.assert_identical(rps.rerun(runs), runs)
     assert not packed_runs
 

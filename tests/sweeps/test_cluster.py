@@ -20,7 +20,10 @@ P = np.linspace(0, 0.9, 19)
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as connected:
+    with (
+        distributed.LocalCluster(memory_limit=6 * 10**9, **options) as cluster,
+        distributed.Client(cluster) as connected,
+    ):
         yield connected
 
 
@@ -38,6 +41,12 @@ def test_kept_and_measured_arrays_come_back_from_half_done_bundles(client, monke
     here = rps.sweep(rps.Model.cyclic(), rps.Lattice(40), 30, **options)
     there = rps.sweep(rps.Model.cyclic(), rps.Lattice(40), 30, executor=client, **options)
     xr.testing.assert_identical(there, here)
+
+
+def test_the_limits_of_the_workers_set_the_memory_of_a_job(client, monkeypatch):
+    monkeypatch.setattr("rps_ibm._plumbing.limits._free_memory", lambda: 10**13)
+    cluster = Cluster(client, None, 0)
+    assert cluster.count == 2 and cluster.memory == (2 * 10**9, 10**9)  # a sixth of each limit
 
 
 def test_a_worker_killed_midway_costs_nothing(client, tmp_path, monkeypatch):

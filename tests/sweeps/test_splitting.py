@@ -7,7 +7,7 @@ from rps_ibm.sweeps import sweep as _sweep
 
 
 def test_a_job_is_split_while_the_first_of_its_two_streams_is_partly_done(monkeypatch):
-    def execute(jobs, _, receive):
+    def execute(jobs, _, receive, look_at):
         for job in jobs:
             whole = job.runs
             while job.runs == whole:

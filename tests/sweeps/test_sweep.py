@@ -117,10 +117,10 @@ def test_the_kernels_agree_on_every_run_through_repacking(packed_runs, monkeypat
     assert not packed_runs
 
 
-def test_a_small_working_set_gives_the_same_result(packed_runs, monkeypatch):
+def test_little_memory_gives_the_same_result(packed_runs, monkeypatch):
     over = {"p_ab": np.linspace(0, 1, 700)}
     whole = rps.sweep(rps.Model.cyclic(), RING, 200, over=over, seed=1, workers=1)
-    monkeypatch.setattr(_plan, "WORKING_SET", 60_000)
+    monkeypatch.setattr("rps_ibm._plumbing.limits._free_memory", lambda: 10**6 // 20)
     packed_runs.clear()
     xr.testing.assert_identical(whole, rps.rerun(whole))
     assert set(packed_runs) == {1}

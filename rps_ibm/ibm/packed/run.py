@@ -59,8 +59,12 @@ class Plan:
     @property
     def stores_finals(self) -> bool:
         """Whether each run needs a byte a site, for its state when it stops."""
-        can_stop = self.system.until != NEVER
-        return self.needs_finals and can_stop and self.system.space.sites <= _MOST_SITES_WITH_FINALS
+        return self.needs_finals and copies_finals(self.system)
+
+
+def copies_finals(system: System) -> bool:
+    """Return whether a run's last state, if it is wanted, is copied out by the kernel as the run stops."""
+    return system.until != NEVER and system.space.sites <= _MOST_SITES_WITH_FINALS
 
 
 class PackedRun:
