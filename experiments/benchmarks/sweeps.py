@@ -18,9 +18,12 @@ SLICE, CUBE = {"p_ab": P, "p_bc": P}, {"p_ab": P, "p_bc": P, "p_ca": P}
 ON_RING: dict[str, Any] = {"space": RING, "generations": 10**6, "initial": "domains"}
 ON_SQUARE: dict[str, Any] = {"space": SQUARE, "generations": 4000}
 BUNDLE = {**ON_SQUARE, "replicates": 256, "bundled": True}
+LARGE = {**BUNDLE, "space": rps.Lattice((1000, 1000)), "generations": 300}
 CASES: dict[str, dict[str, Any]] = {
     "bundled, 256 at 100²": BUNDLE,
     "the same, with densities": {**BUNDLE, "keep": "density", "record_every": 10},
+    "256 at 1000², with densities": {**LARGE, "keep": "density", "record_every": 10},
+    "bundled, 64 at 2000²": {**LARGE, "space": rps.Lattice((2000, 2000)), "replicates": 64},
     "bundled, 5,120 on the ring": {
         **ON_RING,
         "model": rps.Model.cyclic(0.9),
@@ -54,6 +57,11 @@ def seconds_of(workers: int = 1, **case: Any) -> tuple[float, int]:
     return seconds, int(runs.duration.sum()) * case["space"].sites
 
 
+def baseline_for(space: rps.Lattice) -> float:
+    """Return the baseline's time for a step on this space, or at 1024² for a million sites or more."""
+    return baseline_nanoseconds(rps.Lattice((1024, 1024)) if space.sites >= 10**6 else space)
+
+
 def peak_megabytes(**case: Any) -> float:
     tracemalloc.start()
     seconds_of(**case)
@@ -67,7 +75,7 @@ def main() -> None:
     print(f"One worker, nanoseconds a useful step: medians of {ROUNDS} rounds, each beside the baseline")
     for name, case in CASES.items():
         seconds_of(**case | {"generations": 20})  # compiles
-        rounds = [(baseline_nanoseconds(case["space"]), *seconds_of(**case)) for _ in range(ROUNDS)]
+        rounds = [(baseline_for(case["space"]), *seconds_of(**case)) for _ in range(ROUNDS)]
         figures = [(theirs, 1e9 * seconds / steps, seconds) for theirs, seconds, steps in rounds]
         theirs, ours, seconds = np.median(figures, axis=0)
         ratio = statistics.median(theirs / ours for theirs, ours, _ in figures)

@@ -52,7 +52,7 @@ def as_if_large(monkeypatch):
     "space, options",
     [
         (SPACE, BUNDLE),
-        (SPACE, POINTS | {"workers": 2}),
+        (SPACE, POINTS | {"replicates": 4, "workers": 2}),
         (SPACE, {"over": {"p_ab": np.linspace(0, 1, 21)}, "replicates": 13, "bundled": True, "workers": 2}),
         (rps.Demes(rps.Lattice((19, 20)), 6), BUNDLE),
     ],
@@ -60,8 +60,8 @@ def as_if_large(monkeypatch):
 def test_the_way_of_large_spaces_gives_the_runs_of_the_single_run_kernel(
     space, options, as_if_large, packed_runs, free_memory
 ):
-    options = options | {"keep": ("density", "final"), "record_every": 5}
-    options["initial"] = {"A": 0.6, "B": 0.002, "C": 0.3}  # so that runs stop at many times
+    options = options | {"keep": ("density", "final"), "record_every": 5, "generations": 22}
+    options["initial"] = {"A": 0.6, "B": 0.001, "C": 0.3}  # so that runs stop at many times
     packed, _ = swept(space, **options)
     assert packed_runs and len(np.unique(packed["duration"])) > 3
     packed_runs.clear()

@@ -120,9 +120,9 @@ def test_the_kernels_agree_on_every_run_through_repacking(packed_runs, monkeypat
 def test_little_memory_gives_the_same_result(packed_runs, monkeypatch):
     over = {"p_ab": np.linspace(0, 1, 700)}
     whole = rps.sweep(rps.Model.cyclic(), RING, 200, over=over, seed=1, workers=1)
-    monkeypatch.setattr("rps_ibm._plumbing.limits._free_memory", lambda: 10**6 // 20)
+    monkeypatch.setattr("rps_ibm._plumbing.limits._free_memory", lambda: 50_000)
     packed_runs.clear()
-    xr.testing.assert_identical(whole, rps.rerun(whole))
+    xr.testing.assert_identical(whole, rps.rerun(whole, workers=1))
     assert set(packed_runs) == {1}
 
 
