@@ -1,0 +1,1 @@
+"""Tiles, the one approximation"""
