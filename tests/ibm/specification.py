@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
+from unittest.mock import Mock
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,21 +75,28 @@ def evolve_in_tiles(
     sides = tuple(np.floor_divide(lattice.shape, counts).tolist())
     tile = Lattice(sides, neighbourhood=lattice.neighbourhood, radius=lattice.radius)
     for step, (next_pick, _, _) in zip(steps, stream(seed, replicate, steps.start), strict=False):
+        next_pick = Mock(wraps=next_pick)  # which counts them
         position, partner_in_tile = pick_pair(tile, next_pick)
         move = next(move for move in _moves(tile) if moved(tile, position, move) == partner_in_tile)
         slots = pick_slots(space, next_pick)
-        draws = draws_of_tiles(seed, replicate, step, next_pick(DRAW))
+        draws = draws_of_tiles(seed, replicate, step, next_pick(DRAW), next_pick.call_count)
         # No two tiles touch the same site in one step, so their order does not matter.
         for corner, draw in zip(np.ndindex(counts), draws, strict=False):
             site = tuple((np.multiply(corner, sides) + position).tolist())
             take_step(model, space, table, cells, site, moved(lattice, site, move), slots, draw)
 
 
-def draws_of_tiles(seed: int, replicate: int, step: int, pick: int) -> list[float]:
-    """Return each tile's draw: the pick's first 53 bits, with two bytes put through the tile's own orders."""
+def draws_of_tiles(seed: int, replicate: int, step: int, pick: int, picks_so_far: int) -> list[float]:
+    """Return each tile's draw: 3 fresh bits, and then 50 of one more pick.
+
+    A tile sees the pick's first two bytes through orders of its own. The fresh bits follow a block's picks.
+    """
+    block, place = divmod(step, 1024)
     first, second = _orders_of_tiles(seed, replicate, step // 2**17)
-    own = first[pick >> 56] << 45 | second[pick >> 48 & 255] << 37
-    return ((own | (pick >> 11) % 2**37) / 2**53).tolist()
+    start = 1024 + 4096 * picks_so_far + 96 * place
+    fresh = [1, 2, 4] @ ~_coins(_random_bytes(seed, replicate, block, vectors=4000)[start : start + 96])
+    own = fresh << 50 | first[pick >> 56] << 42 | second[pick >> 48 & 255] << 34
+    return ((own | (pick >> 14) % 2**34) / 2**53).tolist()
 
 
 def pick_slots(space: Space, next_pick: Callable[[int], int]) -> tuple[int, int, int] | None:
@@ -266,6 +274,12 @@ def stream(seed: int, replicate: int, first: int = 0) -> Iterator[tuple[Callable
                 yield next_pick, byte, _hashed(key, DRAW, step) >> 19
 
 
+def _coins(data: bytes) -> NDArray[np.bool_]:
+    """Return random bytes as (vector, tile)."""
+    return np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").reshape(-1, 256).astype(bool)
+
+
+@functools.lru_cache(maxsize=4)
 def _random_bytes(seed: int, replicate: int, block: int, vectors: int) -> bytes:
     """Return so many vectors of 32 bytes, each with a word from each of a block's four generators."""
     key = _key(seed, replicate)
@@ -276,8 +290,7 @@ def _random_bytes(seed: int, replicate: int, block: int, vectors: int) -> bytes:
 @functools.lru_cache(maxsize=2)
 def _orders_of_tiles(seed: int, replicate: int, epoch: int) -> NDArray[np.int64]:
     """Return the tiles' own bytes as (first or second byte of the draw, shared byte, tile)."""
-    data = np.frombuffer(_random_bytes(seed, replicate, -1 - epoch, vectors=2 * 8 * 128), np.uint8)
-    coins = iter(np.unpackbits(data, bitorder="little").reshape(-1, 256).astype(bool))
+    coins = iter(_coins(_random_bytes(seed, replicate, -1 - epoch, vectors=2 * 8 * 128)))
     orders = np.tile(np.arange(256)[:, None], (2, 1, 256))
     for order, digit, byte in itertools.product(orders, range(8), range(256)):
         if byte < (other := byte ^ 2**digit):

@@ -116,7 +116,7 @@ def test_thresholds_have_the_last_bit_of_plain_arithmetic():
 def test_one_count_serves_every_rotation_of_a_rule():
     point = point_of(rps.read_reactions("menezes")["model"], MOORE)
     circuit = logic_of(point.table, point.system, bundled=True).circuit
-    assert (len(circuit.selectors), len(circuit.choices)) == (1, 8)
+    assert ({choice.selector for choice in circuit.choices}, len(circuit.choices)) == ({1}, 8)
 
 
 @pytest.mark.parametrize(

@@ -128,11 +128,10 @@ def count_species(planes: Bits, depth: int, digits: Bits, counts: NDArray[np.uin
 @inlined
 def _apply_steps(packed: PackedState, deck: int, scratch: PackedScratch, first: int, end: int) -> None:
     """Apply the listed steps from ``first`` up to ``end`` to a deck."""
-    by_class, by_byte, by_site = packed.masks
-    steps = scratch.listed.steps[scratch.listed.fields * first :]
-    call_circuit(
-        scratch.circuit, packed.planes[deck], by_class[deck], by_byte[deck], by_site[deck], steps, end - first
-    )
+    by_class, by_byte, by_site, by_step = packed.masks
+    circuit, planes = scratch.circuit, packed.planes[deck]
+    steps, count = scratch.listed.steps[scratch.listed.fields * first :], end - first
+    call_circuit(circuit, planes, by_class[deck], by_byte[deck], by_site[deck], by_step[deck], steps, count)
 
 
 @inlined

@@ -4,7 +4,7 @@ It is written for each table of transitions, straight in LLVM: that takes hundre
 would take seconds. Which pairs change, and how, is built into it. The rates are not: they come as masks, so
 one circuit serves a whole sweep. In Python it would read::
 
-    def react(planes, by_class, by_byte, by_site, steps, count):
+    def react(planes, *masks, steps, count):
         for row, partner_row, code, *neighbour_rows in steps[:count]:
             below = the masks that ``code`` names, and choices among them by the neighbours' states
             planes[row], planes[partner_row] = gates(planes[row], planes[partner_row], below)
@@ -36,6 +36,7 @@ STEP_FIELDS = 3  # the numbers of every listed step: two rows and a code. Its ne
 STEPS_AHEAD = 12  # between a prefetch and its use; a list of steps is padded by as many
 CLASS_BITS = 19  # of a listed step's code, which name its masks by class; those above name its masks by byte
 SECOND_BYTE_SHIFT = CLASS_BITS - 8  # in tiles, the top 8 of those bits are the draw's second byte instead
+FRESH_BITS = 3  # in tiles, the first bits of a draw, which come before its two bytes
 
 _TESTS_BETWEEN_BARRIERS = 32  # of a draw against thresholds
 
@@ -50,7 +51,8 @@ class Circuit(NamedTuple):
     thresholds: int  # how many have masks
     bundled: bool  # whether there are masks by byte
     rows: tuple[CircuitRow, ...]  # the transitions
-    tiled: bool = False  # whether there are masks by the draw's second byte too
+    tiled: bool = False  # whether there are masks by step, and by the draw's second byte
+    first_bits: tuple[tuple[int, ...], ...] = ()  # in tiles, (threshold, context): its first FRESH_BITS
     neighbours: int = 0  # how many of the picked site's are listed with each step
     level_digits: int = 0  # how many masks by site each row has
     selectors: tuple[Selector, ...] = ()
@@ -89,6 +91,7 @@ def call_circuit(
     by_class: types.Array,
     by_byte: types.Array,
     by_site: types.Array,
+    by_step: types.Array,
     steps: types.Array,
     count: types.Integer,
 ) -> Definition:
@@ -103,7 +106,7 @@ def call_circuit(
         function_type = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         builder.call(builder.inttoptr(values[0], function_type.as_pointer()), arguments)
 
-    return types.void(types.int64, planes, by_class, by_byte, by_site, steps, types.int64), write
+    return types.void(types.int64, planes, by_class, by_byte, by_site, by_step, steps, types.int64), write
 
 
 @functools.lru_cache(maxsize=32)
@@ -122,9 +125,9 @@ def _compiled(circuit: Circuit) -> llvm.ExecutionEngine:
 def _module(circuit: Circuit) -> ir.Module:
     """Return an LLVM module with the function ``react``: a loop over the listed steps."""
     module, vectors = ir.Module(), VECTOR.as_pointer()
-    signature = ir.FunctionType(ir.VoidType(), [vectors, vectors, vectors, vectors, _I32.as_pointer(), _I64])
+    signature = ir.FunctionType(ir.VoidType(), [*[vectors] * 5, _I32.as_pointer(), _I64])
     function = ir.Function(module, signature, "react")
-    planes, *masks, steps, count = function.args
+    planes, *masks, by_step, steps, count = function.args
     entry, loop, done = (function.append_basic_block() for _ in range(3))
 
     builder = ir.IRBuilder(entry)
@@ -132,12 +135,14 @@ def _module(circuit: Circuit) -> ir.Module:
     builder.cbranch(builder.icmp_signed(">", count, _I64(0)), loop, done)
 
     builder.position_at_end(loop)
-    step = builder.phi(steps.type)
+    step, of_step = builder.phi(steps.type), builder.phi(vectors)
     _write_prefetches(builder, circuit, planes, step)
-    _write_step(builder, circuit, planes, masks, step)
+    _write_step(builder, circuit, planes, [*masks, of_step], step)
     next_step = builder.gep(step, [_I64(circuit.fields)])
     step.add_incoming(steps, entry)
     step.add_incoming(next_step, loop)
+    of_step.add_incoming(by_step, entry)
+    of_step.add_incoming(builder.gep(of_step, [_I64(FRESH_BITS)]), loop)
     builder.cbranch(builder.icmp_unsigned("!=", next_step, end), loop, done)
 
     ir.IRBuilder(done).ret_void()
@@ -163,10 +168,13 @@ def _write_step(
     step: ir.Value,
 ) -> None:
     """Write the loads, the logic and the stores of the listed step that ``step`` points to."""
-    by_class, by_byte, by_site = masks
+    by_class, by_byte, by_site, of_step = masks
     row_fields = (0, 1, *range(STEP_FIELDS, circuit.fields))
     rows = [_row(builder, planes, _field(builder, step, field), circuit.planes) for field in row_fields]
-    below = _draw_test(builder, circuit, by_class, by_byte, _field(builder, step, 2))
+    code = _field(builder, step, 2)
+    below = _draw_test(builder, circuit, by_class, by_byte, code)
+    if circuit.tiled:
+        below = _with_fresh_bits(builder, circuit, below, of_step, code)
     old = [[_read(builder, row(digit)) for digit in range(circuit.planes)] for row in rows]
     of_site = _row(builder, by_site, _field(builder, step, 0), circuit.level_digits)
     level = [_read(builder, of_site(digit)) for digit in range(circuit.level_digits)]
@@ -202,6 +210,39 @@ def _draw_test(
         for position, masks in reversed(list(enumerate(byte_masks))):  # an earlier byte has the last word
             column = 2 * (position * circuit.thresholds + threshold)
             is_below = _read(builder, masks(column)) | (_read(builder, masks(column + 1)) & is_below)
+        return is_below
+
+    return below
+
+
+def _with_fresh_bits(
+    builder: ir.IRBuilder,
+    circuit: Circuit,
+    rest_is_below: Callable[[int], RunBits],
+    of_step: ir.Value,
+    code: ir.Value,
+) -> Callable[[int], RunBits]:
+    """Return the test of a tile's whole draw, given that of the bits which follow its fresh ones."""
+    is_clear = [_read(builder, builder.gep(of_step, [_I64(digit)])) for digit in range(FRESH_BITS)]
+    is_clear.append(RunBits(builder, True))  # the digit that only a threshold of 1 has
+    context = builder.lshr(code, _I64(CLASS_BITS + 8))  # 1 if the partner is a migrant, and otherwise 0
+    in_one_word = builder.insert_element(VECTOR(ir.Undefined), builder.neg(context), _I32(0))
+    migrates = RunBits(
+        builder, builder.shuffle_vector(in_one_word, in_one_word, ir.VectorType(_I32, 4)(None))
+    )
+
+    @functools.cache
+    def below(threshold: int) -> RunBits:
+        is_below = rest_is_below(threshold)
+        if threshold < 0:
+            return is_below
+        by_context = circuit.first_bits[threshold]
+        for digit, own_is_clear in enumerate(is_clear):  # a higher digit has the last word
+            usual, for_migrant = (bool(bits >> digit & 1) for bits in (by_context[0], by_context[-1]))
+            is_set = RunBits(builder, usual)
+            if for_migrant != usual:
+                is_set ^= migrates
+            is_below = (is_set & own_is_clear) | (is_below & (is_set | own_is_clear))
         return is_below
 
     return below

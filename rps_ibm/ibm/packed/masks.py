@@ -37,7 +37,7 @@ from rps_ibm.ibm.packed._gates import ALWAYS, NEVER
 from rps_ibm.ibm.packed._intervals import LocalPair, RowIntervals
 from rps_ibm.ibm.packed._neighbours import why_not_counted
 from rps_ibm.ibm.packed.choices import ChoiceTrees, NeighbourCount, SiteLevel
-from rps_ibm.ibm.packed.circuit import CLASS_BITS, SECOND_BYTE_SHIFT, Circuit
+from rps_ibm.ibm.packed.circuit import CLASS_BITS, FRESH_BITS, SECOND_BYTE_SHIFT, Circuit
 from rps_ibm.ibm.rules.system import System
 from rps_ibm.ibm.stream.bundle import ByteMap, fill_byte_map
 from rps_ibm.ibm.stream.events import BYTE_VALUES
@@ -69,6 +69,7 @@ class Masks(NamedTuple):
     by_class: Bits  # a row for each (context, class, threshold)
     by_byte: Bits  # in bundles, a row for each (context, byte, threshold, below or equal)
     by_site: Bits  # in tiles with fields, a row for each (site, digit of its level)
+    by_step: Bits  # in tiles, a row for each (listed step, fresh bit): whose draw has a 0 there
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ class Logic:
 
     circuit: Circuit
     classes: Classes
-    leading: Integers  # (point, context, threshold): its leading byte, or in tiles two
+    leading: (
+        Integers  # (point, context, threshold): its leading byte, or in tiles the two after its first bits
+    )
     first_above: Integers  # (point, context, threshold): the first class that is not below it
 
     @property
@@ -97,15 +100,14 @@ class Logic:
         _fill_class_masks(self.first_above, points, self._class_count, by_class)
         if self.circuit.bundled:
             _fill_byte_masks(self.leading, points, replicates, seed, np.empty(BYTE_VALUES, np.uint8), by_byte)
-        return Masks(by_class, by_byte, new_bits(len(points), 0))
+        return Masks(by_class, by_byte, by_site=new_bits(len(points), 0), by_step=new_bits(len(points), 0))
 
-    def masks_of_tiles(self, sites: int) -> Masks:
-        """Return the masks for tiles of so many sites, at the first point. Only those by class are filled."""
+    def masks_of_tiles(self, sites: int, steps: int) -> Masks:
+        """Return masks for tiles of so many sites, and lists of so many steps. Those by class are filled."""
         by_class = new_bits(DECK, self._class_rows)
         _fill_class_masks(self.first_above, np.zeros(DECK, np.int64), self._class_count, by_class)
-        return Masks(
-            by_class, new_bits(DECK, 2 * self._byte_rows), new_bits(DECK, sites * self.circuit.level_digits)
-        )
+        blank_rows = 2 * self._byte_rows, sites * self.circuit.level_digits, steps * FRESH_BITS
+        return Masks(by_class, *(new_bits(DECK, rows) for rows in blank_rows))
 
     @property
     def _class_count(self) -> int:
@@ -154,9 +156,10 @@ def why_not_packed(table: Transitions, system: System) -> str | None:
 def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = False) -> Logic:
     """Return the circuit, classes and thresholds of a system that `can_pack`.
 
-    The lanes of a ``tiled`` lattice are like a bundle's runs, but have two bytes of each draw to themselves.
+    The lanes of a ``tiled`` lattice are like a bundle's runs, but have more of each draw to themselves.
+    They are for a table of one point.
     """
-    own_bits, intervals = 16 if tiled else 8, RowIntervals(table, system)
+    own_bits, intervals = FRESH_BITS + 16 if tiled else 8, RowIntervals(table, system)
     circuit, thresholds = _circuit_and_thresholds(table, intervals, tiled)
 
     if bundled:  # each run has its own leading byte, so no draw is an exchange or a migration in all of them
@@ -172,12 +175,16 @@ def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = Fa
             [swaps_end.min(), swaps_end.max()], "right"
         ).tolist()
     guide = edges.searchsorted(np.arange(2**_GUIDE_BITS + 1) << (_DRAW_BITS - _GUIDE_BITS), "right")
+    leading = thresholds >> (_DRAW_BITS - own_bits)
+    if tiled:
+        first_bits, leading = np.divmod(leading, 2**16)
+        circuit = circuit._replace(tiled=True, first_bits=tuple(map(tuple, first_bits[0].T.tolist())))
     return Logic(
-        circuit=circuit._replace(bundled=bundled, tiled=tiled),
+        circuit=circuit._replace(bundled=bundled),
         classes=Classes(
             edges, guide.astype(np.int32), same_deme_from, migrant_until, intervals.levels.of_site
         ),
-        leading=np.ascontiguousarray(thresholds >> (_DRAW_BITS - own_bits)),
+        leading=np.ascontiguousarray(leading),
         first_above=np.ascontiguousarray(edges.searchsorted(shared, "right")),
     )
 

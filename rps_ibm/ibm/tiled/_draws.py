@@ -1,13 +1,16 @@
-"""Each tile's own draws, at the price of one for all.
+"""Each tile's own draws, at a fraction of the price of 256.
 
-A step has one more pick, whose first 53 bits are a draw. Every tile sees its first two bytes through
-permutations of its own, as a run of a bundle sees one, so the circuit finds who is below a threshold in
-masks. The other 37 bits are shared, and decide one comparison in 65,536.
+A tile's draw of 53 bits has four parts::
 
-Each tile's draws are then exactly uniform and independent, and over the permutations those of any two tiles
-are independent at every step. One set of permutations would leave two tiles correlated by about ±1/16, so
-they are drawn afresh for each *epoch* of steps. With one byte alone, events that are rarer than 1/256 would
-come in several tiles at once, and their number would vary twice as much as it should.
+    3 fresh bits | byte | byte | 34 shared bits
+
+The fresh bits come straight from the generators. The rest come from one more pick of the step. Every tile
+sees its two bytes through permutations of its own, as a run of a bundle sees one, so the circuit finds who is
+below a threshold in masks. The permutations are drawn anew for each *epoch* of steps.
+
+So each tile's draws are exactly uniform and independent. Each part is needed for different tiles to be as
+good as independent too. Permutations alone correlate two tiles by about ±1/16, which was measured to add up
+to 14% to a variance; each fresh bit quarters that. With one byte, rare events would come in pairs.
 """
 
 from __future__ import annotations
@@ -18,7 +21,7 @@ from numba import uint64
 from rps_ibm._plumbing.arrays import Integers
 from rps_ibm._plumbing.jit import inlined, subroutine
 from rps_ibm.ibm._simd import HALVES, WORDS, any_bit, equal, greater, halves, load, store, without, words
-from rps_ibm.ibm.packed.circuit import CLASS_BITS, SECOND_BYTE_SHIFT
+from rps_ibm.ibm.packed.circuit import CLASS_BITS, FRESH_BITS, SECOND_BYTE_SHIFT
 from rps_ibm.ibm.packed.masks import Bits, Classes, class_of
 from rps_ibm.ibm.stream.decode import Block, saved_generators
 from rps_ibm.ibm.stream.events import BLOCK, BYTE_VALUES, Generators, StreamKey, next_bits, seeded_generators
@@ -27,10 +30,27 @@ from rps_ibm.running.seeds import DRAW, hashed
 BLOCKS_PER_EPOCH = 128
 BYTE_DIGITS = 8
 
+_OWN_BITS = FRESH_BITS + 2 * BYTE_DIGITS
+
 
 @subroutine
-def write_codes(classes: Classes, key: StreamKey, block_number: int, block: Block) -> None:
-    """Write the code of each step of a decoded block, for context 0, to ``block.temp32``."""
+def write_draws(classes: Classes, key: StreamKey, block_number: int, block: Block, by_step: Bits) -> None:
+    """Write the codes of a decoded block, for context 0, to ``block.temp32``, and fill `Masks.by_step`."""
+    generators = _write_codes(classes, key, block_number, block)
+    is_listed_twice = len(by_step) > BLOCK * FRESH_BITS  # as in demes
+    for step in range(BLOCK):
+        for digit in range(FRESH_BITS):
+            bits, generators = next_bits(generators)
+            if is_listed_twice:
+                store(by_step, (2 * step * FRESH_BITS + digit) * WORDS, bits)
+                store(by_step, ((2 * step + 1) * FRESH_BITS + digit) * WORDS, bits)
+            else:
+                store(by_step, (step * FRESH_BITS + digit) * WORDS, bits)
+
+
+@inlined
+def _write_codes(classes: Classes, key: StreamKey, block_number: int, block: Block) -> Generators:
+    """Write the codes, which name the two bytes and the class of the shared bits. Return the generators."""
     generators, codes = saved_generators(block), block.temp32
     for step in range(0, BLOCK, HALVES):
         bits, generators = next_bits(generators)
@@ -48,13 +68,16 @@ def write_codes(classes: Classes, key: StreamKey, block_number: int, block: Bloc
         store(block.draw_byte, 0, shared)  # tiles make no other use of these bytes
         for lane in range(HALVES):
             first_bits = np.int64(block.draw_byte[4 * lane]) + 256 * block.draw_byte[4 * lane + 1]
-            trailing = np.int64(hashed(key, DRAW, block_number * BLOCK + step + lane) >> uint64(43))
-            codes[step + lane] += class_of(classes, first_bits << 37 | trailing << 16)
+            trailing = np.int64(
+                hashed(key, DRAW, block_number * BLOCK + step + lane) >> uint64(27 + _OWN_BITS)
+            )
+            codes[step + lane] += class_of(classes, first_bits << 37 | trailing << _OWN_BITS)
+    return generators
 
 
 @subroutine
 def fill_byte_masks(leading: Integers, key: StreamKey, epoch: int, own_bytes: Bits, masks: Bits) -> None:
-    """Fill `Masks.by_byte` for an epoch, from the thresholds' ``leading`` 16 bits (context, threshold).
+    """Fill `Masks.by_byte` for an epoch, from the thresholds' two ``leading`` bytes (context, threshold).
 
     Its rows are (context, shared byte, first or second, threshold, below or equal). ``own_bytes`` is scratch.
     """
@@ -97,8 +120,8 @@ def _permute_bytes(generators: Generators, own_bytes: Bits) -> Generators:
 
 @inlined
 def _compare(own_bytes: Bits, byte: int, limit: int, masks: Bits, row: int) -> None:
-    """Write to ``row`` the tiles whose own byte is below a limit of up to 256, and to the next the equal."""
-    is_below, is_equal = words(-(limit >> BYTE_DIGITS)), words((limit >> BYTE_DIGITS) - 1)
+    """Write to ``row`` the tiles whose own byte is below a limit, and to the next row the equal."""
+    is_below, is_equal = words(0), words(-1)
     for digit in range(BYTE_DIGITS - 1, -1, -1):
         own, wanted = load(own_bytes, (byte * BYTE_DIGITS + digit) * WORDS), -(limit >> digit & 1)
         differs = is_equal & (own ^ wanted)

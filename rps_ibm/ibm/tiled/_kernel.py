@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Floats, Integers
@@ -25,7 +26,7 @@ from rps_ibm.ibm.stream.bundle import Stream, events_key
 from rps_ibm.ibm.stream.decode import decode
 from rps_ibm.ibm.stream.events import BLOCK, StreamKey
 from rps_ibm.ibm.stream.geometry import Geometry
-from rps_ibm.ibm.tiled._draws import BLOCKS_PER_EPOCH, fill_byte_masks, write_codes
+from rps_ibm.ibm.tiled._draws import BLOCKS_PER_EPOCH, fill_byte_masks, write_draws
 from rps_ibm.ibm.tiled._layout import TileLayout, count_species, is_held_anywhere, to_cells
 from rps_ibm.ibm.tiled._seams import Seams, apply_listed
 from rps_ibm.ibm.tiled.correlation import SAMPLE_EVERY, add_sample
@@ -50,7 +51,7 @@ class TiledScratch(NamedTuple):
 
     circuit: int  # the address of its machine code
     classes: Classes
-    leading: Integers  # (context, threshold): its first 16 bits
+    leading: Integers  # (context, threshold): its two bytes
     masks: Masks
     own_bytes: Bits  # for `fill_byte_masks`
     listed: StepList
@@ -111,24 +112,25 @@ def advance(
 def _take_steps(tiles: Tiles, scratch: TiledScratch, key: StreamKey, generation: int) -> None:
     """Apply the steps of one generation."""
     tile, listed, made_for = tiles.tile, scratch.listed, scratch.made_for
+    by_class, by_byte, by_site, by_step = scratch.masks
     step, end = generation * tile.sites, (generation + 1) * tile.sites
     while step < end:
         block_number, first = divmod(step, BLOCK)
         if block_number != made_for[_BLOCK]:
             decode(tile, key, block_number, listed.block)
-            write_codes(scratch.classes, key, block_number, listed.block)
+            write_draws(scratch.classes, key, block_number, listed.block, by_step[0])
             made_for[_BLOCK] = block_number
         if block_number // BLOCKS_PER_EPOCH != made_for[_EPOCH]:
             made_for[_EPOCH] = block_number // BLOCKS_PER_EPOCH
-            fill_byte_masks(scratch.leading, key, made_for[_EPOCH], scratch.own_bytes, scratch.masks.by_byte)
+            fill_byte_masks(scratch.leading, key, made_for[_EPOCH], scratch.own_bytes, by_byte)
         stop = min(BLOCK, first + end - step)
         span = np.uint64(first), np.uint64(stop)
         length = list_span(
             tile, scratch.classes.levels, scratch.classes, True, span, scratch.row_of, listed, np.uint64(0)
         )
-        depth = tiles.layout.depth
+        masks = Masks(by_class, by_byte, by_site, by_step[0, first * (by_step.shape[1] // BLOCK) :])
         apply_listed(
-            tiles.seams, scratch.circuit, tiles.planes, depth, scratch.masks, listed, np.int64(length)
+            tiles.seams, scratch.circuit, tiles.planes, tiles.layout.depth, masks, listed, int64(length)
         )
         step += stop - first
 

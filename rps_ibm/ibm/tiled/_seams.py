@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Integers
 from rps_ibm._plumbing.jit import inlined, subroutine
 from rps_ibm.ibm._simd import WORDS, load, rotated, store
-from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
+from rps_ibm.ibm.packed.circuit import FRESH_BITS, STEP_FIELDS, call_circuit
 from rps_ibm.ibm.packed.listing import StepList
 from rps_ibm.ibm.packed.masks import DECK, Bits, Masks
 from rps_ibm.ibm.tiled._layout import lanes
@@ -88,8 +88,8 @@ def apply_listed(
 @inlined
 def _apply(circuit: int, planes: Bits, masks: Masks, listed: StepList, first: int, stop: int) -> None:
     """Apply some listed steps to the rows as they are."""
-    steps = listed.steps[listed.fields * first :]
-    call_circuit(circuit, planes, masks.by_class, masks.by_byte, masks.by_site, steps, stop - first)
+    steps, by_step = listed.steps[listed.fields * first :], masks.by_step[FRESH_BITS * first :]
+    call_circuit(circuit, planes, masks.by_class, masks.by_byte, masks.by_site, by_step, steps, stop - first)
 
 
 @inlined

@@ -28,7 +28,7 @@ from rps_ibm.model import Transitions
 from rps_ibm.running.stop import FROZEN, NEVER
 from rps_ibm.space import Space
 
-_STEP_COST = 4  # of a step in all tiles, in steps of the single-run kernel
+_STEP_COST = 6  # of a step in all tiles, in steps of the single-run kernel
 _FROZEN_STEP_COST = 50  # the same, where the cells must be searched after each generation
 
 
@@ -114,7 +114,7 @@ class TiledRun(Run):
             raise refusal("the reactions have too many distinct rates")
         self._logic, self._work = logic, new_workspace(point.system.rules)
         tile, layout = self._tiles.tile, self._tiles.layout
-        masks = logic.masks_of_tiles(tile.sites)
+        masks = logic.masks_of_tiles(tile.sites, steps=BLOCK * (2 if tile.deme_size > 1 else 1))
         if digits := logic.circuit.level_digits:
             to_planes(layout._replace(depth=digits), logic.classes.levels, masks.by_site[0])
         self._tiled_scratch = TiledScratch(

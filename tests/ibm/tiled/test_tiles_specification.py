@@ -75,6 +75,12 @@ def test_rates_that_count_neighbours_and_read_a_field(name, small_tiles):
     assert_follows_specification(model, rps.Demes(lattice, 3) if name == "demes" else lattice, counts)
 
 
+def test_certain_events_in_demes(small_tiles):
+    """A threshold of 1 has a digit that no draw has."""
+    for rule in ("A B -> B A : 1", "A B -> A A : 1"):
+        assert_follows_specification(rps.Model.from_reactions([rule], "AB"), *SPACES["demes"], generations=1)
+
+
 def test_tiles_of_the_usual_size_across_the_end_of_an_epoch(random_model):
     assert_follows_specification(random_model(3, seed=2), rps.Lattice(1024), (64,), first=2**17 // 16 - 1)
 
@@ -84,7 +90,9 @@ def test_the_last_bit_of_a_draw_can_decide(excess):
     sites, draws = [], []  # of the first tile, in one generation
     for step, (next_pick, _, _) in enumerate(itertools.islice(specification.stream(5, 2), 16)):
         sites.append(specification.pick_pair(rps.Lattice(16), next_pick)[0])
-        draws.append(specification.draws_of_tiles(5, 2, step, next_pick(specification.DRAW))[0])
+        draws.append(
+            specification.draws_of_tiles(5, 2, step, next_pick(specification.DRAW), picks_so_far=2)[0]
+        )
     site, draw = next(step for step in zip(sites, draws, strict=True) if sites.count(step[0]) == 1)
     model = rps.Model.from_reactions(["A -> 0 : rate"], ["A"], {"rate": draw + excess})
     cells = assert_follows_specification(model, rps.Lattice(1024), (64,), 1, cells=np.ones(1024, np.uint8))
