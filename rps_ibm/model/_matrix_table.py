@@ -40,9 +40,10 @@ def matrix_transitions(rules: MatrixRules) -> Transitions:
     states = rules.mu.shape[1] + 1
     before, after, applies, low, high = _event_rows(states)
     # Padded with zeros for the empty site, so that states index them.
-    win = np.pad(rules.win.clip(0, 1), ((0, 0), (1, 0), (1, 0)))
+    win, births = np.zeros((len(rules), states, states)), np.zeros((len(rules), states))
+    win[:, 1:, 1:], births[:, 1:] = rules.win.clip(0, 1), rules.mu
     low_wins, high_wins = win[:, low, high], win[:, high, low]
-    mu, epsilon = np.pad(rules.mu, ((0, 0), (1, 0)))[:, high], rules.epsilon[:, None]
+    mu, epsilon = births[:, high], rules.epsilon[:, None]
     # Each event's start, end and rate.
     events = [(0.0, epsilon, epsilon), (epsilon, epsilon + mu, mu)]
     first = epsilon + rules.mu.max(axis=1, keepdims=True)

@@ -282,7 +282,8 @@ class Model:
     @property
     def _named_parameters(self) -> dict[str, float]:
         """The parameters that some rate of the user's own reactions uses. A winning matrix has none."""
-        return self._rules.used_parameters() if isinstance(self._rules, ReactionRules) else {}
+        rules = self._rules
+        return rules.used_parameters() if isinstance(rules, ReactionRules) else {}
 
     def __getstate__(self) -> dict[str, object]:
         """Return what every release has pickled: the arguments, or the reactions and their values."""

@@ -28,6 +28,7 @@ FORMAT_VERSION = 2
 STREAM_VERSION = 1  # rises whenever a seed would give another run
 
 _HEADER = ("format_version", "package_version", "stream_version", "function")  # the rest are arguments
+_PLAIN = str | int | float | list | tuple | None  # what `encoded` leaves as it is
 _LONGEST_INLINE = 500  # characters of a packed array; a longer one has an attribute of its own
 _LARGE_BYTES, _SAMPLE_BYTES = 2**18, 2**14  # a large field is sampled, to see whether it compresses
 
@@ -119,10 +120,15 @@ def _decoded_once(text: str, large_arrays: tuple[tuple[str, str], ...]) -> Model
 
 def encoded(value: object) -> Json:
     """Return ``value`` as JSON values, except within lists: `json.dumps` calls back for what those hold."""
+    if isinstance(value, np.generic):  # first, since NumPy's floats and strings are Python's too
+        return value.item()
+    if isinstance(value, _PLAIN):
+        return value
     if isinstance(value, Mapping):
         return {name: encoded(item) for name, item in value.items()}
     if isinstance(value, Model):
-        return encoded({"type": value._rules.RECORD_TYPE, **value._rules.record()})
+        rules = value._rules
+        return encoded({"type": rules.RECORD_TYPE, **rules.record()})
     if isinstance(value, Space):
         return _encoded_space(value)
     if isinstance(value, Start):
@@ -135,10 +141,6 @@ def encoded(value: object) -> Json:
     if isinstance(value, np.ndarray):
         packed = base64.b64encode(_compressed(value)).decode()
         return {"type": "array", "dtype": value.dtype.str, "shape": value.shape, "zlib_base64": packed}
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, str | int | float | list | tuple | None):
-        return value
     raise TypeError(f"{type(value).__name__} cannot go into a provenance record")
 
 
