@@ -21,6 +21,7 @@ from experiments.benchmarks._models import MORTAL, ON_SOIL, POISONED, RING, SQUA
 
 ROUNDS = 7
 STEPS = 5 * 10**7
+WITHIN_THREE = rps.Lattice((200, 200), neighbourhood="moore", radius=3)
 
 
 def cases() -> dict[str, tuple[rps.Model, Any, rps.Lattice]]:
@@ -28,6 +29,7 @@ def cases() -> dict[str, tuple[rps.Model, Any, rps.Lattice]]:
     usual, large = rps.Model.cyclic(), [rps.Lattice((side, side)) for side in (1024, 4096)]
     island = np.hypot(*(np.indices((113, 113)) - 56)) < 56.4
     soil = np.random.default_rng(1).random((100, 100))
+    menezes = rps.read_reactions("menezes")["model"]
     return {
         "ring of 600": (usual, RING, RING),
         "100²": (usual, SQUARE, SQUARE),
@@ -42,13 +44,14 @@ def cases() -> dict[str, tuple[rps.Model, Any, rps.Lattice]]:
         "death, mutation, hopping": (MORTAL, SQUARE, SQUARE),
         "a rate with a field": (ON_SOIL, rps.Lattice((100, 100), fields={"soil": soil}), SQUARE),
         "a rate with near": (POISONED, SQUARE, SQUARE),
+        "menezes at radius 3": (menezes, WITHIN_THREE, rps.Lattice((200, 200))),
     }
 
 
 def nanoseconds(model: rps.Model, space: Any) -> float:
     """Return the time of one step, with densities recorded at every generation."""
     generations = max(STEPS // space.sites, 12 if space.sites > 10**7 else 200)
-    initial = "domains" if space == RING else "random"
+    initial = {RING: "domains", WITHIN_THREE: "full"}.get(space, "random")
     seconds, _ = timed(rps.simulate, model, space, generations, initial=initial, seed=1, progress=False)
     return 1e9 * seconds / (generations * space.sites)
 

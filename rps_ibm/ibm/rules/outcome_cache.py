@@ -10,7 +10,8 @@ Two steps are alike if they agree in three things:
 - The *level* of the fields. Sites with similar fields share a level, and an outcome is remembered only if it
   would be the same at all of them.
 
-Where the situations would be too many, or shares do not follow from counts, nothing is cached.
+Nothing is cached where the situations would be too many, where shares do not follow from counts, or where
+there are too many neighbours to count at every step. `rate_memo` serves most of those cases.
 """
 
 from __future__ import annotations
@@ -23,12 +24,15 @@ from numpy.typing import NDArray
 
 from rps_ibm._plumbing.arrays import Cells, Floats
 from rps_ibm._plumbing.jit import inlined
+from rps_ibm.ibm.rules.program import RANGE_ROWS, Program
 from rps_ibm.ibm.stream.geometry import Geometry, neighbour_span
 from rps_ibm.model import CONSTANT, Transitions, leaves
 
 _MOST_SITUATIONS = 2**13  # of all levels together
 _MOST_DIGITS = 14  # which are too many situations even in base 2
 _MOST_LEVELS = 16
+_FEW_NEIGHBOURS = 8  # which are always worth counting
+_NEIGHBOURS_PER_RATE = 20  # that can be counted in the time that it takes to look a rate up
 
 ANY_DEGREE = -1  # for `situation_of`: as many neighbours as the site has
 
@@ -48,15 +52,16 @@ _NO_CACHE = CacheLayout(
 )
 
 
-def cache_layout_of(table: Transitions, space: Geometry, fields: Floats) -> CacheLayout:
-    """Return the layout of the cache of local-rate outcomes, for ``fields`` of the shape (place, field)."""
+def cache_layout_of(table: Transitions, space: Geometry, program: Program) -> CacheLayout:
+    """Return the layout of the cache of local-rate outcomes."""
     can_count = space.deme_size == 1 and len(space.spans) > 0 and not len(space.cumulative_weights)
     if not table.formulas or (table.near and not can_count):
         return _NO_CACHE
     neighbourhoods, increment = _number_neighbourhoods(table, space)
     situations = neighbourhoods.sum() * table.states
-    if situations > _MOST_SITUATIONS:
+    if situations > _MOST_SITUATIONS or (table.near and not _pays_to_count_always(table, space, program)):
         return _NO_CACHE
+    fields = program.fields[RANGE_ROWS:]
     level, field_ranges = _levels(fields, min(_MOST_LEVELS, _MOST_SITUATIONS // int(situations)))
     return CacheLayout(
         situations=int(situations),
@@ -80,6 +85,20 @@ def situation_of(
             neighbour = uint64(site) + uint64(np.int64(space.neighbour_offsets[first + entry]))
             situation += cache.increment[row + cells[neighbour]]
     return situation
+
+
+def _pays_to_count_always(table: Transitions, space: Geometry, program: Program) -> bool:
+    """Return whether it is quicker to count the neighbours at every step, than only where a rate can matter.
+
+    The share of such steps is a rough guess, from neighbourhoods of one state. A run does not depend on it.
+    """
+    neighbours = space.degree if space.degree > 0 else np.mean(space.spans >> np.uint64(32))
+    if neighbours <= _FEW_NEIGHBOURS:
+        return True
+    highest_fields = dict(zip(table.fields, program.fields[RANGE_ROWS - 1], strict=True))
+    rates = table.rates(np.eye(table.states), highest_fields)
+    share_of_steps = rates[table.formula != CONSTANT].max(axis=1).sum() / table.states**2
+    return bool(neighbours <= _FEW_NEIGHBOURS + _NEIGHBOURS_PER_RATE * min(share_of_steps, 1))
 
 
 def _number_neighbourhoods(table: Transitions, space: Geometry) -> tuple[Floats, Floats]:

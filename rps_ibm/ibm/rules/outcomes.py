@@ -19,6 +19,7 @@ from rps_ibm._plumbing.checks import ROUNDING
 from rps_ibm._plumbing.jit import inlined
 from rps_ibm.ibm.rules.local_rates import local_rate
 from rps_ibm.ibm.rules.rate_bounds import highest_rate_here, lowest_rate
+from rps_ibm.ibm.rules.rate_memo import IN_LIST, RateMemo, remembered_rate
 from rps_ibm.ibm.rules.system import BAD_RATE, BAD_ROW, FixedRules, Rules, System, Workspace
 from rps_ibm.model import CONSTANT
 
@@ -43,14 +44,22 @@ def local_outcome(
     partner: int,
     draw: float,
     otherwise: int,
+    memo: RateMemo | None = None,
+    where: int = IN_LIST,
 ) -> int:
-    """Return the new pair of the local row that the draw falls in, or else ``otherwise``, or BAD_RATE."""
+    """Return the new pair of the local row that the draw falls in, or else ``otherwise``, or BAD_RATE.
+
+    With a ``memo``, the rates are those of `remembered_rate`, which explains ``where``.
+    """
     rules, new_pair, end = system.rules, otherwise, 0.0
     pair = uint64(cells[uint64(site)]) * uint64(rules.states) + uint64(cells[uint64(partner)])
     for index in range(uint64(rules.first_local[pair]), uint64(rules.first_local[pair + uint64(1)])):
         row = uint64(rules.local_rows[index])
         if site != partner or rules.one_site[row]:
-            rate = local_rate(system.space, rules.program, rules.formula[row], work, cells, site)
+            if memo is None:
+                rate = local_rate(system.space, rules.program, rules.formula[row], work, cells, site)
+            else:
+                rate = remembered_rate(system, memo, where, rules.formula[row], work, cells, site)
             start = max(end, rules.start[uint64(point), row])
             end = start + rate
             if not (rate >= -ROUNDING and end <= rules.end[uint64(point), row] + ROUNDING):  # NaN fails too

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Flags, Floats
 from rps_ibm._plumbing.jit import inlined
 from rps_ibm.ibm.rules.outcome_cache import CacheLayout, cache_layout_of
-from rps_ibm.ibm.rules.program import RANGE_ROWS, Program, new_registers, program_of
+from rps_ibm.ibm.rules.program import Program, new_registers, program_of
 from rps_ibm.ibm.stream.geometry import Geometry, geometry_of
 from rps_ibm.model import CONSTANT, Transitions
 from rps_ibm.running.stop import FROZEN
@@ -115,7 +115,7 @@ def system_of(table: Transitions, space: Space, until: int) -> System:
         swaps_end=np.array(table.swaps_end),
         program=program_of(table, space, geometry.has_lone_sites),
     )
-    return System(geometry, rules, until, cache_layout_of(table, geometry, rules.program.fields[RANGE_ROWS:]))
+    return System(geometry, rules, until, cache_layout_of(table, geometry, rules.program))
 
 
 def new_workspace(rules: Rules) -> Workspace:

@@ -1,7 +1,7 @@
 """The commonest runs, decoded and applied in one loop.
 
 Decoding keeps the processor's vector units busy, and applying its scalar units. In one loop they work at the
-same time, which saves 10–20% of a step. The runs are the same as from `decode` and then `apply`.
+same time, which saves 10–20% of a step. The runs are the same as from `decode` and then `apply_fixed`.
 """
 
 from __future__ import annotations

@@ -42,12 +42,8 @@ def new_table(system: System) -> Table:
 
 
 @on_demand
-def fill_table(rules: Rules, point: int, keeps_counts: bool, work: Workspace, table: Table) -> None:
-    """Fill the table from (byte, pair) to new pair, for one parameter point.
-
-    If the run ``keeps_counts`` of its states from step to step, swaps alone are settled: the look-up would
-    not count the others.
-    """
+def fill_table(rules: Rules, point: int, work: Workspace, table: Table) -> None:
+    """Fill the table from (byte, pair) to new pair, for one parameter point."""
     any_state = work.flags[PRESENT]  # borrowed, until the next census
     for state in range(rules.states):
         any_state[state] = True
@@ -64,8 +60,6 @@ def fill_table(rules: Rules, point: int, keeps_counts: bool, work: Workspace, ta
                 local_end = max(local_end, start) + max(highest, 0.0) * (1 + ROUNDING)
                 end = math.ceil(min(local_end, 1.0) * BYTE_VALUES) / BYTE_VALUES if local_end > start else 0.0
                 entry = LOCAL
-            elif keeps_counts and entry != b + 256 * a:
-                entry = UNSETTLED
             if start < end:
                 for byte in range(int(start * BYTE_VALUES), min(math.ceil(end * BYTE_VALUES), BYTE_VALUES)):
                     is_inside = start <= byte / BYTE_VALUES and (byte + 1) / BYTE_VALUES <= end

@@ -21,9 +21,11 @@ from rps_ibm.ibm._tally import count_state
 from rps_ibm.ibm.rules.fate import judge
 from rps_ibm.ibm.rules.possible_steps import check_frozen
 from rps_ibm.ibm.rules.program import load_constants
+from rps_ibm.ibm.rules.rate_memo import RateMemo, forget_rates, new_rate_memo
 from rps_ibm.ibm.rules.system import BAD_RATE, PRESENT, Rules, System, Workspace, new_workspace
-from rps_ibm.ibm.single._apply import Steps, apply, is_usual
+from rps_ibm.ibm.single._apply import Steps, apply_fixed, is_usual
 from rps_ibm.ibm.single._fused import begin_block, can_fuse, decode_and_apply
+from rps_ibm.ibm.single._local import apply_local
 from rps_ibm.ibm.single._table import Table, fill_table, new_table, reset_cache, write_table_offsets
 from rps_ibm.ibm.stream.bundle import (
     ByteMap,
@@ -36,7 +38,6 @@ from rps_ibm.ibm.stream.bundle import (
 )
 from rps_ibm.ibm.stream.decode import Block, decode, new_block
 from rps_ibm.ibm.stream.events import BLOCK, BYTE_VALUES, StreamKey, whole_draw
-from rps_ibm.ibm.stream.geometry import WELL_MIXED
 from rps_ibm.running.stop import FROZEN, RUNNING
 
 STEPS_PER_CALL = 2**23  # some 25 ms, after which Python can see Ctrl-C
@@ -59,6 +60,7 @@ class Scratch(NamedTuple):
     block: Block
     table: Table
     work: Workspace
+    memo: RateMemo
     byte_map: ByteMap  # for a bundled run
     site_map: SiteMap  # likewise
     made_for: NDArray[np.int64]  # the point of the table, and the seed and replicate of the two maps
@@ -79,6 +81,7 @@ def new_scratch(system: System, bundled: bool) -> Scratch:
         block=new_block(),
         table=new_table(system),
         work=new_workspace(system.rules),
+        memo=new_rate_memo(system),
         byte_map=np.empty(BYTE_VALUES, np.uint8),
         site_map=new_site_map(system.space, bundled),
         made_for=np.full(3, -1, np.int64),
@@ -153,7 +156,9 @@ def run_until(
             steps = Steps(scratch.block, first, stop, key, block_number)
             if is_fused:
                 decode_and_apply(system, point, scratch.table, cells, steps)
-            elif not apply(system, point, work, scratch.table, cells, steps):
+            elif not len(system.rules.local_rows):
+                apply_fixed(system, point, scratch.table, cells, steps)
+            elif not apply_local(system, point, work, scratch.memo, scratch.table, cells, steps):
                 return BAD_RATE
             step += stop - first
         generation += 1
@@ -171,9 +176,8 @@ def _prepare(system: System, point: int, stream: Stream, scratch: Scratch) -> No
     space, rules, made_for = system.space, system.rules, scratch.made_for
     if not is_prepared_for(scratch, point):
         load_constants(rules.program, point, scratch.work.registers)
-        # Well mixed, the neighbourhood is the counts, which only unsettled steps keep up.
-        keeps_counts = rules.uses_near and space.kind == WELL_MIXED and space.deme_size == 1
-        fill_table(rules, point, keeps_counts, scratch.work, scratch.table)
+        fill_table(rules, point, scratch.work, scratch.table)
+        forget_rates(scratch.memo)
         if system.cache.situations:
             reset_cache(system.cache, rules.states, scratch.table)
     if stream.bundled and (made_for[_SEED] != stream.seed or made_for[_REPLICATE] != stream.replicate):
