@@ -2,6 +2,9 @@ from .ensembles.comparison_table import comparison_table as comparison_table
 from .ensembles.means import ensemble_mean as ensemble_mean
 from .ensembles.power_law import PowerLaw as PowerLaw
 from .ensembles.power_law import fit_power_law as fit_power_law
+from .ensembles.scaling import Scaling as Scaling
+from .ensembles.scaling import fit_scaling as fit_scaling
+from .ensembles.stationary import stationary as stationary
 from .ensembles.statistics import coexistence_statistics as coexistence_statistics
 from .ensembles.statistics import extinction_probability as extinction_probability
 from .ensembles.statistics import survivor_frequencies as survivor_frequencies

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from rps_ibm.cli.options.command import Command, collect, flag, option_group, section
 from rps_ibm.cli.options.ensemble import time_in_option
-from rps_ibm.cli.options.outputs import Outputs
+from rps_ibm.cli.options.outputs import Outputs, width_option
 from rps_ibm.cli.options.shared import layer_option, palette_option
 from rps_ibm.cli.options.types import ASSIGNMENT, FILE, NUMBER, Assignments
 from rps_ibm.reports.kinds import RESULT_KINDS
@@ -19,12 +19,11 @@ from rps_ibm.viz.runs.measurements import KINDS, measurement_table, options_of
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
     from rps_ibm.community import IslandHistory
 
 _MEASUREMENT_OPTIONS = ("since", "species", "local", "smoothing", "other")
+_RUN_KINDS = ("density", "snapshot", "space-time", "stationary")
 
 
 @option_group
@@ -63,7 +62,7 @@ class _ResultView(NamedTuple):
         has_points: Whether --at can keep a slice of it.
     """
 
-    draw: Callable[..., Figure | Axes]
+    draw: Callable[..., object]
     table: Callable[..., pd.DataFrame]
     draw_options: tuple[str, ...] = ()
     table_options: tuple[str, ...] = ()
@@ -90,21 +89,26 @@ class _ResultView(NamedTuple):
     "--log/--linear", default=None, help="The scale of densities, measurements or coexistence times."
 )
 @palette_option
+@click.option(
+    "--kind",
+    metavar="KIND",
+    help=f"For a run: {', '.join(_RUN_KINDS)}, or a measurement: {', '.join(KINDS)}. For a sweep, one or "
+    "more, as in times,phases: times, survivors, first-extinct, phases, stationary, scaling, density, or "
+    "what it measured.  [default: a summary]",
+)
+@click.option("--title", metavar="TEXT", help="In place of the settings.")
+@click.option("--no-title", is_flag=True, help="Leave the title out.")
+@width_option
 @section(
     "Runs, ODE and PDE",
-    click.option(
-        "--kind",
-        type=click.Choice(["density", "snapshot", "space-time", *KINDS]),
-        metavar="KIND",
-        help=f"density, snapshot, space-time, or a measurement: {', '.join(KINDS)}.  "
-        "[default: the state beside the densities]",
-    ),
     click.option("--generation", type=NUMBER, help="The snapshot nearest to this.  [default: the last]"),
     layer_option,
 )
 @section(
     "Measurements",
-    click.option("--since", type=NUMBER, help="Measure from this generation on."),
+    click.option(
+        "--since", type=NUMBER, help="Measure, or average stationary densities, from this generation on."
+    ),
     click.option("--species", metavar="NAME", help="One species alone; for cores, a cycle such as A,B,C."),
     click.option("--local", is_flag=True, default=None, help="The power spectrum of single sites."),
     click.option("--smoothing", type=NUMBER, help="For cores, in sites.  [default: from the wavelength]"),
@@ -128,7 +132,16 @@ class _ResultView(NamedTuple):
     time_in_option,
 )
 @collect("options", _PlotOptions)
-def plot(source: Path, output: Path | None, csv: Path | None, palette: str, options: _PlotOptions) -> None:
+def plot(
+    source: Path,
+    output: Path | None,
+    csv: Path | None,
+    palette: str,
+    title: str | None,
+    no_title: bool,
+    width: float | None,
+    options: _PlotOptions,
+) -> None:
     """Draw any saved result, or export it as a table.
 
     \b
@@ -136,10 +149,12 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, opti
       rps-ibm plot ring.nc --kind space-time
       rps-ibm plot run.nc --kind cores -o cores.png --csv cores.csv
       rps-ibm plot sweep.nc --at p_ca=1 -o slice.pdf
+      rps-ibm plot sweep.nc --kind stationary --no-title --width 85 -o figure.pdf
       rps-ibm plot sweep.nc --csv sweep.csv
     """
     from rps_ibm.results.inspection import made_by, selected
     from rps_ibm.results.netcdf import load
+    from rps_ibm.viz.style import figure_of, style_for_print
     from rps_ibm.viz.titles import titled
 
     if csv is None and output is not None and output.suffix.lower() == ".csv":
@@ -153,7 +168,9 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, opti
     outputs.expect(csv)
     if function not in RESULT_KINDS:
         raise ValueError(f"cannot plot {source}: it is a result of {function!r}")
-    view = _view_of(function, options.kind)
+    if no_title and title is not None:
+        raise ValueError("give --title or --no-title, not both")
+    view = _view_of(function, options.kind, width)
 
     given = options.given()
     for name in given:
@@ -168,19 +185,24 @@ def plot(source: Path, output: Path | None, csv: Path | None, palette: str, opti
 
     result = selected(result, dict(options.at))
     shown = _island_history(source) if function == "islands" else result
-    if output is not None:  # drawn first, so that a picture that is refused leaves no table either
-        figure = view.draw(shown, palette=palette, **_only(view.draw_options, given))
-    if csv is not None:
-        outputs.write_table(csv, view.table(shown, **_only(view.table_options, given)))
-    if output is not None:
-        outputs.write_figure(output, figure if function == "islands" else titled(figure, result))
+    with style_for_print(width):
+        if output is not None:  # drawn first, so that a picture that is refused leaves no table either
+            figure = figure_of(view.draw(shown, palette=palette, **_only(view.draw_options, given)))
+        if csv is not None:
+            outputs.write_table(csv, view.table(shown, **_only(view.table_options, given)))
+        if output is not None:
+            if no_title or title is not None:
+                figure.suptitle(title or "", wrap=True, visible=bool(title))
+            elif function != "islands":
+                titled(figure, result)
+            outputs.write_figure(output, figure, width)
     outputs.announce()
 
 
 def _why_not(option: str, source: Path, function: str, kind: str | None) -> str:
     """Return the reason why an option is refused for this result, drawn as ``kind``."""
     made = RESULT_KINDS[function]
-    if made.is_run and kind in KINDS:
+    if made.is_run and (kind in KINDS or kind == "stationary"):
         return f"{flag(option)} has no meaning for {source}, which is {made.noun} drawn as {kind}"
     if made.is_run and option in _MEASUREMENT_OPTIONS:
         return f"{flag(option)} is for a measurement: choose one with --kind"
@@ -219,18 +241,14 @@ def _island_history(source: Path) -> IslandHistory:
     return history
 
 
-def _view_of(function: str, kind: str | None) -> _ResultView:
-    """Return how to draw and tabulate the results of ``function``. ``kind`` is that of --kind."""
+def _view_of(function: str, kind: str | None, width: float | None) -> _ResultView:
+    """Return how to draw and tabulate the results of ``function``. The rest are --kind and --width."""
     import rps_ibm as rps
+    from rps_ibm._plumbing.checks import one_of
+    from rps_ibm.analysis.ensembles.table import panel_table
 
     if function == "sweep":
-        return _ResultView(
-            rps.viz.plot_sweep,
-            rps.analysis.sweep_table,
-            draw_options=("statistic", "x", "curves", "log", "time_in"),
-            table_options=("per", "time_in"),
-            has_points=True,
-        )
+        return _view_of_sweep(kind, width)
     if function == "compare":
         return _ResultView(
             rps.viz.plot_comparison,
@@ -251,6 +269,15 @@ def _view_of(function: str, kind: str | None) -> _ResultView:
         from rps_ibm.viz.theory.islands import draw_history
 
         return _ResultView(draw_history, lambda history: history.events)
+    if kind is not None:
+        one_of("kind", kind, [*_RUN_KINDS, *KINDS])
+    if kind == "stationary":
+        return _ResultView(
+            lambda run, kind, **options: rps.viz.plot_stationary(run, **options),
+            panel_table,
+            draw_options=("kind", "since"),
+            table_options=("kind", "since"),
+        )
     if kind in KINDS:
         return _ResultView(
             rps.viz.plot_measurement,
@@ -262,3 +289,37 @@ def _view_of(function: str, kind: str | None) -> _ResultView:
     from rps_ibm.viz.runs.run_figure import draw_run
 
     return _ResultView(draw_run, density_table, draw_options=("kind", "log", "generation", "layer"))
+
+
+def _view_of_sweep(kind: str | None, width: float | None) -> _ResultView:
+    """Return how to draw and tabulate a sweep, with the panels that --kind lists."""
+    import rps_ibm as rps
+    from rps_ibm._plumbing.checks import one_of
+    from rps_ibm.analysis.ensembles.runs import measurements_of
+    from rps_ibm.analysis.ensembles.table import PANELS_WITH_TABLES, panel_table
+
+    panels = None if kind is None else [name.strip() for name in kind.split(",")]
+
+    def draw(runs: xr.Dataset, kind: str | None = None, **options: Any) -> object:
+        return rps.viz.plot_sweep(runs, panels=panels, width=width, **options)
+
+    def table(runs: xr.Dataset, **options: Any) -> pd.DataFrame:
+        known = ["times", "survivors", "first-extinct", *PANELS_WITH_TABLES, *measurements_of(runs)]
+        kinds = {one_of("kind of panel", name, known) for name in panels or ()}
+        own = sorted(kinds.intersection(PANELS_WITH_TABLES))
+        if own and len(kinds) > 1:
+            raise ValueError(f"{own[0]} has a table of its own: give --csv with --kind {own[0]} alone")
+        if "since" in options and own != ["stationary"]:
+            raise ValueError("--since is for the table of --kind stationary")
+        if own:
+            return panel_table(runs, own[0], **options)
+        options.pop("statistic", None)  # this table has both
+        return rps.analysis.sweep_table(runs, **options)
+
+    return _ResultView(
+        draw,
+        table,
+        draw_options=("kind", "statistic", "x", "curves", "log", "since", "time_in"),
+        table_options=("per", "since", "statistic", "time_in"),
+        has_points=True,
+    )

@@ -7,6 +7,7 @@ from .runs.states import plot_space_time as plot_space_time
 from .sweeps.coexistence import plot_coexistence_time as plot_coexistence_time
 from .sweeps.comparison import plot_comparison as plot_comparison
 from .sweeps.forecast import plot_forecast as plot_forecast
+from .sweeps.means import plot_stationary as plot_stationary
 from .sweeps.phases import plot_phases as plot_phases
 from .sweeps.power_law import plot_power_law as plot_power_law
 from .sweeps.survivors import plot_survivors as plot_survivors

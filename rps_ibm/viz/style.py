@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from rps_ibm._plumbing.arrays import Floats
 from rps_ibm._plumbing.atomic import atomic_output, check_writable
-from rps_ibm._plumbing.checks import unknown
+from rps_ibm._plumbing.checks import number, unknown
 from rps_ibm._plumbing.palettes import FIGURE_KEY, species_colours
 from rps_ibm._plumbing.text import terminal_safe
 
@@ -27,6 +28,10 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".t
 _LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114])  # how light red, green and blue look
 _LIGHTEST_LINE = 0.68  # in luma, where white is 1
 _LEGEND_ROWS = 16
+_MILLIMETRES_IN_INCH = 25.4
+_NARROWEST_PANEL = 55  # millimetres
+_LOWEST_PANEL, _LINE_HEIGHT = 2.6, 0.15  # inches, with 8-point type
+_LINE_ART = (".pdf", ".svg", ".eps")  # whose only pixels are those of maps and lattices
 # Where each pair's mixed colour stands in a palette of three species: orange, green and purple.
 _PAIR_COLOURS: dict[tuple[int, ...], int] = {(0, 1): 6, (1, 2): 3, (0, 2): 4}
 _DARK_GREY = 0.36
@@ -89,6 +94,54 @@ def axes(ax: Axes | None, figsize: tuple[float, float] = (6.4, 4.2), projection:
     return new_axes
 
 
+def inches(width: float) -> float:
+    """Return a figure's ``width`` in inches, after checking it in millimetres."""
+    return number("width", width, 40, 1000) / _MILLIMETRES_IN_INCH
+
+
+def columns_within(width: float | None, wanted: int) -> int:
+    """Return how many of the ``wanted`` panels fit side by side in ``width`` millimetres, or in any."""
+    if width is None:
+        return wanted
+    return max(1, min(wanted, int(inches(width) * _MILLIMETRES_IN_INCH / _NARROWEST_PANEL)))
+
+
+def panel_grid(count: int, columns: int, size: tuple[float, float], width: float | None = None) -> list[Axes]:
+    """Return the ``count`` axes of a new figure, row by row, each of ``size`` inches.
+
+    A ``width`` in millimetres scales them to fill it, in fewer columns if they would be too narrow.
+    """
+    import matplotlib.pyplot as plt
+
+    columns = columns_within(width, columns)
+    rows = math.ceil(count / columns)
+    scale = 1 if width is None else inches(width) / (columns * size[0])
+    figure = plt.figure(figsize=(scale * columns * size[0], rows * max(scale * size[1], _LOWEST_PANEL)))
+    figure.set_layout_engine("constrained", wspace=0.06)
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+@contextmanager
+def style_for_print(width: float | None) -> Iterator[None]:
+    """Give the figures that are drawn and saved in this block a journal's type, if they have a ``width``."""
+    if width is None:
+        yield
+        return
+    from matplotlib import rc_context
+
+    inches(width)  # refuses a bad one before any work
+    with rc_context(
+        {
+            "font.size": 8,
+            "axes.titlesize": "medium",
+            "figure.titlesize": "medium",
+            "savefig.dpi": 300,
+            "savefig.pad_inches": 0.04,
+        }
+    ):
+        yield
+
+
 def side_legend(ax: Axes, handles: Sequence[Artist | Container], **options: Any) -> None:
     """Add a legend to the right of ``ax``, in as many columns as it needs. ``options`` go to Matplotlib."""
     ax.legend(
@@ -116,12 +169,27 @@ def check_figure_path(path: str | os.PathLike[str]) -> Path:
     return check_writable(path)
 
 
+def set_width(figure: object, width: float) -> None:
+    """Scale a figure, or the one that some axes belong to, to ``width`` millimetres, but not its type.
+
+    It stays high enough for the label of an axis, and gains the height of its title and its captions.
+    """
+    whole = figure_of(figure)
+    height = max(whole.get_figheight() * inches(width) / whole.get_figwidth(), _LOWEST_PANEL)
+    lines = [*whole.get_suptitle().splitlines(), *whole.get_supxlabel().splitlines()]
+    whole.set_size_inches(inches(width), height + _LINE_HEIGHT * len(lines))
+
+
 def save_figure(figure: object, path: str | os.PathLike[str]) -> None:
     """Write a figure, or the figure that some axes belong to, whole or not at all, and close it."""
     import matplotlib.pyplot as plt
 
     whole = figure_of(figure)
+    dpi = 150 if plt.rcParams["savefig.dpi"] == "figure" else plt.rcParams["savefig.dpi"]
     with atomic_output(check_figure_path(path)) as temporary:
         metadata = {FIGURE_KEY: "1"} if temporary.suffix.lower() == ".png" else None
-        whole.savefig(temporary, dpi=150, bbox_inches="tight", metadata=metadata)
+        if temporary.suffix.lower() in _LINE_ART:
+            dpi = max(dpi, 600)
+        with plt.rc_context({"pdf.fonttype": 42}):  # journals refuse Matplotlib's usual Type 3 fonts
+            whole.savefig(temporary, dpi=dpi, bbox_inches="tight", metadata=metadata)
     plt.close(whole)

@@ -17,5 +17,5 @@ def titled(figure: object, result: xr.Dataset) -> Figure:
     """Write the settings of ``result`` above any title of a figure (or of some axes' figure); return it."""
     whole = figure_of(figure)
     lines = [*map(label, setting_lines(result)), whole.get_suptitle()]
-    whole.suptitle("\n".join(line for line in lines if line), fontsize="medium")
+    whole.suptitle("\n".join(line for line in lines if line), fontsize="medium", wrap=True)
     return whole

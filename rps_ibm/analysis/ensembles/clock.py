@@ -65,10 +65,10 @@ class Clock:
         return self.time_unit.reset_coords(drop=True)
 
     def columns(self) -> list[tuple[str, xr.DataArray]]:
-        """Return the columns in which a table of a normalised model states its unit."""
-        if self.time_unit is None:
-            return []
+        """Return the columns in which a table states its unit, and a normalised model's ``time_unit``."""
         time_in = xr.DataArray("rates" if self.in_rates else "generations")
+        if self.time_unit is None:
+            return [("time_in", time_in)]
         return [("time_in", time_in), ("time_unit", self.time_unit)]
 
     def read(self, generations: xr.DataArray) -> xr.DataArray:

@@ -29,6 +29,14 @@ class FewBundlesWarning(UserWarning):
     """An interval rests on too few bundles to show how alike their runs are."""
 
 
+class DriftWarning(UserWarning):
+    """A window of time is not yet stationary."""
+
+
+class ShortWindowWarning(UserWarning):
+    """One run's window of time is too short to judge the error of its mean."""
+
+
 @contextmanager
 def each_warning_once() -> Iterator[None]:
     """Keep `warn` from repeating itself within a block, or within a call of the decorated function."""

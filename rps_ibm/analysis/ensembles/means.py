@@ -83,6 +83,25 @@ def ensemble_mean(
     return xr.Dataset(means)
 
 
+def kept_densities(result: xr.Dataset) -> xr.DataArray:
+    """Return the densities over time of a run or a sweep, or raise a ValueError if it has none."""
+    if "density" not in result or not {"time", "species"} <= set(result["density"].dims):
+        raise InputError("this result has no densities over time: sweep with ", Argument("keep", "density"))
+    return result["density"]
+
+
+def mean_densities(runs: xr.Dataset) -> xr.Dataset:
+    """Return the `ensemble_mean` of a sweep's `kept_densities`."""
+    kept_densities(runs)
+    return ensemble_mean(runs, "density")
+
+
+def mean_of_runs(runs: xr.Dataset, values: xr.DataArray, confidence: float) -> dict[str, xr.DataArray]:
+    """Return the variables of `ensemble_mean` for ``values`` that are NaN for the runs that do not count."""
+    bundles = Bundles.of(runs, for_outcomes=False)
+    return _means(values.transpose(..., "replicate"), bundles, confidence, are_shares=False)
+
+
 def share_of_runs(
     runs: xr.Dataset, outcome: xr.DataArray, confidence: float = 0.95
 ) -> dict[str, xr.DataArray]:

@@ -29,6 +29,7 @@ from rps_ibm.analysis.ensembles.runs import (
     per_run,
     stopped_for,
 )
+from rps_ibm.analysis.ensembles.settings import size_symbol
 from rps_ibm.results.parameter_names import coordinate_of
 
 # Values of a point's ``status``.
@@ -62,7 +63,7 @@ class PowerLaw:
         replicates: The number of runs at each point.
         points: A row for every point, fitted or not, with the parameter's ``value``, ``x``, ``mean``, its
             interval ``low`` to ``high``, the number of ``censored`` runs, ``used`` and the ``status`` why.
-            A normalised model's times add ``time_in`` and ``time_unit``, as in `sweep_table`.
+            Times add their unit, as in `sweep_table`.
         bundles: The number of bundles: 0 unless the sweep was bundled.
         unit: That of the means and the prefactor, in words, if they are times.
     """
@@ -89,7 +90,7 @@ class PowerLaw:
     def __str__(self) -> str:
         x = distance_formula(self, self.parameter)
         law = f"mean {self.of} = {self.prefactor:.4g} × {x}^{self.exponent:.3f}"
-        unit = f", in {self.unit}" if "time_in" in self.points else ""  # only normalised rates have two
+        unit = f", in {self.unit}" if "time_unit" in self.points else ""  # only normalised rates have two
         return f"{law}, from {self.points['used'].sum()} of {len(self.points)} points{unit}"
 
 
@@ -164,6 +165,8 @@ def fit_power_law(
     if is_time(runs, of):
         for name, column in clock.columns():
             points[name] = column.broadcast_like(runs[parameter]).values[_order(runs, parameter)]
+    if parameter == "size":
+        points.attrs["axis"] = size_symbol(runs)
     _check_enough_points(points)
 
     used = points["used"].to_numpy()

@@ -13,6 +13,14 @@ from rps_ibm.results import provenance
 
 # The stop reasons of runs that ended with their stop rule not met, though it still might have been.
 AT_THE_CAP = ("cap", "undecided")
+# The variables that say how each run ended.
+OUTCOMES = ("seed", "coexistence_time", "censored", "first_extinct", "survivor", "duration", "stop_reason")
+_NO_MEASUREMENTS = (
+    *OUTCOMES,
+    "extinction_time",
+    "alive",
+    "time_unit",
+)  # `where` repeats the unit for each run
 
 
 def check_sweep(runs: xr.Dataset) -> None:
@@ -98,6 +106,24 @@ def parameters_of(runs: xr.Dataset) -> list[str]:
         for name, values in times.coords.items()
         if values.dims == (dim,) and name != "point" and len(np.unique(values)) > 1
     ]
+
+
+def measurements_of(runs: xr.Dataset) -> dict[str, str | None]:
+    """Return the further variables that give each run a number, or one for each of some names.
+
+    Each comes with the dimension of those names, such as ``"species"``, or None if it is a single number.
+    """
+    dims = set(per_run(runs, "coexistence_time").dims)
+    found: dict[str, str | None] = {}
+    for name, values in runs.data_vars.items():
+        if name in _NO_MEASUREMENTS or values.dtype.kind not in "bif" or not dims <= set(values.dims):
+            continue
+        own = [str(dim) for dim in values.dims if dim not in dims]
+        if not own:
+            found[str(name)] = None
+        elif len(own) == 1 and values[own[0]].dtype.kind in "OUT":
+            found[str(name)] = own[0]
+    return found
 
 
 def is_probability(parameter: str) -> bool:

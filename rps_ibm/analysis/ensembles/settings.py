@@ -99,6 +99,14 @@ def _is_cyclic(table: Transitions) -> bool:
     return np.allclose(differences, 0, atol=1e-12)
 
 
+def sites_of_sizes(runs: xr.Dataset) -> list[int]:
+    """Return the number of sites at each value of the swept ``size``."""
+    if "provenance" not in runs.attrs:
+        raise ValueError("this sweep has lost its provenance, so its sizes cannot be turned into sites")
+    space = provenance.arguments(runs)["space"]
+    return [space._resized(size).sites for size in runs["size"].values.tolist()]
+
+
 def size_symbol(runs: xr.Dataset) -> str:
     """Return what the swept ``size`` counts, such as ``"sites N"``, or that name if it is not recorded."""
     if "provenance" not in runs.attrs:

@@ -73,6 +73,24 @@ def coexistence_statistics(
     )
 
 
+def typical_times(runs: xr.Dataset, statistic: str, confidence: float, time_in: str) -> xr.Dataset:
+    """Return the mean or the median as ``value``, ``low``, ``high`` and ``is_bound``.
+
+    A median that was not reached is the cap. Raise a ValueError if no run counts.
+    """
+    one_of("statistic", statistic, ("mean", "median"))
+    found = coexistence_statistics(runs, confidence=confidence, time_in=time_in)
+    if not found["runs"].any():
+        raise ValueError("no run of this sweep has finished with a verdict, so it has no coexistence times")
+    value, is_bound = found[statistic], found["mean_is_lower_bound"]
+    if statistic == "median":
+        is_bound = value.isnull() & (found["runs"] > 0)
+        cap = Clock.of(runs, time_in).read(lifetimes(runs).max("replicate"))
+        value = value.where(~is_bound, cap).assign_attrs(cap.attrs)
+    interval = {"low": found[f"{statistic}_low"], "high": found[f"{statistic}_high"]}
+    return xr.Dataset({"value": value, **interval, "is_bound": is_bound})
+
+
 @each_warning_once()
 def extinction_probability(
     runs: xr.Dataset, by: ArrayLike, *, confidence: float = 0.95, time_in: str = "generations"

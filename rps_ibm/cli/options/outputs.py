@@ -6,15 +6,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import click
+
 from rps_ibm._plumbing.atomic import atomic_output, check_writable
 from rps_ibm._plumbing.text import write_csv
+from rps_ibm.cli.options.types import NUMBER
 from rps_ibm.cli.terminal import say
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # What someone may have wanted who gives a result one of these suffixes.
 _ADVICE_BY_SUFFIX = {
@@ -22,6 +23,13 @@ _ADVICE_BY_SUFFIX = {
     **dict.fromkeys((".png", ".pdf", ".svg", ".jpg"), "`rps-ibm plot` then draws it"),
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".txt", ".toml"), "--csv writes a table"),
 }
+
+width_option = click.option(
+    "--width",
+    type=NUMBER,
+    metavar="MM",
+    help="Lay the figure out this wide, with 8-point type: about 85 for a journal's column.",
+)
 
 
 class Outputs:
@@ -80,10 +88,12 @@ class Outputs:
         write_csv(table, path)
         self._mark_written(path)
 
-    def write_figure(self, path: Path, figure: Figure | Axes) -> None:
-        """Write a figure, or the one that some axes belong to, and close it."""
-        from rps_ibm.viz.style import save_figure
+    def write_figure(self, path: Path, figure: object, width: float | None = None) -> None:
+        """Write a figure, or the one that some axes belong to, and close it. ``width`` is in millimetres."""
+        from rps_ibm.viz.style import save_figure, set_width
 
+        if width is not None:
+            set_width(figure, width)
         save_figure(figure, path)
         self._mark_written(path)
 

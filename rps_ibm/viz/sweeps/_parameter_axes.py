@@ -14,6 +14,7 @@ from rps_ibm.analysis.ensembles.doubts import captions
 from rps_ibm.analysis.ensembles.phases import PHASE_STATISTICS
 from rps_ibm.analysis.ensembles.runs import check_sweep, is_probability, parameters_of
 from rps_ibm.analysis.ensembles.settings import size_symbol
+from rps_ibm.analysis.ensembles.stationary import STATIONARY_STATISTICS
 from rps_ibm.analysis.ensembles.statistics import FREQUENCIES, TIME_STATISTICS
 from rps_ibm.results.parameter_names import coordinate_of, parameter_of, renamed_beside
 from rps_ibm.viz.style import axes, figure_of, label
@@ -35,7 +36,16 @@ _INTERVAL_STYLE: dict[str, Any] = {
     "elinewidth": 0.8,
     "capsize": 2,
 }
-_DRAWN = (*TIME_STATISTICS, *FREQUENCIES, *PHASE_STATISTICS, "value", "is_bound", "rgb")
+_DRAWN = (
+    *TIME_STATISTICS,
+    *FREQUENCIES,
+    *PHASE_STATISTICS,
+    *STATIONARY_STATISTICS,
+    "effective_runs",
+    "value",
+    "is_bound",
+    "rgb",
+)
 
 
 def drawable(runs: xr.Dataset) -> xr.Dataset:
@@ -141,10 +151,14 @@ def set_axis(ax: Axes, which: str, parameter: xr.DataArray) -> None:
 
 
 def label_log_axis(axis: Axis, values: NDArray[np.float64]) -> None:
-    """Put plain numbers at 1, 2 and 5 on an axis of about a decade, where Matplotlib's labels overlap."""
-    from matplotlib.ticker import LogLocator, NullFormatter
+    """Put plain numbers on an axis of under two decades, where Matplotlib's labels overlap."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-    if 5 * values.min() <= values.max() < 100 * values.min():
+    if values.max() < 5 * values.min():
+        axis.set_major_locator(MaxNLocator(_MOST_TICKS, steps=(1, 2, 5, 10)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
+    elif values.max() < 100 * values.min():
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())

@@ -12,14 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.container import Container
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatter
 
-from rps_ibm._plumbing.checks import finite_array, one_of
+from rps_ibm._plumbing.checks import finite_array
 from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm.analysis.ensembles.clock import Clock
 from rps_ibm.analysis.ensembles.doubts import each_warning_once
 from rps_ibm.analysis.ensembles.runs import lifetimes
-from rps_ibm.analysis.ensembles.statistics import coexistence_statistics, extinction_probability
+from rps_ibm.analysis.ensembles.statistics import extinction_probability, typical_times
 from rps_ibm.results.parameter_names import coordinate_of
 from rps_ibm.viz.style import side_legend
 from rps_ibm.viz.sweeps._parameter_axes import (
@@ -27,6 +26,7 @@ from rps_ibm.viz.sweeps._parameter_axes import (
     draw_intervals,
     draw_map,
     drawable,
+    label_log_axis,
     line_style,
     mark_points,
     parameters_on_axes,
@@ -92,6 +92,8 @@ def plot_coexistence_time(
         _draw_curves(ax, times, names[0], coordinate_of(runs, curves) if curves else None, legend)
         ax.set(ylabel=title, yscale="log" if log else "linear")
         ax.set_ylim(*limits or (None if log else 0, None))
+        if log:
+            label_log_axis(ax.yaxis, np.array(ax.get_ylim()))
     else:
         least = float(Clock.of(runs, time_in).generation.min())  # a logarithmic scale has no 0
         norm = LogNorm(max(lowest, least), max(highest, least)) if log else Normalize(lowest, highest)
@@ -100,24 +102,14 @@ def plot_coexistence_time(
         if legend:
             note = f"\n△ {_LOWER_BOUND_LABEL}" if times["is_bound"].any() else ""
             bar = ax.figure.colorbar(cells, ax=ax, label=title + note)
-            if log and highest < 10 * lowest:
-                bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1)))
+            if log:
+                label_log_axis(bar.ax.yaxis, np.array([norm.vmin, norm.vmax]))
     return ax
 
 
 def shown_times(runs: xr.Dataset, statistic: str, time_in: str) -> xr.Dataset:
-    """Return the points' ``value``, ``low``, ``high`` and ``is_bound``. An unreached median is the cap."""
-    one_of("statistic", statistic, ("mean", "median"))
-    found = coexistence_statistics(runs, time_in=time_in)
-    if not found["runs"].any():
-        raise ValueError("no run of this sweep has finished with a verdict, so there is nothing to draw")
-    value, is_bound = found[statistic], found["mean_is_lower_bound"]
-    if statistic == "median":
-        is_bound = value.isnull() & (found["runs"] > 0)
-        cap = Clock.of(runs, time_in).read(lifetimes(runs).max("replicate"))
-        value = value.where(~is_bound, cap).assign_attrs(cap.attrs)
-    interval = {"low": found[f"{statistic}_low"], "high": found[f"{statistic}_high"]}
-    return without_fixed(xr.Dataset({"value": value, **interval, "is_bound": is_bound}))
+    """Return the `typical_times` that a picture shows."""
+    return without_fixed(typical_times(runs, statistic, 0.95, time_in))
 
 
 def time_range(times: xr.Dataset) -> tuple[float, float]:
@@ -154,11 +146,11 @@ def _draw_curves(ax: Axes, times: xr.Dataset, x: str, curves: str | None, legend
             bars.set_label(setting_label(times[curves], value))
             handles.append(bars)
     if times["is_bound"].any():
-        name = _LOWER_BOUND_LABEL.replace(": ", ":\n")
+        name = "lower bound" if curves else _LOWER_BOUND_LABEL.replace(": ", ":\n")
         handles.append(Line2D([], [], **LOWER_BOUND, color="0.2", markersize=8, label=name))
     set_axis(ax, "x", times[x])
     if legend and curves:
-        side_legend(ax, handles)
+        side_legend(ax, handles, handlelength=1.2)
     elif legend and handles:
         ax.legend(handles=handles, frameon=False)
 

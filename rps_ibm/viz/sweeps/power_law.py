@@ -13,8 +13,8 @@ from rps_ibm.viz.sweeps._parameter_axes import draw_intervals, label_log_axis, p
 from rps_ibm.viz.sweeps.coexistence import LOWER_BOUND
 
 _STYLES: dict[str, dict[str, object]] = {
-    USED: {"color": "C0", "label": "fitted"},
-    USED_AS_BOUND: {**LOWER_BOUND, "color": "C0", "markersize": 7, "label": "fitted, a lower bound"},
+    USED: {"color": "C0", "label": "mean of the runs"},
+    USED_AS_BOUND: {**LOWER_BOUND, "color": "C0", "markersize": 7, "label": "lower bound, in the fit"},
     CENSORED: {**LOWER_BOUND, "color": "0.5", "markersize": 7, "label": "left out: a lower bound"},
 }
 
@@ -38,7 +38,9 @@ def plot_power_law(law: PowerLaw, ax: Axes | None = None, *, legend: bool = True
     fitted = law.points["x"][law.points["used"]]
     ends = np.array([fitted.min(), fitted.max()])
     low, high = law.exponent_interval
-    name = f"exponent {law.exponent:.3f} ({law.confidence:.0%}: {low:.3f} to {high:.3f})".replace("-", "−")
+    name = f"fit: exponent {law.exponent:.3f} ({law.confidence:.0%}: {low:.3f} to {high:.3f})".replace(
+        "-", "−"
+    )
     handles: list[Artist | Container] = [*ax.plot(ends, law(ends), color="C3", linewidth=1.2, label=name)]
     can_show = (law.points["x"] > 0) & (law.points["mean"] > 0)
     for status, points in law.points[can_show].groupby("status", sort=False):
@@ -47,12 +49,15 @@ def plot_power_law(law: PowerLaw, ax: Axes | None = None, *, legend: bool = True
         handles.append(draw_intervals(ax, *(points[part] for part in ("x", "mean", "low", "high")), **style))
     for status, count in law.points["status"][~can_show].value_counts().items():
         handles += ax.plot([], [], " ", label=f"{count} not shown: {status}")
-    across = distance_formula(law, parameter_label(law.parameter)).replace(" - ", " − ")
+    across = distance_formula(law, parameter_label(law.points.attrs.get("axis", law.parameter))).replace(
+        " - ", " − "
+    )
     quantity = "coexistence time" if law.of == "coexistence_time" else label(law.of)
     if law.unit or law.of == "coexistence_time":  # a law from an earlier release has no unit
         quantity += f" ({law.unit or 'generations'})"
     ax.set(xscale="log", yscale="log", xlabel=across.strip("()"), ylabel=f"mean {quantity}")
     label_log_axis(ax.xaxis, law.points["x"][can_show].to_numpy())
+    label_log_axis(ax.yaxis, law.points["mean"][can_show].to_numpy())
     if legend:
         falls = law.exponent < 0
         ax.legend(

@@ -13,7 +13,7 @@ from scipy import stats
 
 import rps_ibm as rps
 from rps_ibm import analysis, viz
-from rps_ibm.analysis.ensembles.doubts import FewBundlesWarning
+from rps_ibm.analysis.ensembles.doubts import DriftWarning, FewBundlesWarning
 
 SITES, DEATH, TRIALS = 64, 0.5, 40
 DYING = rps.Model.from_reactions(f"species: A\nd = {DEATH}\nA -> 0 : d")
@@ -144,7 +144,7 @@ def test_one_bundle_is_doubted_for_densities_and_any_other_value():
     options = {"replicates": 256, "until": None, "keep": "density", "initial": "full"}
     runs = rps.sweep(COALESCING, rps.Lattice(100), 10, **options, **BUNDLED)
     assert warnings_of(analysis.ensemble_mean, runs, "density") == [FewBundlesWarning]
-    assert warnings_of(viz.plot_sweep, runs) == [FewBundlesWarning]
+    assert warnings_of(viz.plot_sweep, runs) == [FewBundlesWarning, DriftWarning]
     runs = rps.sweep(CYCLIC, RING, 10**5, replicates=256, **BUNDLED)
     assert warnings_of(analysis.ensemble_mean, runs, "coexistence_time") == []
     with pytest.warns(FewBundlesWarning):

@@ -74,7 +74,7 @@ def test_the_power_law_plot_accounts_for_every_point():
     ax = viz.plot_power_law(law)
     assert_allclose(ax.lines[0].get_xydata(), np.c_[[0.6, 0.8], law.points["mean"][[2, 1]]])
     texts = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert texts[1:] == ["left out: outside the range", "fitted", "1 not shown: x is 0"]
+    assert texts[1:] == ["left out: outside the range", "mean of the runs", "1 not shown: x is 0"]
 
 
 @pytest.mark.parametrize(
@@ -89,3 +89,45 @@ def test_bad_input_leaves_no_figure_behind(grid, options, message):
     with pytest.raises(ValueError, match=message):
         viz.plot_sweep(grid, **options)
     assert not plt.get_fignums()
+
+
+def test_symmetric_species_get_no_map_of_survivors_unless_it_is_asked_for():
+    runs = sweep({"epsilon": [0, 0.6], "size": [9, 12], "p_ab": [1, 0]})
+    symmetric = runs.sel(p_ab=1)
+    assert len(viz.plot_sweep(runs.sel(p_ab=0)).axes) == 3  # with the colour bar
+    assert len(viz.plot_sweep(symmetric).axes) == 2
+    figure = viz.plot_sweep(symmetric, panels=["survivors", "phases"], title="Mine", width=85)
+    top, bottom = figure.axes
+    assert figure.get_suptitle() == "Mine" and figure.get_figwidth() == pytest.approx(85 / 25.4)
+    assert top.get_position().y0 > bottom.get_position().y1
+    assert bottom.get_legend().get_title().get_text() == "species\nthat last"
+
+
+@pytest.mark.parametrize(
+    ("space", "name"),
+    [
+        (rps.Lattice((3, 3)), "side L"),
+        (rps.WellMixed(3), "sites N"),
+        (rps.Demes(rps.Lattice(3), 2), "demes n"),
+    ],
+)
+def test_the_axis_of_sizes_says_what_they_count(space, name):
+    runs = rps.sweep(
+        rps.Model.cyclic(0), space, 10**4, over={"size": [15, 20]}, replicates=3, seed=1, workers=1
+    )
+    assert viz.plot_coexistence_time(runs).get_xlabel() == name
+    assert viz.plot_power_law(analysis.fit_power_law(runs)).get_xlabel() == name
+    assert not runs["size"].attrs
+
+
+def test_a_measurement_of_each_species_is_drawn_and_tabulated(grid):
+    peak = grid["extinction_time"].fillna(99).assign_attrs(units="")
+    runs = grid.assign(peak=peak).sel(p_bc=0).sortby("p_ab")
+    means = runs["peak"].mean("replicate")
+    curves = viz.plot_sweep(runs).axes[-1].containers
+    assert_allclose([curve.lines[0].get_ydata().astype(float) for curve in curves], means.T)
+    assert_allclose(analysis.sweep_table(runs)[["peak_A_mean", "peak_B_mean", "peak_C_mean"]], means)
+    assert_allclose(
+        analysis.sweep_table(runs, per="run")["peak_B"], runs["peak"].sel(species="B").values.ravel()
+    )
+    assert set(analysis.sweep_table(runs)["time_in"]) == {"generations"}
