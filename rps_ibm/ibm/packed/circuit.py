@@ -153,8 +153,11 @@ def _write_prefetches(builder: ir.IRBuilder, circuit: Circuit, planes: ir.Value,
     """Write the requests for the rows of a later step. A cache line holds two planes."""
     declared = ir.FunctionType(ir.VoidType(), [VECTOR.as_pointer(), _I32, _I32, _I32])
     prefetch = ir.Function(builder.module, declared, "llvm.prefetch.p0")
-    for field in (0, 1, *range(STEP_FIELDS, circuit.fields)):
-        row_number = _field(builder, step, circuit.fields * STEPS_AHEAD + field)
+    ahead, fields = STEPS_AHEAD, [0, 1]
+    if circuit.neighbours:  # the steps are longer, and the partner is nearly always one of the neighbours
+        ahead, fields = STEPS_AHEAD // 2, [0, *range(STEP_FIELDS, circuit.fields)]
+    for field in fields:
+        row_number = _field(builder, step, circuit.fields * ahead + field)
         row = _row(builder, planes, row_number, circuit.planes)
         for digit in range(0, circuit.planes, 2):
             builder.call(prefetch, [row(digit), _I32(0), _I32(3), _I32(1)])
