@@ -24,6 +24,11 @@ CASES: dict[str, dict[str, Any]] = {
     "the same, with densities": {**BUNDLE, "keep": "density", "record_every": 10},
     "256 at 1000², with densities": {**LARGE, "keep": "density", "record_every": 10},
     "bundled, 64 at 2000²": {**LARGE, "space": rps.Lattice((2000, 2000)), "replicates": 64},
+    "bundled, 256 of kerr at 100²": {
+        **BUNDLE,
+        "model": rps.read_reactions("kerr")["model"],
+        "space": rps.Lattice((100, 100), neighbourhood="moore"),
+    },
     "bundled, 5,120 on the ring": {
         **ON_RING,
         "model": rps.Model.cyclic(0.9),
