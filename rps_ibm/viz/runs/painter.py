@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +24,9 @@ from rps_ibm.viz.runs._layouts import (
 from rps_ibm.viz.runs.state_arrays import StateArray, is_field, plane_of, sides_of, thinned
 from rps_ibm.viz.style import blend
 
+if TYPE_CHECKING:
+    from PIL import Image
+
 Pixels = NDArray[np.uint8]  # indices into `Painter.colour_table`, or RGB along one more axis
 
 # The colour table starts with the states of a site. These come after them.
@@ -34,6 +39,7 @@ _EDGE_COLOUR = (160, 168, 178)
 # The sides of pictures, in pixels.
 _USUAL_SIDE = 720  # a movie's squares are enlarged to about this
 _USUAL_OUTLINED_SIDE = 1080  # and hexagons or nodes, which need more, to this
+_SCREEN_SIDE = 2160  # the height of a 4K screen
 _PLAYABLE_SIDE = 4096
 _LONGEST_SIDE = 8192
 
@@ -51,6 +57,7 @@ class Painter:
         scale: For a movie's frame, the pixels along the side of a site; by default, what suits a screen.
         longest_side: For a picture that Matplotlib will enlarge, the most pixels along a side. A square
             site is then one pixel, and ``scale`` has no effect.
+        fits_screen: Show every k-th square of a large 2D lattice, so that a movie's frame fits a screen.
 
     Attributes:
         arrangement: Whether the sites are squares, hexagons, tiles or nodes.
@@ -71,6 +78,7 @@ class Painter:
         *,
         scale: int | None = None,
         longest_side: int | None = None,
+        fits_screen: bool = False,
     ) -> None:
         self.space, self._species_count, self._palette, self._layer = space, species_count, palette, layer
         self.colour_table = _colour_table(species_count, palette)
@@ -80,6 +88,8 @@ class Painter:
         self.is_line = self.arrangement is Arrangement.SQUARES and len(base.shape) == 1
         self.has_outlines = self.arrangement in (Arrangement.HEXAGONS, Arrangement.NETWORK)
         self._most_squares = longest_side or (_PLAYABLE_SIDE // 2 if self.is_line else _LONGEST_SIDE)
+        if fits_screen and not self.is_line:
+            self._most_squares = _SCREEN_SIDE // 2  # each of which takes two pixels
         any_state = np.broadcast_to(False, base.shape)  # which takes no memory
         self.sides = self._shown_part(any_state).shape
         self._is_no_habitat = None if base._habitat is None else self._shown_part(base._habitat) == 0
@@ -112,9 +122,22 @@ class Painter:
 
     def picture(self, state: StateArray) -> Pixels:
         """Return (height, width, 3): the RGB picture of a state."""
-        colours = self.site_colours(state)
-        pixels = self.pixels(colours[None] if self.is_line else colours)
+        pixels = self.state_pixels(state)
         return pixels if pixels.ndim == 3 else self.colour_table.take(pixels, axis=0)
+
+    def state_pixels(self, state: StateArray) -> Pixels:
+        """Return the picture of a state: in colour indices for individuals, and otherwise in RGB."""
+        colours = self.site_colours(state)
+        return self.pixels(colours[None] if self.is_line else colours)
+
+    def image(self, pixels: Pixels) -> Image.Image:
+        """Return pixels as an image of Pillow's, which has a palette if they are colour indices."""
+        from PIL import Image
+
+        image = Image.fromarray(pixels)
+        if pixels.ndim == 2:
+            image.putpalette(self.colour_table.tobytes())
+        return image
 
     def site_colours(self, state: StateArray) -> Pixels:
         """Return the colour of each site shown: an index for individuals, and RGB for a field or demes."""
@@ -135,6 +158,8 @@ class Painter:
 
         For a 1D lattice, pass one or more of those stacked as rows.
         """
+        if self.layout is None and self.scale == 1:
+            return site_colours.copy()  # which is far quicker than repeating each once
         if self.layout is None:
             return site_colours.repeat(self.scale, axis=1).repeat(self.scale, axis=0)
         # The layout's EDGE and BACKGROUND are -2 and -1, so their colours go after those of the sites.

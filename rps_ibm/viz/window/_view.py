@@ -17,8 +17,9 @@ from rps_ibm.viz.window._sliders import SliderPanel, shortened
 if TYPE_CHECKING:
     from matplotlib.backend_bases import Event
     from matplotlib.figure import Figure
-    from matplotlib.image import AxesImage
     from matplotlib.lines import Line2D
+
+    from rps_ibm.viz.window._picture import StatePicture
 
 _MOST_STEPS_PER_FRAME = 2**24  # of the usual cost, so that the controls answer at any size
 _LONGEST_SIDE = 1024  # of the state's picture, in pixels
@@ -44,12 +45,12 @@ class WindowView:
 
         self._notice = figure.text(0.025, 0.04, "", color="firebrick", backgroundcolor="white", va="bottom")
         self.panel = SliderPanel(figure, live, self._show_notice)
-        self._image = self._add_state_image()
+        self._picture = self._add_picture()
         self._clock = figure.text(0.015, 0.955, "", fontsize="large")
         stream = f"{TILED}, seed {live.seed}" if live.tiled else f"seed {live.seed}"
         figure.text(0.535, 0.955, stream, ha="right", color="grey")
         self._lines = self._add_density_plot(palette, bottom=0.24 + self.panel.height)
-        self._moving_artists = [self._image, self._clock, self._notice, *self._lines]
+        self._moving_artists = [self._picture, self._clock, self._notice, *self._lines]
         for artist in self._moving_artists:
             artist.set_animated(True)  # which leaves it out of the background
 
@@ -80,14 +81,15 @@ class WindowView:
         self._diagram = None
         self._show_run()
 
-    def _add_state_image(self) -> AxesImage:
-        ax = self.figure.add_axes((0.015, 0.025, 0.52, 0.91))
-        ax.set_axis_off()
-        return ax.imshow(
-            self._next_picture(),
-            interpolation="antialiased" if self._painter.has_outlines else "none",
-            aspect="auto" if self._painter.is_line else "equal",
-        )
+    def _add_picture(self) -> StatePicture:
+        from matplotlib.transforms import Bbox, TransformedBbox
+
+        from rps_ibm.viz.window._picture import StatePicture
+
+        box = TransformedBbox(Bbox.from_bounds(0.015, 0.025, 0.52, 0.91), self.figure.transFigure)
+        picture = StatePicture(self._painter, box, self._next_pixels())
+        self.figure.add_artist(picture)
+        return picture
 
     def _add_density_plot(self, palette: str, bottom: float) -> list[Line2D]:
         names = [shortened(name) for name in self.live.model.species]
@@ -110,9 +112,9 @@ class WindowView:
     def _show_notice(self, text: str) -> None:
         self._notice.set_text("\n".join(map(label, textwrap.wrap(text, 72, max_lines=4))))
 
-    def _next_picture(self) -> Pixels:
+    def _next_pixels(self) -> Pixels:
         """Return the picture of the present state. That of a 1D lattice scrolls on by one row."""
-        picture = self._painter.picture(self.live.run.cells)
+        picture = self._painter.state_pixels(self.live.run.cells)
         if not self._painter.is_line:
             return picture
         if self._diagram is None:
@@ -124,7 +126,7 @@ class WindowView:
         """Bring the state, the generation and the densities on the screen up to date."""
         now = self.live.run.generation
         generations, densities = (np.array(column) for column in zip(*self.live.history, strict=True))
-        self._image.set_data(self._next_picture())
+        self._picture.pixels = self._next_pixels()
         self._clock.set_text(f"generation {now:,}")
         for line, density in zip(self._lines, densities.T, strict=True):
             line.set_data(now - generations, density)

@@ -14,12 +14,11 @@ from rps_ibm.viz.window._view import WindowView
 MODEL, SPACE = rps.Model.cyclic(), rps.Lattice((20, 20))
 
 
-def view_of(model=MODEL, space=SPACE):
+def view_of(model=MODEL, space=SPACE, tiled=False):
     canvas = FigureCanvasAgg(Figure(figsize=(11, 6.2), dpi=40))
     canvas.draw_idle = lambda: None  # which a real window puts off, too
-    view = WindowView(
-        canvas.figure, LiveRun(model, space, resolve_start("random", model.species, space), 1), "classic"
-    )
+    live = LiveRun(model, space, resolve_start("random", model.species, space), 1, tiled)
+    view = WindowView(canvas.figure, live, "classic")
     canvas.draw()
     return view
 
@@ -46,6 +45,41 @@ def test_the_window_shows_the_run_that_simulate_makes_with_the_sliders_changes()
     np.testing.assert_allclose(view.live.model.win, weaker.win)
     expected = rps.simulate(weaker, SPACE, 3, initial=rps.simulate(MODEL, SPACE, 3, seed=1))
     np.testing.assert_array_equal(view.live.run.cells, expected["final"])
+
+
+@pytest.mark.filterwarnings("ignore:the tiles of")
+def test_a_tiled_run_is_named_follows_the_sliders_and_may_take_more_steps_a_frame(monkeypatch):
+    space = rps.Lattice((128, 128))
+    monkeypatch.setattr("rps_ibm.viz.window._view._MOST_STEPS_PER_FRAME", space.sites)
+    view, exact = view_of(space=space, tiled=True), view_of(space=space)
+    for each in (view, exact):
+        each.tick()
+        assert any("approximation" in text.get_text() for text in each.figure.texts) == (each is view)
+    assert (view.live.run.generation, exact.live.run.generation) == (3, 1)
+
+    expected = rps.simulate(MODEL, space, 3, seed=1, tiled=True)
+    for name in ("A beats B", "mobility 2ε/N"):
+        click(view.panel.sliders[name], along=0.4)
+        view.tick()
+        expected = rps.simulate(view.live.model, space, 3, initial=expected)
+        np.testing.assert_array_equal(view.live.run.cells, expected["final"])
+    view.reset()
+    view.tick()
+    expected = rps.simulate(view.live.model, space, 3, seed=1, tiled=True)
+    np.testing.assert_array_equal(view.live.run.cells, expected["final"])
+
+
+def test_the_screen_shows_each_site_in_its_place():
+    view = view_of(space=rps.Lattice((5, 8)))
+    view.tick()
+    screen = np.asarray(view.figure.canvas.buffer_rgba())[..., :3]
+    height, width, _ = screen.shape
+    pitch = 0.52 * width / 8  # the picture is as wide as its box, and in the middle of that
+    columns = 0.015 * width + pitch * (np.arange(8) + 0.5)
+    rows = 0.52 * height + pitch * (np.arange(5) - 2)
+    colours = np.array([(0, 0, 0), (230, 20, 20), (255, 220, 0), (20, 70, 230)])
+    shown = screen[np.ix_(rows.astype(int), columns.astype(int))]
+    np.testing.assert_array_equal(shown, colours[view.live.run.cells])
 
 
 def test_the_mobility_slider_sets_what_it_reads():
