@@ -62,6 +62,8 @@ class Simulation:
             len(call.model.species), call.space, self._span, intervals, on_snapshot, self._rule
         )
         self._run = new_run(point, call.space, call.start, call.stream, call.tiled)
+        if call.tiled and (mark_as_tiled := getattr(on_snapshot, "_mark_as_tiled", None)):
+            mark_as_tiled()  # a movie, which names the approximation
         self._recorder.keep(self._run)
         self._reason = INTERRUPTED  # until it is over
         self.generations, self.is_over = call.generations, False

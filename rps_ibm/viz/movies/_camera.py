@@ -12,6 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from rps_ibm._plumbing.palettes import FRAME_KEY
 from rps_ibm._plumbing.text import terminal_safe
+from rps_ibm.reports.run import TILED
 from rps_ibm.space import Space
 from rps_ibm.viz.runs.painter import FIRST_GREY_INDEX, Painter, Pixels, space_to_paint
 from rps_ibm.viz.runs.state_arrays import StateArray
@@ -25,28 +26,37 @@ _NAME_INDENT = 20  # from the left of a swatch to its name
 _ENTRY_GAP = 14  # from a name to the next swatch
 
 _CAPTION_GREY = 40  # behind the text, where white is 255
+_LONG_CLOCK = "generation 000,000"  # for which a caption leaves room
 
 
 class FrameStyle(NamedTuple):
-    """The arguments of `MovieWriter` that decide how a frame looks."""
+    """What decides how a frame looks: the arguments of `MovieWriter`, and whether the run is tiled."""
 
     species: list[str]
     palette: str
     scale: int | None
     layer: int | None
     caption: bool
+    is_tiled: bool = False
 
 
 class Camera:
     """Makes the frames of one movie, from states like ``first_state``.
 
-    A 1D state becomes the newest row of a space–time diagram, which scrolls once it is full.
+    A 1D state becomes the newest row of a space–time diagram, which scrolls once it is full. A movie that
+    ``is_played`` is no set of frames to be read back, so it may leave out sites.
     """
 
-    def __init__(self, first_state: StateArray, space: Space | None, style: FrameStyle) -> None:
+    def __init__(
+        self, first_state: StateArray, space: Space | None, style: FrameStyle, is_played: bool
+    ) -> None:
         self._style, self._state_shape = style, first_state.shape
         space = space_to_paint(first_state, space)
-        self.painter = Painter(space, len(style.species), style.palette, style.layer, scale=style.scale)
+        # Tiles are for lattices far larger than a screen, whose whole frames few players could show.
+        fits_screen = style.is_tiled and is_played and style.scale is None
+        self.painter = Painter(
+            space, len(style.species), style.palette, style.layer, scale=style.scale, fits_screen=fits_screen
+        )
         self._diagram: Pixels | None = None
         self._rows_filled = 0
         if self.painter.is_line:
@@ -63,13 +73,10 @@ class Camera:
             self._add_row(self._diagram, site_colours)
             site_colours = self._diagram
         pixels = self.painter.pixels(site_colours)
-        is_indexed = pixels.ndim == 2
         if self._style.caption:
-            caption = _caption(generation, self._style.species, width=pixels.shape[1])
-            pixels = np.vstack([pixels, caption if is_indexed else colour_table[caption]])
-        image = Image.fromarray(pixels)
-        if is_indexed:
-            image.putpalette(colour_table.tobytes())
+            caption = _caption(generation, self._style, width=pixels.shape[1])
+            pixels = np.vstack([pixels, caption if pixels.ndim == 2 else colour_table[caption]])
+        image = self.painter.image(pixels)
         image.info[FRAME_KEY] = str(self.painter.frame_record(state, pixels.shape[:2]))
         return image
 
@@ -81,13 +88,14 @@ class Camera:
         diagram[self._rows_filled - 1] = row
 
 
-def _caption(generation: float, species: list[str], width: int) -> Pixels:
+def _caption(generation: float, style: FrameStyle, width: int) -> Pixels:
     """Return a strip of colour indices: the generation on the right, and a legend on the left if it fits."""
     font, middle = _font(), _CAPTION_HEIGHT // 2
-    legend = _legend_entries(species, width)
+    remark = _tiled_remark(width) if style.is_tiled else ""
+    legend = _legend_entries(style.species, width - font.getlength(remark))
     text = Image.new("L", (width, _CAPTION_HEIGHT), _CAPTION_GREY)
     pen = ImageDraw.Draw(text)
-    clock = f"generation {generation:,.10g}"
+    clock = f"{remark}generation {generation:,.10g}"
     pen.text((width - _CAPTION_MARGIN, middle), clock, fill=255, font=font, anchor="rm")
     for left, name in legend:
         pen.text((left + _NAME_INDENT, middle), name, fill=255, font=font, anchor="lm")
@@ -100,13 +108,19 @@ def _caption(generation: float, species: list[str], width: int) -> Pixels:
     return strip
 
 
-def _legend_entries(species: list[str], width: int) -> list[tuple[int, str]]:
+def _tiled_remark(width: int) -> str:
+    """Return the words before the generation of a tiled run, which are fewer in a narrow caption."""
+    remark = f"{TILED}, "
+    return remark if _font().getlength(remark + _LONG_CLOCK) + _CAPTION_MARGIN < width else "tiled, "
+
+
+def _legend_entries(species: list[str], width: float) -> list[tuple[int, str]]:
     """Return where each species' entry starts, and its name; or none, if they would reach the generation."""
     entries, left = [], _CAPTION_MARGIN
     for name in map(terminal_safe, species):
         entries.append((left, name))
         left += _NAME_INDENT + int(_font().getlength(name)) + _ENTRY_GAP
-    return entries if left + _font().getlength("generation 000,000") < width else []
+    return entries if left + _font().getlength(_LONG_CLOCK) < width else []
 
 
 @functools.cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+from collections.abc import Generator
 from pathlib import Path
 from typing import NoReturn, Protocol
 
@@ -17,6 +18,8 @@ from rps_ibm._plumbing.palettes import FRAME_KEY
 MOVIE_SUFFIXES = (".mp4", ".gif", ".png")
 
 _FRAME_NUMBER = re.compile(r"%0?\d?d")  # in a file's name, such as %d or %05d
+
+_Pipe = Generator[None, bytes, None]  # what is sent to it goes to ffmpeg, and closing it waits for the end
 
 
 class Encoder(Protocol):
@@ -32,16 +35,17 @@ class Encoder(Protocol):
         """Give up any open file or process, whether or not the movie was finished."""
 
 
-def open_encoder(suffix: str, path: Path, fps: float, is_coarse: bool) -> Encoder:
+def open_encoder(suffix: str, path: Path, fps: float, is_coarse: bool, comment: str) -> Encoder:
     """Return an encoder that writes ``path`` in the format of ``suffix``, one of `MOVIE_SUFFIXES`.
 
-    Frames are coarse if they stay crisp with one colour for each block of 2 × 2 pixels.
+    Frames are coarse if they stay crisp with one colour for each block of 2 × 2 pixels. Any ``comment`` goes
+    into the file's metadata.
     """
     if suffix == ".mp4":
-        return _Mp4Encoder(path, fps, is_coarse)
+        return _Mp4Encoder(path, fps, is_coarse, comment)
     if suffix == ".gif":
-        return _GifEncoder(path, fps)
-    return _PngEncoder(path)
+        return _GifEncoder(path, fps, comment)
+    return _PngEncoder(path, comment)
 
 
 class _GifEncoder:
@@ -50,15 +54,15 @@ class _GifEncoder:
     imageio would keep all frames until the end, so Pillow writes them.
     """
 
-    def __init__(self, path: Path, fps: float) -> None:
+    def __init__(self, path: Path, fps: float, comment: str) -> None:
         self._file = path.open("wb")
-        self._fps, self._frames = fps, 0
+        self._fps, self._comment, self._frames = fps, comment, 0
 
     def write(self, image: Image.Image) -> None:
         if image.mode != "P":  # which is Pillow's name for an image with a palette
             image = image.quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
         if not self._frames:
-            header, _ = GifImagePlugin.getheader(image.copy(), info={"loop": 0})
+            header, _ = GifImagePlugin.getheader(image.copy(), info={"loop": 0, "comment": self._comment})
             self._file.writelines(header)
         # Delays are whole hundredths of a second; rounding the clock keeps their mean right.
         start, end = (round(100 * frame / self._fps) for frame in (self._frames, self._frames + 1))
@@ -77,54 +81,76 @@ class _GifEncoder:
 
 
 class _Mp4Encoder:
-    """H.264, streamed through imageio to the ffmpeg that it ships.
+    """H.264, streamed through imageio-ffmpeg to the ffmpeg that it ships.
 
     The usual 4:2:0 format has one colour for each block of 2 × 2 pixels, so it is for coarse frames.
     Others are written as 4:4:4, which fewer players show.
     """
 
-    def __init__(self, path: Path, fps: float, is_coarse: bool) -> None:
-        import imageio.v2 as iio  # the later interface cannot stream to ffmpeg
-
+    def __init__(self, path: Path, fps: float, is_coarse: bool, comment: str) -> None:
         rate_factor = 26 if is_coarse else 18  # lower keeps more, and sites of one pixel are lost first
         ffmpeg_options = [
             # Convert colours without blurring them, and tell the player how they were converted.
-            "-vf scale=out_color_matrix=bt709:flags=neighbor+accurate_rnd",
+            "-vf format=rgb24,scale=out_color_matrix=bt709:flags=neighbor+accurate_rnd",
             "-colorspace bt709 -color_primaries bt709 -color_trc bt709",
             # Sites flicker at random, so a search for motion costs much and gains nothing.
             f"-preset superfast -crf {rate_factor}",
             "-movflags +faststart -f mp4",
         ]
-        self._path = path
-        self._writer = iio.get_writer(
-            path,
-            format="FFMPEG",  # type: ignore[arg-type]
-            fps=fps,
-            codec="libx264",
-            pixelformat="yuv420p" if is_coarse else "yuv444p",
-            quality=None,
-            macro_block_size=1,  # or frames are stretched to a multiple of 16
-            output_params=" ".join(ffmpeg_options).split(),
-        )
+        self._options = " ".join(ffmpeg_options).split()
+        if comment:
+            self._options += ["-metadata", f"comment={comment}"]
+        self._path, self._fps, self._format = path, fps, "yuv420p" if is_coarse else "yuv444p"
+        self._pipe: _Pipe | None = None  # until the first frame shows the size and the mode
 
     def write(self, image: Image.Image) -> None:
         try:
-            self._writer.append_data(np.asarray(image.convert("RGB")))
+            if self._pipe is None:
+                self._pipe = self._start_ffmpeg(image)
+            self._pipe.send(image.tobytes())
+            if image.mode == "P":  # ffmpeg looks the colours up, so a pixel takes one byte of the pipe
+                self._pipe.send(_ffmpeg_palette(image))
         except OSError:
             self._raise_failure()
 
     def finish(self) -> None:
-        self._writer.close()
+        self.release()
         if not _is_complete_mp4(self._path):  # imageio does not say whether ffmpeg succeeded
             self._raise_failure()
 
     def release(self) -> None:
-        self._writer.close()
+        if self._pipe is not None:
+            self._pipe.close()
+
+    def _start_ffmpeg(self, image: Image.Image) -> _Pipe:
+        """Return the way to an ffmpeg that takes frames like ``image``."""
+        import imageio_ffmpeg
+
+        pipe: _Pipe = imageio_ffmpeg.write_frames(
+            str(self._path.absolute()),
+            image.size,
+            pix_fmt_in="pal8" if image.mode == "P" else "rgb24",
+            pix_fmt_out=self._format,
+            fps=self._fps,
+            codec="libx264",
+            quality=None,
+            macro_block_size=1,  # or frames are stretched to a multiple of 16
+            ffmpeg_log_level="quiet",
+            output_params=self._options,
+        )
+        next(pipe)
+        return pipe
 
     def _raise_failure(self) -> NoReturn:
         with self._path.open("ab") as file:  # if the disk is the cause, this raises the error that names it
             file.write(bytes(2**20))
         raise OSError("ffmpeg could not write the movie: try a .gif or .png frames, or a smaller scale")
+
+
+def _ffmpeg_palette(image: Image.Image) -> bytes:
+    """Return the 256 colours of an image as ffmpeg takes them: 0xAARRGGBB, in the machine's byte order."""
+    colours = np.reshape(image.getpalette("RGB") or [], (256, 3))
+    return (0xFF000000 + colours @ [0x10000, 0x100, 1]).astype(np.uint32).tobytes()
 
 
 def _is_complete_mp4(path: Path) -> bool:
@@ -150,8 +176,8 @@ def _is_complete_mp4(path: Path) -> bool:
 class _PngEncoder:
     """A lossless file for each frame, which says where its sites are so that it can be read back."""
 
-    def __init__(self, pattern: Path) -> None:
-        self._pattern, self._frames = pattern, 0
+    def __init__(self, pattern: Path, comment: str) -> None:
+        self._pattern, self._comment, self._frames = pattern, comment, 0
         pattern.parent.mkdir(exist_ok=True)
 
     def write(self, image: Image.Image) -> None:
@@ -160,6 +186,8 @@ class _PngEncoder:
         text = PngImagePlugin.PngInfo()
         if FRAME_KEY in image.info:
             text.add_text(FRAME_KEY, image.info[FRAME_KEY])
+        if self._comment:
+            text.add_text("Comment", self._comment)
         name = _FRAME_NUMBER.sub(lambda placeholder: placeholder[0] % self._frames, self._pattern.name)
         pixels = np.asarray(image.convert("RGB"))
         data = iio.imwrite(

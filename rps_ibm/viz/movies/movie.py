@@ -20,6 +20,8 @@ from rps_ibm._plumbing.messages import Argument, InputError
 from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm._plumbing.spare import spare_path
 from rps_ibm.analysis.states import species_of
+from rps_ibm.reports.run import TILED
+from rps_ibm.results.provenance import is_of_tiles
 from rps_ibm.space import Space, check_space
 from rps_ibm.viz.movies._camera import Camera, FrameStyle
 from rps_ibm.viz.movies._density_frames import density_frames
@@ -37,6 +39,9 @@ class MovieWriter:
     A 1D lattice is shown as a scrolling space–time diagram. The file appears when the block ends, and
     not at all after an error. After Ctrl-C it has the frames so far, under another name if it would
     replace a file. PNG frames appear as they are made, and never replace earlier ones.
+
+    The movie of a tiled run says so in its caption and its metadata. Unless ``scale`` is given, its MP4 or
+    GIF shows every k-th site of a square lattice with sides over 1,080.
 
     Args:
         path: A name that ends in .mp4, .gif or .png. ``"out/run.png"`` gives lossless frames,
@@ -117,7 +122,7 @@ class MovieWriter:
         """
         state = np.asarray(state)
         if self._camera is None:
-            self._camera = Camera(state, self._space, self._style)
+            self._camera = Camera(state, self._space, self._style, is_played=self._is_one_file)
         self._add_frame(self._camera.frame(generation, state), self._camera.painter.is_coarse)
 
     def __exit__(
@@ -144,12 +149,17 @@ class MovieWriter:
         if self._space is None:
             self._space = space
 
+    def _mark_as_tiled(self) -> None:
+        """Note that the states are of a tiled run. Such a run calls this before its first snapshot."""
+        self._style = self._style._replace(is_tiled=True)
+
     def _add_frame(self, image: Image.Image, is_coarse: bool) -> None:
         """Hand a frame to the encoding thread, once that has written the one before."""
         if self._resources is None:
             raise ValueError("a MovieWriter takes frames inside a with block")
         if self._encoder is None:
-            self._encoder = open_encoder(self.path.suffix.lower(), self._working_path, self._fps, is_coarse)
+            suffix, comment = self.path.suffix.lower(), TILED if self._style.is_tiled else ""
+            self._encoder = open_encoder(suffix, self._working_path, self._fps, is_coarse, comment)
             self._resources.callback(self._encoder.release)
         self._wait_for_encoder()
         self._last_write = self._encoding_thread.submit(self._write, self._encoder, image)
@@ -225,6 +235,8 @@ def add_result(movie: MovieWriter, result: xr.Dataset, progress: bool | None = N
             "a movie needs snapshots: run with ", Argument("snapshot_every"), ", as in ", example
         )
     movie._space = space_of(result, states)
+    if is_of_tiles(result):
+        movie._mark_as_tiled()
     with progress_bar(len(states), "frames", progress) as bar:
         for generation, state in zip(states["snapshot"].values, states.values, strict=True):
             movie(generation, state)
