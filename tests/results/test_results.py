@@ -172,7 +172,7 @@ def test_foreign_and_newer_files(saved):
 
 
 @pytest.mark.parametrize("path", sorted(FORMATS.glob("*.nc")), ids=lambda path: path.name)
-@pytest.mark.filterwarnings("ignore:.*undecided")
+@pytest.mark.filterwarnings("ignore:.*undecided", "ignore:the tiles of")
 def test_every_released_format_opens_and_runs_again(path):
     stored = rps.load(path)
     again = rps.rerun(stored)

@@ -80,7 +80,7 @@ def _with_one_site_changed(run: xr.Dataset, space: Space) -> xr.Dataset:
         raise ValueError(
             "only a run can be repeated with one site changed: give a second solution to compare"
         )
-    start = rerun(run, generations=0, until=None, snapshot_every=None, progress=False)
+    start = rerun(run, generations=0, until=None, snapshot_every=None, tiled=False, progress=False)
     cells, habitat = start["final"].values.copy(), space._habitat
     middle = tuple(side // 2 for side in cells.shape)
     if habitat is not None:
