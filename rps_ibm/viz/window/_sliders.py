@@ -81,9 +81,24 @@ class SliderPanel:
         )
         slider.valtext.set_text(plan.reading(plan.initial))
         slider.valtext.set_x(1.06)  # clear of the handle
-        slider.on_changed(lambda position: slider.valtext.set_text(plan.reading(position)))
-        if plan.on_change is not None:
-            slider.on_changed(plan.on_change)
+        kept = plan.initial
+
+        def on_move(position: float) -> None:
+            """Make the change, or put the slider back and say why not."""
+            nonlocal kept
+            try:
+                if plan.on_change is not None:
+                    plan.on_change(position)
+                    self._notify("")
+                kept = position
+            except ValueError as error:
+                slider.eventson = False  # or moving it would call this again
+                slider.set_val(kept)
+                slider.eventson = True
+                self._notify(f"{name} stays at {plan.reading(kept)}: {error}")
+            slider.valtext.set_text(plan.reading(kept))
+
+        slider.on_changed(on_move)
         return slider
 
     def _parameter_sliders(self) -> list[_SliderPlan]:
@@ -104,18 +119,8 @@ class SliderPanel:
         ]
 
     def _set_parameter(self, name: str, position: float) -> None:
-        """Give a parameter the value that its slider reads, or put the slider back and say why not."""
-        try:
-            self._live.set_parameter(name, float(f"{position:.3g}"))
-        except ValueError as error:
-            slider, kept = self.sliders[name], self._live.parameters()[name]
-            slider.eventson = False  # or moving it would call this again
-            slider.set_val(kept)
-            slider.valtext.set_text(f"{kept:.3g}")
-            slider.eventson = True
-            self._notify(f"{name} stays at {kept:.3g}: {error}")
-        else:
-            self._notify("")
+        """Give a parameter the value that its slider reads."""
+        self._live.set_parameter(name, float(f"{position:.3g}"))
 
     def _contest_sliders(self) -> list[_SliderPlan]:
         """Return a slider for each pair that fights, or one for all of them if they are many."""

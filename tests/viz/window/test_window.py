@@ -69,6 +69,15 @@ def test_a_tiled_run_is_named_follows_the_sliders_and_may_take_more_steps_a_fram
     np.testing.assert_array_equal(view.live.run.cells, expected["final"])
 
 
+def test_a_slider_stops_where_tiles_cannot_take_the_rules(monkeypatch):
+    view = view_of(space=rps.Lattice(1024), tiled=True)
+    monkeypatch.setattr("rps_ibm.ibm.packed.masks._MOST_ROWS", 1)
+    view.panel.sliders["A beats B"].set_val(0.5)
+    view.tick()
+    assert (view.live.model, view.panel.sliders["A beats B"].val, view.live.run.generation) == (MODEL, 1, 3)
+    assert any("A beats B stays at 1.00: tiled" in text.get_text() for text in view.figure.texts)
+
+
 def test_the_screen_shows_each_site_in_its_place():
     view = view_of(space=rps.Lattice((5, 8)))
     view.tick()
