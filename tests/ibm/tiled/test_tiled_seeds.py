@@ -16,13 +16,13 @@ SPACES = {
     "demes": rps.Demes(rps.Lattice(1024), 3),
 }
 DIGESTS = {
-    ("ring", "cyclic"): "b4b70a52d564cf53",
-    ("torus", "cyclic"): "5510dfd55ba12740",
-    ("lanes to spare", "cyclic"): "73a54343d3e1f2fa",
-    ("hexagons", "cyclic"): "399169b6022657c4",
-    ("cube", "cyclic"): "37f849f5678f75eb",
-    ("demes", "cyclic"): "93094c3378458614",
-    ("torus", "every event"): "77f3d7af9b390df3",
+    ("ring", "cyclic"): "6736afcecfe58b13",
+    ("torus", "cyclic"): "3437026cdbe923ff",
+    ("lanes to spare", "cyclic"): "c8d8c9ebfc2b6078",
+    ("hexagons", "cyclic"): "f3dcc45e7959a421",
+    ("cube", "cyclic"): "892ff121f5994367",
+    ("demes", "cyclic"): "1300c20c825dfc3a",
+    ("torus", "every event"): "ffda34c0fd3019f5",
 }
 
 

@@ -76,5 +76,6 @@ def test_half_done_runs_travel_to_and_from_a_cluster(monkeypatch):
     monkeypatch.setattr("rps_ibm.ibm.simulation.generations_per_call", lambda *_: 9)
     # The worker is a thread, which starts quickly, but is reached by TCP, so that jobs are pickled.
     options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with distributed.LocalCluster(n_workers=1, **options) as cluster, distributed.Client(cluster) as client:
         xr.testing.assert_identical(sweep(20, keep="final", executor=client, workers=None), here)
