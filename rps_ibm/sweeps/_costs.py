@@ -29,8 +29,8 @@ _CACHE_MISS_COST = 1
 
 CACHE_BYTES = 2**22  # what is taken to stay in a core's cache
 _DECK_ROW_BYTES = DECK // 8  # one bit for each run of a deck
-# What a pack needs beside its planes: a row's number, and room to put eight runs in or take them out.
-_WORKING_BYTES_PER_SITE = 24
+# What a pack needs beside its planes: a row's number, piles of steps, and room to move eight runs.
+_WORKING_BYTES_PER_SITE = 36
 
 
 def deck_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:

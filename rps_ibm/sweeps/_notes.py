@@ -15,7 +15,7 @@ def kernel_refuses(task: Task, reason: str) -> Message:
         remedy = Message(
             "If it serves, use ", Argument("until", "monoculture"), " or ", Argument("until", None)
         )
-    elif "fields" in reason:
+    elif reason.startswith("the fields"):
         remedy = Message("If it serves, round the fields to 16 values or combinations of them")
     else:
         remedy = Message("If the model must stay as it is, use more ", Argument("workers"), " or a cluster")

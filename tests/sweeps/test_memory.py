@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 import rps_ibm as rps
 from rps_ibm._plumbing import limits
 from rps_ibm._plumbing.messages import Note
+from rps_ibm.ibm.packed import _piles
 from rps_ibm.ibm.packed import run as packed_run
 from rps_ibm.sweeps import _execute, _memory, _packed_job, _plan, _reporter
 from rps_ibm.sweeps import sweep as _sweep
@@ -70,6 +71,36 @@ def test_the_way_of_large_spaces_gives_the_runs_of_the_single_run_kernel(
     assert not packed_runs
 
 
+@pytest.mark.parametrize(
+    "space, species, replicates",
+    [
+        (rps.Lattice((90, 61)), 3, 200),
+        (rps.Lattice(5000), 3, 20),
+        (rps.Lattice((80, 8, 8), "closed", "moore"), 5, 20),
+    ],
+)
+@pytest.mark.parametrize("overflows", [False, True])
+def test_steps_that_are_dealt_into_piles_give_the_same_runs(
+    space, species, replicates, overflows, random_model, as_if_large, packed_runs, monkeypatch
+):
+    options = {"over": {"sigma": [0.1, 0.13]}, "replicates": replicates, "bundled": True, "keep": "final"}
+    expected, _ = swept(space, 3, random_model(species, 1), **options)
+    made = []
+
+    def new_piles(*arguments):
+        piles = _piles.new_piles(*arguments)
+        if overflows:  # room for little more than one stretch
+            piles = piles._replace(steps=piles.steps[:, : 3 * 1100].copy())
+        made.append(len(piles.sizes))
+        return piles
+
+    monkeypatch.setattr(_piles, "_FEWEST_PLANES", 0)
+    monkeypatch.setattr(_piles, "_LEAST_BAND_BITS", 8)
+    monkeypatch.setattr(packed_run, "new_piles", new_piles)
+    xr.testing.assert_identical(swept(space, 3, random_model(species, 1), **options)[0], expected)
+    assert min(made) >= 20
+
+
 @pytest.mark.parametrize("species", [2, 3, 9])
 @pytest.mark.parametrize("sites", [15, 241, 4099])
 def test_densities_are_the_shares_of_the_final_state(random_model, packed_runs, species, sites):
@@ -97,7 +128,7 @@ def test_free_memory_alone_limits_the_size(free_memory, monkeypatch, free, is_pa
     free_memory(free)
     swept(rps.Lattice((4000, 4000)), 100, keep="density", workers=8, **BUNDLE)
     assert [isinstance(job, _packed_job.PackedJob) for job in jobs] == [is_packed]
-    assert is_packed or "they need 1.41 GB of memory, and 500 MB can be spared" in jobs[0].note
+    assert is_packed or "they need 1.6 GB of memory, and 500 MB can be spared" in jobs[0].note
 
 
 def test_workers_wait_for_memory_and_say_so(free_memory, monkeypatch):
@@ -115,7 +146,7 @@ def test_workers_wait_for_memory_and_say_so(free_memory, monkeypatch):
         return done
 
     monkeypatch.setattr(_packed_job.PackedJob, "work", counted)
-    free_memory(600_000)  # a deck takes 232 kB
+    free_memory(600_000)  # a deck takes 260 kB
     runs, notes = swept(**options)
     xr.testing.assert_identical(runs, expected)
     assert max(most_packs) == 1 and len(notes) == 1 and "some workers are idle" in notes[0]
@@ -149,7 +180,7 @@ ON_SOIL = rps.Model.from_reactions(MODEL.reactions.replace(": mu", ": mu * soil"
     [
         ({"until": "frozen", **BUNDLE}, 'frozen state.*until="monoculture"'),
         ({"until": "frozen", **POINTS}, "frozen state"),
-        ({"model": ON_SOIL, **BUNDLE}, "too many distinct values.*round the fields"),
+        ({"model": ON_SOIL, **BUNDLE}, "distinct values.*round the fields"),
         ({"until": "frozen", "replicates": 70}, None),
         ({"until": "frozen", "independent": True, **POINTS}, None),
     ],

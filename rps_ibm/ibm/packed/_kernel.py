@@ -20,8 +20,9 @@ from rps_ibm._plumbing.arrays import Cells, Integers
 from rps_ibm._plumbing.jit import inlined, kernel, subroutine
 from rps_ibm._plumbing.on_demand import on_demand
 from rps_ibm.ibm._simd import WORDS, Vector, any_bit, lane, load, store, without, words
+from rps_ibm.ibm.packed._piles import Piles, clear, deal, fetch_rows, has_room
 from rps_ibm.ibm.packed._planes import runs_without, unpack
-from rps_ibm.ibm.packed.circuit import call_circuit
+from rps_ibm.ibm.packed.circuit import STEP_FIELDS, call_circuit
 from rps_ibm.ibm.packed.counters import count_in_deck
 from rps_ibm.ibm.packed.listing import StepList, list_steps
 from rps_ibm.ibm.packed.masks import DECK, Bits, Classes, Masks
@@ -30,7 +31,10 @@ from rps_ibm.ibm.rules.program import load_constants
 from rps_ibm.ibm.rules.system import PRESENT, System, Workspace
 from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.ibm.stream.events import BLOCK
+from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.running.stop import RUNNING
+
+_STEPS_BETWEEN_FETCHES = 8  # of a pile, after which as many rows of the next band are asked for
 
 
 class PackedState(NamedTuple):
@@ -53,6 +57,7 @@ class PackedScratch(NamedTuple):
     stride: int  # for `runs_without`
     listed: StepList
     stretch: int  # the most steps of one generation that the list can hold
+    piles: Piles
     work: Workspace
     count_digits: Bits  # for `count_in_deck`
 
@@ -89,24 +94,17 @@ def advance(
             _judge_runs(system, packed, deck, _watched_runs(packed, deck), generation, scratch, records)
     while generation < last and finishers > 0:
         count = min(len(listed.ends), last - generation)
-        step, last_step = generation * space.sites, (generation + 1) * space.sites
-        while True:
-            is_last_stretch = last_step - step <= scratch.stretch
-            length = last_step - step if is_last_stretch else scratch.stretch - step % BLOCK
-            list_steps(space, classes, stream, (step, length), count, packed.row_of, listed)
-            if is_last_stretch:
-                break
-            for deck in range(len(packed.planes)):
-                if any_bit(_watched_runs(packed, deck)):
-                    _apply_steps(packed, deck, scratch, 0, listed.ends[0])
-            step += length
+        if len(scratch.piles.sizes):
+            _step_by_piles(space, classes, stream, packed, generation, scratch)
+        else:
+            _list_to_last_stretch(space, classes, stream, packed, generation, count, scratch)
         for deck in range(len(packed.planes)):
             first = 0
             for now in range(generation + 1, generation + count + 1):
                 if not any_bit(_watched_runs(packed, deck)):
                     break
                 end = listed.ends[now - generation - 1]
-                _apply_steps(packed, deck, scratch, first, end)
+                _apply_steps(packed, deck, scratch, listed.steps[listed.fields * first :], end - first)
                 first = end
                 if every and now % every == 0:
                     counts = records.counts[now // every - span[0] // every - 1]
@@ -126,11 +124,77 @@ def count_species(planes: Bits, depth: int, digits: Bits, counts: NDArray[np.uin
 
 
 @inlined
-def _apply_steps(packed: PackedState, deck: int, scratch: PackedScratch, first: int, end: int) -> None:
-    """Apply the listed steps from ``first`` up to ``end`` to a deck."""
+def _list_to_last_stretch(
+    space: Geometry,
+    classes: Classes,
+    stream: Stream,
+    packed: PackedState,
+    generation: int,
+    generations: int,
+    scratch: PackedScratch,
+) -> None:
+    """List so many ``generations``. Of a long one, apply all but the last stretch, which stays listed."""
+    step, end, listed = generation * space.sites, (generation + 1) * space.sites, scratch.listed
+    while True:
+        length = _next_stretch(step, end, scratch.stretch)
+        list_steps(space, classes, stream, (step, length), generations, packed.row_of, listed)
+        step += length
+        if step == end:
+            return
+        for deck in range(len(packed.planes)):
+            if any_bit(_watched_runs(packed, deck)):
+                _apply_steps(packed, deck, scratch, listed.steps, listed.ends[0])
+
+
+@on_demand
+def _step_by_piles(
+    space: Geometry,
+    classes: Classes,
+    stream: Stream,
+    packed: PackedState,
+    generation: int,
+    scratch: PackedScratch,
+) -> None:
+    """Apply a whole generation in the order of `_piles`, and leave the list empty."""
+    step, end, listed = generation * space.sites, (generation + 1) * space.sites, scratch.listed
+    while step < end:
+        length = _next_stretch(step, end, scratch.stretch)
+        list_steps(space, classes, stream, (step, length), 1, packed.row_of, listed)
+        deal(listed.steps, listed.ends[0], scratch.piles)
+        step += length
+        if step == end or not has_room(scratch.piles, scratch.stretch):
+            for deck in range(len(packed.planes)):
+                if any_bit(_watched_runs(packed, deck)):
+                    _apply_piles(packed, deck, packed.planes.shape[1] // space.sites, scratch)
+            clear(scratch.piles)
+    listed.ends[0] = 0
+
+
+@inlined
+def _next_stretch(step: int, end: int, longest: int) -> int:
+    """Return how many of the steps up to ``end`` to list next. If not all, they end with a block."""
+    return end - step if end - step <= longest else longest - step % BLOCK
+
+
+@inlined
+def _apply_piles(packed: PackedState, deck: int, depth: int, scratch: PackedScratch) -> None:
+    """Apply each pile to a deck, and meanwhile fetch the band of the next."""
+    piles = scratch.piles
+    for pile in range(len(piles.sizes)):
+        size, next_band = piles.sizes[pile], pile + 1 << piles.band_bits
+        for first in range(0, size, _STEPS_BETWEEN_FETCHES):
+            fetch_rows(packed.planes[deck], depth, next_band + first, _STEPS_BETWEEN_FETCHES)
+            steps = piles.steps[pile][STEP_FIELDS * first :]
+            _apply_steps(packed, deck, scratch, steps, min(_STEPS_BETWEEN_FETCHES, size - first))
+
+
+@inlined
+def _apply_steps(
+    packed: PackedState, deck: int, scratch: PackedScratch, steps: NDArray[np.uint32], count: int
+) -> None:
+    """Apply so many listed steps to a deck."""
     by_class, by_byte, by_site, by_step = packed.masks
     circuit, planes = scratch.circuit, packed.planes[deck]
-    steps, count = scratch.listed.steps[scratch.listed.fields * first :], end - first
     call_circuit(circuit, planes, by_class[deck], by_byte[deck], by_site[deck], by_step[deck], steps, count)
 
 

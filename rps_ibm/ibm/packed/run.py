@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from rps_ibm._plumbing.arrays import Cells, Flags, Floats, Integers
 from rps_ibm.ibm._simd import WORDS
 from rps_ibm.ibm.packed._kernel import PackedRecords, PackedScratch, PackedState, advance, count_species
+from rps_ibm.ibm.packed._piles import new_piles
 from rps_ibm.ibm.packed._planes import (
     SQUEEZE_STAGES,
     Staging,
@@ -340,12 +341,15 @@ class PackedRun:
         # One deck stays cached anyway, and a final state is read through the rows at the list's end.
         if self.decks == 1 or (self._plan.needs_finals and not self._stream.bundled):
             generations = 1
-        stretch = min(space.sites, _STRETCH_FOR_ONE_DECK if self.decks == 1 else _STRETCH_FOR_SEVERAL)
+        piles = new_piles(space, self._plan.logic.circuit, _STRETCH_FOR_ONE_DECK)
+        is_read_once = self.decks == 1 or len(piles.sizes) > 0
+        stretch = min(space.sites, _STRETCH_FOR_ONE_DECK if is_read_once else _STRETCH_FOR_SEVERAL)
         return PackedScratch(
             circuit=0,
             stride=_spreading_stride(space.sites),
             listed=new_step_list(space, generations, self._plan.logic.circuit.neighbours, stretch=stretch),
             stretch=stretch,
+            piles=piles,
             work=new_workspace(self._plan.system.rules),
             count_digits=self._new_count_digits(),
         )
