@@ -23,6 +23,7 @@ from rps_ibm.sweeps.dask_types import DaskClient, DaskFuture
 
 _RECOUNT_SECONDS = 1.0  # between two questions to the scheduler about its workers
 _FEWEST_SPARE_JOBS = 8
+_BYTES_PER_SECOND_OF_SLICE = 10**7  # a large job travels for seconds, so its slices have to be longer
 # Before each new try of a slice that Dask gave up on. A wave of lost workers passes; a deadly job does not.
 _PAUSE_SECONDS = (3.0, 12.0)
 
@@ -71,9 +72,10 @@ class Cluster:
         return cluster_allowance(self._local_memory, list(self._memory_limits.values()))
 
     def submit(self, job: SweepJob, seconds: float) -> Future[WorkDone]:
-        """Have the cluster work on ``job`` for a slice of so many seconds."""
+        """Have the cluster work on ``job`` for a slice of so many seconds, or more if it is large."""
         import cloudpickle
 
+        seconds = max(seconds, job.state_bytes / _BYTES_PER_SECOND_OF_SLICE)
         # As bytes, so that a slice that has to be repeated starts from the same state.
         parcel = pickle.dumps(_Parcel(cloudpickle.dumps(job), seconds))
         with warnings.catch_warnings():

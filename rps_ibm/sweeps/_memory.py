@@ -12,7 +12,7 @@ _SHARE_FOR_STATES = 2 / 3  # so that there is always room for records
 # A job on a cluster travels whole, and is held several times over as an object and as bytes. Dask also pauses
 # a worker well short of its limit.
 _COPIES_ON_CLIENT, _COPIES_ON_WORKER = 3, 6
-_LARGEST_TO_SEND = 2**31  # bytes, which take about as long to send as a slice lasts
+_LARGEST_TO_SEND = 2**31  # bytes, beyond which a slice would have to last many minutes
 _UNKNOWN_WORKER = 4 * 10**9  # bytes, for a worker that has no limit, or has yet to join
 
 
