@@ -109,9 +109,7 @@ def list_span(
     """List a span of the decoded block, whose codes are in its ``temp32``. Return the list's new length."""
     if listed.fields > STEP_FIELDS:
         return uint64(_list_with_neighbours(space, levels, classes, bundled, span, row_of, listed, length))
-    # A constant number of fields makes these loops quicker.
-    plain = StepList(listed.steps, listed.ends, listed.block, STEP_FIELDS, listed.surroundings)
-    return _list(space, levels, classes, bundled, span, row_of, plain, length)
+    return _list(space, levels, classes, bundled, span, row_of, listed, length, None)
 
 
 @on_demand
@@ -126,7 +124,8 @@ def _list_with_neighbours(
     length: int,
 ) -> int:
     """Do as `_list`, in code that is compiled only if some rate uses ``near``."""
-    return int(np.int64(_list(space, levels, classes, bundled, span, row_of, listed, length)))
+    neighbours = listed.fields - STEP_FIELDS
+    return int(np.int64(_list(space, levels, classes, bundled, span, row_of, listed, length, neighbours)))
 
 
 @inlined
@@ -139,13 +138,17 @@ def _list(
     row_of: _Numbers,
     listed: StepList,
     length: int,
+    neighbours: int | None,
 ) -> int:
-    """Do as `list_span`, with the simplest loop that serves."""
+    """Do as `list_span`, with the simplest loop that serves.
+
+    Here and below, ``neighbours`` is None rather than 0, for which Numba compiles quicker loops of their own.
+    """
     if len(levels) > 0 or space.deme_size > 1 or space.has_lone_sites:
-        return _list_with_contexts(space, levels, classes, bundled, span, row_of, listed, length)
+        return _list_with_contexts(space, levels, classes, bundled, span, row_of, listed, length, neighbours)
     if bundled:
-        return _list_all(span, listed, length)
-    return _exchange_or_list(span, row_of, listed, length)
+        return _list_all(span, listed, length, neighbours)
+    return _exchange_or_list(span, row_of, listed, length, neighbours)
 
 
 @on_demand
@@ -166,24 +169,26 @@ def _write_codes(classes: Classes, bundled: bool, key: StreamKey, block_number: 
 
 
 @inlined
-def _list_all(span: tuple[int, int], listed: StepList, length: int) -> int:
+def _list_all(span: tuple[int, int], listed: StepList, length: int, neighbours: int | None) -> int:
     """List a span of a bundle's steps, which has no common exchanges, and return the list's new length."""
     (first, stop), block = span, listed.block
     for step in range(first, stop):
         at = length + step - first
-        _write_step(block.site[step], block.partner[step], block.temp32[step], listed, at)
-        _write_neighbours(block.site[step], listed, at)
+        _write_step(block.site[step], block.partner[step], block.temp32[step], listed, at, neighbours)
+        _write_neighbours(block.site[step], listed, at, neighbours)
     return length + stop - first
 
 
 @inlined
-def _exchange_or_list(span: tuple[int, int], row_of: _Numbers, listed: StepList, length: int) -> int:
+def _exchange_or_list(
+    span: tuple[int, int], row_of: _Numbers, listed: StepList, length: int, neighbours: int | None
+) -> int:
     """Make a span's common exchanges and list its other steps. Return the list's new length."""
     block = listed.block
     for step in range(span[0], span[1]):
         site, code = block.site[step], block.temp32[step]  # the code is its class
-        _exchange_and_write(site, block.partner[step], code, code, row_of, listed, length)
-        _write_neighbour_rows(site, False, row_of, listed, length)
+        _exchange_and_write(site, block.partner[step], code, code, row_of, listed, length, neighbours)
+        _write_neighbour_rows(site, False, row_of, listed, length, neighbours)
         length += uint64(code != 0)
     return length
 
@@ -198,6 +203,7 @@ def _list_with_contexts(
     row_of: _Numbers,
     listed: StepList,
     length: int,
+    neighbours: int | None,
 ) -> int:
     """Do as `_exchange_or_list`, and add each step's context to its code.
 
@@ -213,23 +219,32 @@ def _list_with_contexts(
             code += next_level * levels[site]
         if space.deme_size == 1:
             code += next_context * (site == partner)
-            _exchange_and_write(site, partner, draw_class, code, row_of, listed, length)
-            _write_neighbour_rows(site, bundled, row_of, listed, length)
+            _exchange_and_write(site, partner, draw_class, code, row_of, listed, length, neighbours)
+            _write_neighbour_rows(site, bundled, row_of, listed, length, neighbours)
             length += uint64(draw_class != 0)
         else:
             migrant = block.migrant[step]
-            _exchange_and_write(site, migrant, draw_class, code + next_context, row_of, listed, length)
-            _write_neighbour_rows(site, bundled, row_of, listed, length)
+            _exchange_and_write(
+                site, migrant, draw_class, code + next_context, row_of, listed, length, neighbours
+            )
+            _write_neighbour_rows(site, bundled, row_of, listed, length, neighbours)
             length += uint64((draw_class != 0) & (draw_class < classes.migrant_until))
-            _write_step(row_of[site], row_of[partner], code, listed, length)
-            _write_neighbour_rows(site, bundled, row_of, listed, length)
+            _write_step(row_of[site], row_of[partner], code, listed, length, neighbours)
+            _write_neighbour_rows(site, bundled, row_of, listed, length, neighbours)
             length += uint64((draw_class != 0) & (draw_class >= classes.same_deme_from))
     return length
 
 
 @inlined
 def _exchange_and_write(
-    site: int, partner: int, draw_class: int, code: int, row_of: _Numbers, listed: StepList, at: int
+    site: int,
+    partner: int,
+    draw_class: int,
+    code: int,
+    row_of: _Numbers,
+    listed: StepList,
+    at: int,
+    neighbours: int | None,
 ) -> None:
     """Trade the two rows if the class is 0, and write the step to the list in any case.
 
@@ -239,32 +254,44 @@ def _exchange_and_write(
     is_exchange = uint32((np.int64(draw_class) - 1) >> 32)  # as a mask
     difference = (row ^ partner_row) & is_exchange
     row_of[site], row_of[partner] = row ^ difference, partner_row ^ difference
-    _write_step(row, partner_row, code, listed, at)
+    _write_step(row, partner_row, code, listed, at, neighbours)
 
 
 @inlined
-def _write_step(row: int, partner_row: int, code: int, listed: StepList, at: int) -> None:
+def _write_step(
+    row: int, partner_row: int, code: int, listed: StepList, at: int, neighbours: int | None
+) -> None:
     """Write the first three numbers of the listed step ``at``."""
-    steps, first = listed.steps, at * uint64(listed.fields)
+    steps, first = listed.steps, _first_field(at, neighbours)
     steps[first], steps[first + uint64(1)], steps[first + uint64(2)] = row, partner_row, code
 
 
 @inlined
-def _write_neighbours(site: int, listed: StepList, at: int) -> None:
+def _write_neighbours(site: int, listed: StepList, at: int, neighbours: int | None) -> None:
     """Write the site's neighbours to the listed step ``at``, if it has any, and overwrite later steps."""
-    if listed.fields > STEP_FIELDS:
+    if neighbours is not None:
         pattern, offsets = listed.surroundings
-        neighbours = halves(load(offsets, pattern[site] * uint64(MOST_NEIGHBOURS))) + site
-        store(listed.steps, at * uint64(listed.fields) + uint64(STEP_FIELDS), neighbours)
+        sites = halves(load(offsets, pattern[site] * uint64(MOST_NEIGHBOURS))) + site
+        store(listed.steps, _first_field(at, neighbours) + uint64(STEP_FIELDS), sites)
 
 
 @inlined
-def _write_neighbour_rows(site: int, bundled: bool, row_of: _Numbers, listed: StepList, at: int) -> None:
+def _write_neighbour_rows(
+    site: int, bundled: bool, row_of: _Numbers, listed: StepList, at: int, neighbours: int | None
+) -> None:
     """Do as `_write_neighbours`, for their rows. In a bundle these are the same."""
     if bundled:
-        _write_neighbours(site, listed, at)
-    elif listed.fields > STEP_FIELDS:
+        _write_neighbours(site, listed, at, neighbours)
+    elif neighbours is not None:
         pattern, offsets = listed.surroundings
-        own_offsets, first = offsets[pattern[site]], at * uint64(listed.fields) + uint64(STEP_FIELDS)
-        for place in range(uint64(listed.fields - STEP_FIELDS)):
+        own_offsets, first = offsets[pattern[site]], _first_field(at, neighbours) + uint64(STEP_FIELDS)
+        for place in range(uint64(neighbours)):
             listed.steps[first + place] = row_of[uint32(site + own_offsets[place])]
+
+
+@inlined
+def _first_field(at: int, neighbours: int | None) -> int:
+    """Return where the listed step ``at`` begins."""
+    if neighbours is None:
+        return at * uint64(STEP_FIELDS)
+    return at * uint64(STEP_FIELDS + neighbours)
