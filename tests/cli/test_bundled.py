@@ -87,7 +87,8 @@ def test_a_bundled_comparison(cli):
         ("--replicates 5", 0),
         ("--replicates 50 --bundled", 0),
         ("--replicates 50 --no-bundled", 0),
-        ("--replicates 50 --reactions kerr", 0),
+        ("--replicates 50 --reactions kerr", 1),  # 0 until the many-run kernel took near()
+        ("--replicates 50 --until frozen", 0),
     ],
 )
 def test_a_long_sweep_that_would_gain_says_so_once(cli, monkeypatch, options, notes):
