@@ -24,7 +24,7 @@ experiments: $(VENV)/.installed
 	$(BIN)/python -m experiments
 
 benchmarks: $(VENV)/.installed-benchmark
-	for name in single_run sweeps classification pde forecast; do $(BIN)/python -m experiments.benchmarks.$$name || exit; done
+	for name in single_run tiles sweeps classification pde forecast; do $(BIN)/python -m experiments.benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -68,10 +68,10 @@ def large_graph() -> str:
     return f"10⁶ nodes and 10⁷ edges, to the first generation: {seconds:.1f} s, {peak / 1e6:.0f} MB"
 
 
-def peak_megabytes(side: int) -> float:
+def peak_megabytes(side: int, tiled: bool = False) -> float:
     """Return the most memory that a process holds while it runs a lattice of this side."""
-    script = f"import rps_ibm as r; r.simulate(r.Model.cyclic(), r.Lattice(({side}, {side})), 20, seed=1)"
-    return _peak_megabytes_of(script)
+    arguments = f"r.Model.cyclic(), r.Lattice(({side}, {side})), 20, seed=1, tiled={tiled}"
+    return _peak_megabytes_of(f"import rps_ibm as r; r.simulate({arguments})")
 
 
 def _peak_megabytes_of(script: str) -> float:
