@@ -1,14 +1,19 @@
 import gc
 import os
+import random
 import re
+import secrets
 import signal
 import subprocess
+import sys
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import imageio_ffmpeg
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, settings
 from scipy import sparse
 
 import rps_ibm as rps
@@ -17,6 +22,38 @@ from rps_ibm.sweeps import _packed_job, _plan
 
 os.environ["MPLBACKEND"] = "Agg"
 gc.set_threshold(50_000)  # Numba and Matplotlib keep millions of objects, which each full collection visits
+# Dask's profilers wake every few milliseconds, in every process of a cluster.
+os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
+# The same examples every time, however slow the machine.
+settings.register_profile(
+    "repeatable", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("repeatable")
+
+# These need few of the kernels of individuals, or none.
+WITHOUT_RUNS = ("tests/continuum/pde/", "tests/community/", "tests/readers/", "tests/model/")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Give the second of two workers other work while the first compiles, or both would compile the same.
+
+    With ``--dist worksteal`` each begins with one half of the list.
+    """
+    if hasattr(config, "workerinput"):
+        meanwhile = [item for folder in WITHOUT_RUNS for item in items if item.nodeid.startswith(folder)]
+        others = [item for item in items if not item.nodeid.startswith(WITHOUT_RUNS)]
+        half = len(items) // 2
+        items[:] = others[:half] + meanwhile + others[half:]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the tests stay to the end
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(monkeypatch):
+    """Gives a run without a seed the same one whenever its test is run, so that no test fails by chance."""
+    monkeypatch.setattr(secrets, "randbits", random.Random(0).getrandbits)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -45,6 +82,25 @@ def quiet_garbage_collector():
 def ctrl_c_is_heard():
     """Undoes what a shell does to a job in the background: it and its children would ignore SIGINT."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def full_disk(monkeypatch):
+    """Makes a context in which no file can grow beyond so many bytes."""
+    resource = pytest.importorskip("resource")
+    # Python would cache a module cut short, and every later import of it would fail.
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    @contextmanager
+    def limited(room):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    return limited
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,6 @@
 """Whatever happens to the cache of compiled code, the kernel gives the right answer."""
 
 import runpy
-import signal
 import sys
 
 import numba
@@ -84,16 +83,9 @@ def test_a_change_in_numbas_private_cache_costs_only_the_cache(was_cached, monke
     assert not was_cached() and not was_cached()
 
 
-def test_a_full_disk_costs_only_the_cache(was_cached, cache):
-    resource = pytest.importorskip("resource")
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
-    try:
+def test_a_full_disk_costs_only_the_cache(was_cached, cache, full_disk):
+    with full_disk(100):
         was_cached()
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
     assert not files_in(cache)
 
 

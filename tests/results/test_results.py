@@ -61,16 +61,11 @@ def test_a_run_can_be_repeated_with_changes(saved):
 
 
 @pytest.mark.parametrize("room", [0, 3000, 20_000, 300_000])
-def test_a_full_disk_leaves_the_earlier_file(saved, room):
-    resource = pytest.importorskip("resource")
-    before, limits = saved.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+def test_a_full_disk_leaves_the_earlier_file(saved, room, full_disk):
+    before = saved.read_bytes()
     large = rps.load(saved).assign(noise=("n", np.random.default_rng(1).random(400_000)))
-    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
-    try:
-        with pytest.raises(OSError, match=r"too large.*run\.nc"):
-            rps.save(large, saved)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with pytest.raises(OSError, match=r"too large.*run\.nc"), full_disk(room):
+        rps.save(large, saved)
     assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
 
 
@@ -81,12 +76,8 @@ def test_ctrl_c_within_hdf5_waits_for_the_file(saved, monkeypatch):
 
     result, write = RESULTS["ensemble"](), PatientFile.write
     monkeypatch.setattr(PatientFile, "write", ctrl_c_and_write)
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            rps.save(result, saved)
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+    with pytest.raises(KeyboardInterrupt):
+        rps.save(result, saved)
     xr.testing.assert_identical(rps.load(saved), result)
 
 

@@ -1,8 +1,6 @@
 """Sweeps on a real Dask cluster of worker processes, on loopback."""
 
 import os
-import threading
-import time
 
 import numpy as np
 import psutil
@@ -24,6 +22,7 @@ def client():
         distributed.LocalCluster(memory_limit=6 * 10**9, **options) as cluster,
         distributed.Client(cluster) as connected,
     ):
+        connected.wait_for_workers(2)
         yield connected
 
 
@@ -34,13 +33,21 @@ def test_measurements_travel_to_the_workers(client):
     xr.testing.assert_identical(there, here)
 
 
-def test_kept_and_measured_arrays_come_back_from_half_done_bundles(client, monkeypatch):
-    monkeypatch.setattr(Cluster, "slice_seconds", 0.01)
-    options = {"replicates": 300, "bundled": True, "seed": 1, "keep": ("density", "final"), "record_every": 5}
+def test_kept_and_measured_arrays_come_back_from_half_done_bundles(client, monkeypatch, packed_runs):
+    def note_and_submit(cluster, job, seconds):
+        half_done.append(job._half_done is not None)
+        return submit(cluster, job, seconds)
+
+    half_done, submit = [], Cluster.submit
+    monkeypatch.setattr(Cluster, "submit", note_and_submit)
+    monkeypatch.setattr(Cluster, "slice_seconds", 0)
+    monkeypatch.setattr("rps_ibm.sweeps._cluster._BYTES_PER_SECOND_OF_SLICE", np.inf)
+    options = {"replicates": 24, "bundled": True, "seed": 1, "keep": ("density", "final"), "record_every": 5}
     options["measure"] = {"last": lambda run: run["density"][-1]}
     here = rps.sweep(rps.Model.cyclic(), rps.Lattice(40), 30, **options)
     there = rps.sweep(rps.Model.cyclic(), rps.Lattice(40), 30, executor=client, **options)
     xr.testing.assert_identical(there, here)
+    assert packed_runs and any(half_done)
 
 
 def test_the_limits_of_the_workers_set_the_memory_of_a_job(client, monkeypatch):
@@ -50,23 +57,20 @@ def test_the_limits_of_the_workers_set_the_memory_of_a_job(client, monkeypatch):
 
 
 def test_a_worker_killed_midway_costs_nothing(client, tmp_path, monkeypatch):
-    over = {"p_ab": P, "p_bc": P}
-    here = rps.sweep(
-        rps.Model.cyclic(), rps.Lattice(300), 10**5, over=over, replicates=150, initial="domains"
-    )
-    monkeypatch.setattr(Cluster, "slice_seconds", 0.05)  # so that half-done runs travel
-    processes, killed = client.run(os.getpid), []
+    options = {"over": {"p_ab": P, "p_bc": P}, "replicates": 12, "initial": "domains", "seed": 1}
+    here = rps.sweep(rps.Model.cyclic(), rps.Lattice(300), 10**5, **options)
+    monkeypatch.setattr(Cluster, "slice_seconds", 0.01)  # so that half-done runs travel
+    processes, killed, submit = client.run(os.getpid), [], Cluster.submit
 
-    def kill_a_busy_worker():
-        for _ in range(3000):
+    def submit_and_kill_a_busy_worker(*arguments):
+        future = submit(*arguments)
+        while not killed and not future.done():
             if busy := [worker for worker, tasks in client.processing().items() if tasks]:
                 psutil.Process(processes[busy[0]]).kill()
-                return killed.append(busy[0])
-            time.sleep(0.01)
+                killed.append(busy[0])
+        return future
 
-    killer = threading.Thread(target=kill_a_busy_worker)
-    killer.start()
+    monkeypatch.setattr(Cluster, "submit", submit_and_kill_a_busy_worker)
     there = rps.rerun(here, executor=client, store=tmp_path / "s.store")
-    killer.join()
     assert killed and killed[0] not in client.nthreads()
     xr.testing.assert_identical(there, here)

@@ -38,6 +38,7 @@ def cluster_of(workers):
     options = {"threads_per_worker": 1, "processes": False, "scheduler_kwargs": {"allowed_failures": 0}}
     cluster = distributed.LocalCluster(n_workers=workers, **options, **LOOPBACK)
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(workers)
         yield client
 
 
@@ -87,23 +88,34 @@ def test_the_loss_of_every_worker_is_announced_and_the_sweep_waits(tmp_path):
         assert sweep(deadly(tmp_path, 1), replicates=1, executor=client)["zero"].item() == 0
 
 
-def test_an_adaptive_cluster_is_asked_to_double(monkeypatch):
+def test_an_adaptive_cluster_is_asked_to_double(monkeypatch, tmp_path):
     monkeypatch.setattr(_cluster, "_FEWEST_SPARE_JOBS", 1)
-    sweep(lambda run: 0)  # compiles
+    doubled, deadline = tmp_path / "doubled", time.time() + 120
+
+    def hold_the_worker(run):  # or on a busy machine jobs would end faster than they are sent
+        while not doubled.exists() and time.time() < deadline:
+            time.sleep(0.01)
+        return 0
+
+    def note_the_target(*_, **__):
+        targets.append(scheduler.adaptive_target("10ms"))
+        if targets[-1] >= 8:
+            doubled.touch()
+
     with cluster_of(4) as client:
         scheduler, targets = client.cluster.scheduler, []
         watcher = distributed.SchedulerPlugin()
-        watcher.transition = lambda *_, **__: targets.append(scheduler.adaptive_target("10ms"))
+        watcher.transition = note_the_target
         scheduler.add_plugin(watcher)
-        sweep(lambda run: time.sleep(0.05) or 0, replicates=16, executor=client)
+        sweep(hold_the_worker, replicates=16, executor=client)
     assert max(targets) == 8
 
 
-def test_machines_without_the_package_and_then_a_lost_scheduler(tmp_path):
+def test_machines_without_the_package_and_then_a_lost_scheduler(tmp_path, monkeypatch):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
     with subprocess.Popen([sys.executable, "-c", WITHOUT_THE_PACKAGE], **pipes) as bare:
         address = bare.stdout.readline().strip()
-        with distributed.Client(address, set_as_default=False, timeout=2) as client:
+        with distributed.Client(address, set_as_default=False) as client:
 
             async def join():
                 return await distributed.Worker(address, nthreads=1, **LOOPBACK)
@@ -122,7 +134,9 @@ def test_machines_without_the_package_and_then_a_lost_scheduler(tmp_path):
             print(0, file=bare.stdin, flush=True)
             while client.nthreads():
                 time.sleep(0.02)
-            threading.Timer(0.3, bare.kill).start()
+            submit = _cluster.Cluster.submit
+            monkeypatch.setattr(_cluster.Cluster, "submit", lambda *job: (submit(*job), bare.kill())[0])
+            client._timeout = 0.5  # for which it tries to reconnect; to connect at first may take far longer
             with pytest.raises(OSError, match=f"scheduler at {address} was lost.*s.store.*resumes"):
                 sweep(executor=client, store=tmp_path / "s.store")
     xr.testing.assert_identical(sweep(store=tmp_path / "s.store"), sweep())

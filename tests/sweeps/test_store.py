@@ -16,16 +16,29 @@ import rps_ibm as rps
 from rps_ibm.sweeps import _jobs
 from rps_ibm.sweeps.store import Store
 
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 OPTIONS = {"over": {"p_ab": [0, 0.5, 0.9]}, "replicates": 4, "seed": 1}
-# Some 2 s of work for the many-run kernel.
+# Work for many slices of the many-run kernel.
 LONG = """
 import sys, numpy as np, rps_ibm as rps
 def long_sweep(store=None):
     p = np.linspace(0, 0.9, 19)
-    return rps.sweep(rps.Model.cyclic(), rps.Lattice(300), 10**5, over={"p_ab": p, "p_bc": p}, replicates=300,
+    return rps.sweep(rps.Model.cyclic(), rps.Lattice(300), 10**5, over={"p_ab": p, "p_bc": p}, replicates=40,
                      initial="domains", seed=1, workers=1, store=store)
+"""
+# Frequent commits, so that a signal often strikes in one. However late it comes, the sweep is not over.
+NEVER_ENDING = """
+import time
+from rps_ibm.sweeps import _execute, store
+store._COMMIT_SECONDS, _execute.Threads.slice_seconds, add, runs = 0, 0.01, store.Store.add, []
+def add_and_stall(self, finished):
+    add(self, finished)
+    runs.extend(map(len, finished))
+    if 4000 < sum(runs) < 10**9:
+        runs.append(10**9)
+        time.sleep(300)
+store.Store.add = add_and_stall
 """
 
 
@@ -67,9 +80,7 @@ def stored_runs(store, record_bytes=49):
 def test_it_resumes_after_ctrl_c_and_kill_9(tmp_path, long_sweep, unbroken):
     store, kept = tmp_path / "s.store", 0
     for number in (signal.SIGINT, signal.SIGKILL):
-        # Frequent commits, so that the process is stopped early on any machine, and often in one.
-        quick = "import signal, rps_ibm.sweeps.store as s; s._COMMIT_SECONDS = 0\n"
-        process = start(store, quick + "signal.signal(signal.SIGINT, signal.default_int_handler)")
+        process = start(store, NEVER_ENDING)
         wait_for_growth(store, process)
         process.send_signal(number)
         process.communicate()
@@ -81,12 +92,13 @@ def test_it_resumes_after_ctrl_c_and_kill_9(tmp_path, long_sweep, unbroken):
     assert stored_runs(store) == unbroken.duration.size  # nothing was run twice
 
 
-@posix_only
-def test_it_resumes_after_a_full_disk(tmp_path, long_sweep, unbroken):
+def test_it_resumes_after_a_full_disk(tmp_path, long_sweep, unbroken, full_disk, monkeypatch):
     store = tmp_path / "s.store"
-    rps.sweep(rps.Model.cyclic(), rps.Lattice(5), 1)  # Numba's cache is written before files are limited
-    process = start(store, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))")
-    assert "OSError: cannot write the store" in process.communicate()[1]
+    monkeypatch.setattr("rps_ibm.sweeps.store._COMMIT_SECONDS", 0)
+    monkeypatch.setattr("rps_ibm.sweeps._execute.Threads.slice_seconds", 0.01)
+    with pytest.raises(OSError, match="cannot write the store"), full_disk(60_000):
+        long_sweep(store)
+    assert 0 < stored_runs(store) < unbroken.duration.size
     xr.testing.assert_identical(long_sweep(store), unbroken)
 
 

@@ -155,16 +155,11 @@ def test_bad_options_leave_no_file(tmp_path, name, options, cause):
 
 
 @pytest.mark.parametrize("frames", [3, 40])  # ffmpeg fails after the last one, or before
-def test_an_mp4_that_is_cut_short_is_an_error(tmp_path, frames):
-    resource = pytest.importorskip("resource")
+def test_an_mp4_that_is_cut_short_is_an_error(tmp_path, frames, full_disk):
     noise = np.random.default_rng(1).integers(0, 4, (frames, 200, 200))
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with pytest.raises(OSError, match="could not write"), MovieWriter(tmp_path / "m.mp4", "ABC") as movie:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (10**4, limits[1]))
-        try:
+        with full_disk(10**4):
             movie(0, noise[0])  # which starts ffmpeg
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         for state in noise[1:]:
             movie(0, state)
     assert not list(tmp_path.iterdir())
