@@ -6,8 +6,9 @@ import contextlib
 import os
 import re
 from collections.abc import Generator
+from inspect import getgeneratorlocals
 from pathlib import Path
-from typing import NoReturn, Protocol
+from typing import IO, NoReturn, Protocol
 
 import numpy as np
 from PIL import GifImagePlugin, Image, PngImagePlugin
@@ -102,6 +103,7 @@ class _Mp4Encoder:
             self._options += ["-metadata", f"comment={comment}"]
         self._path, self._fps, self._format = path, fps, "yuv420p" if is_coarse else "yuv444p"
         self._pipe: _Pipe | None = None  # until the first frame shows the size and the mode
+        self._stdin: IO[bytes] | None = None  # ffmpeg's
 
     def write(self, image: Image.Image) -> None:
         try:
@@ -121,6 +123,9 @@ class _Mp4Encoder:
     def release(self) -> None:
         if self._pipe is not None:
             self._pipe.close()
+        if self._stdin is not None:
+            with contextlib.suppress(OSError):
+                self._stdin.close()
 
     def _start_ffmpeg(self, image: Image.Image) -> _Pipe:
         """Return the way to an ffmpeg that takes frames like ``image``."""
@@ -139,6 +144,8 @@ class _Mp4Encoder:
             output_params=self._options,
         )
         next(pipe)
+        # imageio-ffmpeg leaves this open if ffmpeg dies, and has no public way to it.
+        self._stdin = getattr(getgeneratorlocals(pipe).get("p"), "stdin", None)
         return pipe
 
     def _raise_failure(self) -> NoReturn:

@@ -1,4 +1,5 @@
 import gc
+import subprocess
 import tracemalloc
 
 import numpy as np
@@ -163,6 +164,22 @@ def test_an_mp4_that_is_cut_short_is_an_error(tmp_path, frames, full_disk):
         for state in noise[1:]:
             movie(0, state)
     assert not list(tmp_path.iterdir())
+
+
+def test_no_pipe_stays_open_if_ffmpeg_dies(tmp_path, monkeypatch):
+    class NotedProcess(subprocess.Popen):
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
+            started.append(self)
+
+    started = []
+    monkeypatch.setattr(subprocess, "Popen", NotedProcess)
+    with pytest.raises(OSError, match="could not write"), MovieWriter(tmp_path / "m.mp4", "ABC") as movie:
+        movie(0, np.ones((8, 8), int))
+        ffmpeg = started[-1]
+        ffmpeg.kill()
+        ffmpeg.wait()
+    assert ffmpeg.stdin.closed and ffmpeg.stdout.closed
 
 
 def test_a_run_without_snapshots_is_refused(tmp_path):
