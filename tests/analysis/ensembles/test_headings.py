@@ -4,6 +4,7 @@ import pytest
 
 import rps_ibm as rps
 from rps_ibm import analysis
+from rps_ibm.analysis.ensembles.table import panel_table
 
 
 @pytest.mark.parametrize("name", ["time_in", "extinction_time_A"])
@@ -28,3 +29,9 @@ def test_a_species_is_told_from_anothers_interval(made_up_sweep):
     assert point.index.is_unique
     assert point[["first_extinct_R_low", "first_extinct_R_low (interval)"]].tolist() == [1, 0]
     assert point[["first_extinct_R_mean", "first_extinct_R_mean (measurement)"]].tolist() == [0, 7.5]
+
+
+def test_a_parameter_is_told_from_the_phases_axis(made_up_sweep):
+    runs = made_up_sweep([[1, 3], [9, 9]], cap=5, phase=[0.1, 0.2]).drop_vars("stop_reason")
+    table = panel_table(runs, "phases").query("frequency == 1")
+    assert table[["phase (parameter)", "phase"]].values.tolist() == [[0.1, "B+C"], [0.2, "A+B+C"]]
