@@ -46,7 +46,10 @@ def kernel(function: Callable[..., object] | None = None, **options: object) -> 
 
 def subroutine(function: Callable[..., object]) -> Dispatcher:
     """Return the function compiled for kernels alone to call. It must allocate nothing."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    # Unless it is told, Numba takes `forceinline` from whichever caller it happens to compile first.
+    return numba.njit(
+        _nrt=False, forceinline=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+    )(function)
 
 
 def inlined(function: Callable[..., object]) -> Dispatcher:
