@@ -299,7 +299,8 @@ class PackedRun:
         def records_through(generation: int) -> int:
             return generation // every - first // every if every else 0
 
-        counts = np.empty((records_through(last), plan.system.rules.states - 1, self.decks * DECK), np.uint32)
+        # Zeros, since the kernel passes over a deck in which every species has died out in every run.
+        counts = np.zeros((records_through(last), plan.system.rules.states - 1, self.decks * DECK), np.uint32)
         records = PackedRecords(every, counts, self._finals)
         if self._scratch is None:
             self._scratch = self._new_scratch()
