@@ -17,6 +17,7 @@ from rps_ibm.ibm.simulation import Call, Simulation
 from rps_ibm.ibm.single.run import point_of
 from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.ibm.tiled.correlation import warn_if_tiles_are_correlated
+from rps_ibm.ibm.tiled.cut import cut_of
 from rps_ibm.initial import Initial, Start, resolve_start
 from rps_ibm.model import Model, check_model
 from rps_ibm.results.checkpoint import SECONDS, opened
@@ -84,6 +85,8 @@ def simulate(
     start = resolve_start(initial, model.species, space)
     generations = check_generations(generations, start, space.sites)
     intervals = checked_intervals(record_every, snapshot_every)
+    if tiled:
+        cut_of(space)  # refuses a space before its neighbours are listed, which can take minutes
     point = point_of(model, space, stop_rule(until))
     warn_of_dead_space(point.table.fills_empty_sites or not generations, start)
     with opened(checkpoint, checkpoint_every) as kept:

@@ -19,6 +19,7 @@ from rps_ibm._plumbing.signals import uninterrupted
 from rps_ibm.ibm.rules.system import system_of
 from rps_ibm.ibm.simulate import check_generations, is_tiled, warn_of_dead_space
 from rps_ibm.ibm.tiled.correlation import warn_if_tiles_are_correlated
+from rps_ibm.ibm.tiled.cut import cut_of
 from rps_ibm.ibm.tiled.run import check_can_tile
 from rps_ibm.initial import Initial, resolve_start
 from rps_ibm.model import Model, check_model
@@ -117,6 +118,8 @@ def sweep(
     for swept_space in grid.spaces:  # the start has to suit every size
         start = resolve_start(initial, model.species, swept_space)
         generations = check_generations(generations, start, swept_space.sites)
+        if tiled:
+            cut_of(swept_space)  # refuses a space before its neighbours are listed
     tiled = is_tiled(tiled, start, seed, bundled)
     keep = _checked_keep(keep, grid)
     measure = _checked_measure(measure, (*keep, "tile_correlation") if tiled else keep, grid)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 import itertools
 import math
@@ -102,10 +103,18 @@ def _nearest_shapes(lattice: Lattice) -> list[_Sides]:
 
     The longest side changes by one site at a time, and the others keep their proportions.
     """
-    longest, found = max(lattice.shape), []
-    for lengths in (range(longest - 1, _NARROWEST_TILE, -1), itertools.count(longest + 1)):
-        for length in lengths:
-            shape = tuple(max(1, round(side * length / longest)) if side > 1 else 1 for side in lattice.shape)
+    longest, narrowest, found = max(lattice.shape), _narrowest(lattice), []
+
+    def scaled(length: int) -> _Sides:
+        return tuple(max(1, round(side * length / longest)) if side > 1 else 1 for side in lattice.shape)
+
+    def has_room_for_tiles(length: int) -> bool:
+        return math.prod(max(1, side // narrowest) for side in scaled(length)) >= _FEWEST_TILES
+
+    # Under a large radius the shortest length can be millions of sites away.
+    shortest = bisect.bisect_left(range(_FEWEST_TILES * narrowest), True, key=has_room_for_tiles)
+    for lengths in (range(longest - 1, shortest - 1, -1), itertools.count(max(longest + 1, shortest))):
+        for shape in map(scaled, lengths):
             if _best_counts(lattice, shape) is not None:
                 found.append(shape)
                 break

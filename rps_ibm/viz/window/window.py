@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from rps_ibm.ibm.simulate import is_tiled
+from rps_ibm.ibm.tiled.cut import cut_of
 from rps_ibm.initial import Initial, resolve_start
 from rps_ibm.model import Model, check_model
 from rps_ibm.running.seeds import resolve_seed
@@ -64,6 +65,8 @@ def watch(
     start = resolve_start(initial, model.species, space)
     seed = resolve_seed(seed, start)
     check_palette(palette)
+    if tiled:
+        cut_of(space)  # refuses a space before its neighbours are listed
     live = LiveRun(model, space, start, seed, is_tiled(tiled, start, seed, bundled=False))
     import matplotlib.pyplot as plt
 

@@ -30,6 +30,18 @@ def test_the_reason_is_given(function, space, options, reason):
         function(MODEL, space, 1, tiled=True, **options)
 
 
+@pytest.mark.parametrize("function", [rps.simulate, rps.sweep, rps.viz.watch])
+@pytest.mark.parametrize(
+    ("space", "nearest"),
+    [(rps.Lattice((1000, 1000), radius=100), "2400x2400"), (rps.Lattice(10**5, radius=20_000), "3840000")],
+)
+def test_a_huge_radius_is_refused_before_the_neighbours_are_listed(function, space, nearest, monkeypatch):
+    monkeypatch.setattr(rps.Lattice, "_neighbour_lists", None)
+    generations = () if function is rps.viz.watch else (1,)
+    with pytest.raises(ValueError, match=f"The nearest that can: {nearest}$"):
+        function(MODEL, space, *generations, tiled=True)
+
+
 def test_rules_that_the_many_run_kernel_does_not_take():
     with pytest.raises(ValueError, match=r"^tiled=True cannot be used here: .*changes of a pair"):
         rps.simulate(rps.Model.circulant(np.arange(60) == 1), rps.Lattice(1024), 1, tiled=True)
