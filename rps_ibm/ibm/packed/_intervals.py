@@ -121,7 +121,8 @@ class RowIntervals:
     def _of_pair(self, pair: LocalPair) -> Iterator[RowInterval]:
         """Yield the intervals of a pair's local rows, laid end to end as in `outcomes.local_outcome`.
 
-        An end is NaN where a step can find the rate out of range.
+        An end is NaN where a step can find the rate out of range. A rate may be below 0 by rounding, unless
+        that pulls a later row's interval into an earlier one: the circuit would make both happen.
         """
         table, space, degree = self._table, self._system.space, self.levels.degree
         cases = _cases(len(pair.counted), self.neighbours)
@@ -133,14 +134,16 @@ class RowIntervals:
         can_occur = self._can_occur(pair, held)[:, None] & exists[:, None, :, None]
 
         # The arrays below are (case, point, level, kind of partner).
-        end = np.zeros((*rates.shape[1:], len(self._acting)))
+        end = highest_end = np.zeros((*rates.shape[1:], len(self._acting)))
         for row, rate in zip(pair.rows, rates[..., None], strict=True):
             acts, limit = self._acting[:, row], table.end[:, row, None, None]
             takes_room = acts | (space.deme_size > 1)
             start = np.maximum(end, table.start[:, row, None, None])
-            is_in_range = (rate >= 0) & (start + rate <= limit + ROUNDING)
+            overlaps = (rate > 0) & (start < highest_end)
+            is_in_range = (rate >= -ROUNDING) & (start + rate <= limit + ROUNDING) & ~overlaps
             end = np.where(takes_room & is_in_range, start + rate, np.where(takes_room, start, end))
-            checked_end = np.where(takes_room & can_occur & ~is_in_range, np.nan, np.minimum(end, limit))
+            highest_end = np.maximum(highest_end, end)
+            checked_end = np.where(takes_room & can_occur & ~is_in_range, np.nan, np.clip(end, start, limit))
             by_context = ((each * acts).reshape(*end.shape[:2], -1) for each in (start, checked_end))
             yield RowInterval(row, cases, *by_context)
 

@@ -42,7 +42,7 @@ def degrees_of(space: Geometry) -> NDArray[np.uint32]:
     """Return how many neighbours each site has. In demes they are the rest of its deme."""
     if space.deme_size > 1:
         return np.full(space.sites, space.deme_size - 1, np.uint32)
-    return (space.spans >> np.uint64(32)).astype(np.uint32)
+    return space.spans.view(np.uint32)[1::2]  # the high halves, of which a copy could be large
 
 
 def surroundings_of(space: Geometry) -> Surroundings:

@@ -118,9 +118,8 @@ def unpack_eight(deck: PlaneBytes, row_of: NDArray[np.uint32], byte: int, states
         word = uint64(0)
         for digit in range(depth):
             spread = deck[uint64(row_of[site] * depth + digit), byte] * _EACH_BYTE & _OWN_BIT_OF_EACH_BYTE
-            is_set = (spread + uint64(127) * _EACH_BYTE) >> uint64(
-                7
-            ) & _EACH_BYTE  # any bit carries to the top
+            # Adding 127 carries a byte's one bit to its top.
+            is_set = (spread + uint64(127) * _EACH_BYTE) >> uint64(7) & _EACH_BYTE
             word |= is_set << uint64(digit)
         states[site] = word
 
