@@ -14,11 +14,13 @@ from __future__ import annotations
 
 from rps_ibm.ibm.packed.circuit import operations
 from rps_ibm.ibm.packed.masks import DECK, Logic, exchange_share
+from rps_ibm.ibm.tiled.cut import cut_of
 from rps_ibm.running.grid import GridBatch
 
 # One step of one run in the single-run kernel. A run of a bundle also applies its own shuffles.
 _SINGLE_STEP_COST = 1.0
 _SINGLE_STEP_COST_IN_BUNDLE = 1.4
+_COUNTING_COST = 2.0  # which is added where a rate uses ``near``
 # Decoding one step and listing it for the many-run kernel, which is done once for all decks.
 _LISTING_COST = 2.2
 _LISTING_COST_IN_BUNDLE = 1.0
@@ -31,6 +33,8 @@ CACHE_BYTES = 2**22  # what is taken to stay in a core's cache
 _DECK_ROW_BYTES = DECK // 8  # one bit for each run of a deck
 # What a pack needs beside its planes: a row's number, piles of steps, and room to move eight runs.
 _WORKING_BYTES_PER_SITE = 36
+# What a tiled run needs beside its deck: its start and its cells, and for each field its values and levels.
+_TILED_BYTES_PER_SITE, _BYTES_PER_FIELD_VALUE = 2, 10
 
 
 def deck_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:
@@ -46,11 +50,12 @@ def deck_cost(points: GridBatch, logic: Logic, bundled: bool) -> float:
     return listed_per_step * cost
 
 
-def break_even_runs(cost_of_deck: float, bundled: bool) -> int:
+def break_even_runs(cost_of_deck: float, bundled: bool, uses_near: bool = False) -> int:
     """Return the most runs that are no slower one by one than together in a deck."""
+    counting = _COUNTING_COST if uses_near else 0
     if bundled:
-        return int((_LISTING_COST_IN_BUNDLE + cost_of_deck) / _SINGLE_STEP_COST_IN_BUNDLE)
-    return int((_LISTING_COST + cost_of_deck) / _SINGLE_STEP_COST)
+        return int((_LISTING_COST_IN_BUNDLE + cost_of_deck) / (_SINGLE_STEP_COST_IN_BUNDLE + counting))
+    return int((_LISTING_COST + cost_of_deck) / (_SINGLE_STEP_COST + counting))
 
 
 def state_bytes(sites: int, species: int) -> int:
@@ -61,6 +66,14 @@ def state_bytes(sites: int, species: int) -> int:
 def deck_bytes(sites: int, species: int, stores_finals: bool = False) -> int:
     """Return the memory that a pack needs for each deck, without its masks and records."""
     return state_bytes(sites, species) + sites * (_WORKING_BYTES_PER_SITE + (DECK if stores_finals else 0))
+
+
+def tiled_run_bytes(points: GridBatch) -> int:
+    """Return the memory that one tiled run at these points needs, without its records."""
+    space, table = points.space, points.table
+    field_bytes = _BYTES_PER_FIELD_VALUE * len(table.fields) * space._base.sites
+    deck = deck_bytes(cut_of(space).tile.sites, table.states - 1)
+    return deck + _TILED_BYTES_PER_SITE * space.sites + field_bytes
 
 
 def mask_bytes(logic: Logic) -> int:

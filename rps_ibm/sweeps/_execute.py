@@ -134,7 +134,7 @@ class _JobQueue:
         chosen = [self.paused.popleft() for _ in range(min(len(self.paused), idle + spare))]
         taken += _state_bytes(chosen)
         while len(chosen) < idle + spare:
-            room = memory.for_states.for_all - taken if taken else math.inf  # one job may always run
+            room = max(0, memory.for_states.for_all - taken) if taken else math.inf  # one job may always run
             job = self._next_fresh(room)
             if job is None and self._held_back is None:
                 job = _split_largest(chosen, room, at_any_cost=False)

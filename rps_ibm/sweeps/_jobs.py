@@ -28,6 +28,7 @@ from rps_ibm.ibm.single.series import Series, run_series
 from rps_ibm.ibm.stream.bundle import Stream
 from rps_ibm.running.grid import GridBatch
 from rps_ibm.running.placement import Origin, origin_of
+from rps_ibm.sweeps._costs import tiled_run_bytes
 from rps_ibm.sweeps._task import RunRecords, Task
 
 _RUNS_PER_CALL = 2**14  # the most that the single-run kernel is offered at once
@@ -94,7 +95,7 @@ class SweepJob(ABC):
 
     @property
     def state_bytes(self) -> int:
-        """The memory for the states of the runs that go on together. That of one run alone is not counted."""
+        """The memory for the states of the runs that go on together. One exact run's is not counted."""
         return 0
 
     @property
@@ -187,6 +188,11 @@ class ObservedJob(SweepJob):
     """Runs of which something is kept or measured, and tiled runs, each as a `Simulation`."""
 
     _half_done: Simulation | None
+
+    @property
+    def state_bytes(self) -> int:
+        """The memory for the run at the front, if it is tiled."""
+        return tiled_run_bytes(self._batch.points) if self._batch.task.tiled else 0
 
     @property
     def generations_done(self) -> int:

@@ -9,14 +9,14 @@ from rps_ibm.sweeps._task import Task
 _ONE_BY_ONE = "these runs are made one by one, which is many times slower than together, because "
 
 
-def kernel_refuses(task: Task, reason: str) -> Message:
-    """Return the note for a system that the many-run kernel cannot take, for this ``reason``."""
-    if task.until == "frozen":
+def kernel_refuses(reason: str) -> Message:
+    """Return the note for a system that the many-run kernel cannot take, for a reason of `why_not_packed`."""
+    if "frozen state" in reason:
         remedy = Message(
             "If it serves, use ", Argument("until", "monoculture"), " or ", Argument("until", None)
         )
-    elif reason.startswith("the fields"):
-        remedy = Message("If it serves, round the fields to 16 values or combinations of them")
+    elif "combinations" in reason:
+        remedy = Message("If it serves, round the fields to fewer values")
     else:
         remedy = Message("If the model must stay as it is, use more ", Argument("workers"), " or a cluster")
     return Message(_ONE_BY_ONE, reason, ". ", remedy)

@@ -82,16 +82,18 @@ class _Planner:
                 for batch, packing in self._packings(group):
                     is_packed[indices.searchsorted(batch.points.indices)] = True
                     yield from self._packed_jobs(batch, packing)
-        note = obstacle if obstacle and self._would_gain_much_by_packing(indices) else None
+        is_worth_note = self._would_gain_much_by_packing(indices[~is_packed])
         for piece in _pieces(indices[~is_packed], self.grid.largest_batch):
-            for job in self._single_run_jobs(self._batch(piece)):
+            batch = self._batch(piece)  # whose rates may have an obstacle that the sample's lack
+            note = (obstacle or self._obstacle_to_packing(batch)) if is_worth_note else None
+            for job in self._single_run_jobs(batch):
                 job.note = note
                 yield job
 
     def _obstacle_to_packing(self, sample: SweepBatch) -> Message | None:
         """Return why runs like those of the ``sample`` cannot be packed and what to do, or None."""
         if reason := why_not_packed(sample.points.table, sample.system):
-            return _notes.kernel_refuses(self.task, reason)
+            return _notes.kernel_refuses(reason)
         needed, allowed = self._deck_bytes(sample), self.workers.memory.for_states.for_one
         return _notes.states_do_not_fit(self.space.sites, needed, allowed) if needed > allowed else None
 
@@ -146,10 +148,12 @@ class _Planner:
             return  # before the table and the logic are made, which takes time
         batch = self._batch(indices)
         if not can_pack(batch.points.table, batch.system):
+            if runs > DECK:  # the obstacle may be some of the points, or their number
+                yield from self._packings_of_halves(indices)
             return
         logic = logic_of(batch.points.table, batch.system, self.task.bundled)
         deck_cost = self._deck_cost(batch, logic)
-        break_even = _costs.break_even_runs(deck_cost, self.task.bundled)
+        break_even = _costs.break_even_runs(deck_cost, self.task.bundled, bool(batch.points.table.near))
         if min(runs, DECK) <= _MARGIN_OVER_BREAK_EVEN * break_even:
             return
 
@@ -160,8 +164,13 @@ class _Planner:
         if masks_fit and not is_quicker_halved:
             deck_bytes = self._deck_bytes(batch) + _costs.mask_bytes(logic)
             yield batch, Packing(logic, break_even, deck_cost, self._replicates_per_stream, deck_bytes)
-        elif len(indices) > 1:
+        else:
             # Masks grow as the points times their distinct rates, so a half may need as little as a quarter.
+            yield from self._packings_of_halves(indices)
+
+    def _packings_of_halves(self, indices: Integers) -> Iterator[tuple[SweepBatch, Packing]]:
+        """Yield the `_packings` of each half of a group, unless it is one point."""
+        if len(indices) > 1:
             for half in np.array_split(indices, 2):
                 yield from self._packings(half)
 

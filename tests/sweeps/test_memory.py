@@ -14,7 +14,7 @@ from rps_ibm._plumbing import limits
 from rps_ibm._plumbing.messages import Note
 from rps_ibm.ibm.packed import _piles
 from rps_ibm.ibm.packed import run as packed_run
-from rps_ibm.sweeps import _execute, _memory, _packed_job, _plan, _reporter
+from rps_ibm.sweeps import _costs, _execute, _memory, _packed_job, _plan, _reporter
 from rps_ibm.sweeps import sweep as _sweep
 
 MODEL, SPACE = rps.Model.cyclic(), rps.Lattice((37, 61))
@@ -111,6 +111,15 @@ def test_densities_are_the_shares_of_the_final_state(random_model, packed_runs, 
     assert_array_equal(runs["density"].isel(time=-1), np.transpose(shares))
 
 
+def test_densities_stay_0_after_every_run_of_a_deck_has_died_out(packed_runs, monkeypatch):
+    swept(model=rps.Model.from_reactions("A -> 0 : 0.6"), keep="density", **BUNDLE)  # compiles
+    monkeypatch.setattr(np, "empty", lambda shape, dtype=float: np.ones(shape, dtype))  # as used memory is
+    options = {"keep": "density", "until": None, **BUNDLE}
+    runs, _ = swept(generations=60, model=rps.Model.from_reactions("A -> 0 : 0.6"), **options)
+    assert packed_runs and runs["extinction_time"].max() < 50
+    assert not runs["density"].sel(time=slice(50, None)).any()
+
+
 def test_densities_need_no_more_than_a_few_bits_a_site_for_each_run():
     space, options = rps.Lattice((200, 200)), {"replicates": 256, "bundled": True, "keep": "density"}
     swept(SPACE, 1, **options)  # compiles
@@ -181,6 +190,7 @@ ON_SOIL = rps.Model.from_reactions(MODEL.reactions.replace(": mu", ": mu * soil"
         ({"until": "frozen", **BUNDLE}, 'frozen state.*until="monoculture"'),
         ({"until": "frozen", **POINTS}, "frozen state"),
         ({"model": ON_SOIL, **BUNDLE}, "distinct values.*round the fields"),
+        ({"model": ON_SOIL, "until": "frozen", **BUNDLE}, "round the fields"),
         ({"until": "frozen", "replicates": 70}, None),
         ({"until": "frozen", "independent": True, **POINTS}, None),
     ],
@@ -190,6 +200,34 @@ def test_a_long_sweep_says_once_what_the_kernel_cannot_take(monkeypatch, options
     monkeypatch.setattr(_plan, "_STEPS_WORTH_NOTE", 1000)
     notes = swept(SOIL, workers=2, **options)[1]
     assert [bool(re.search(words, note)) for note in notes] == ([True] if words else [])
+
+
+def test_points_that_cannot_be_packed_hold_up_no_others_and_are_noted(monkeypatch):
+    jobs = []
+    monkeypatch.setattr(_sweep, "execute", lambda planned, *_: jobs.extend(planned))
+    # The rate is out of range only where the partner is no neighbour, and only if k is above 0.05.
+    model = rps.Model.from_reactions(["A B -> A A : k / (near(B) + 0.05)"], "AB", {"k": 0.01})
+    over = {"k": [0.01, 0.02, 0.03, 0.1]}
+    space = rps.Lattice((40, 40), long_range=0.1)
+    swept(space, 10**6, model, over=over, replicates=256, bundled=True, until=None, initial="full")
+    assert sum(job.runs for job in jobs if isinstance(job, _packed_job.PackedJob)) == 3 * 256
+    assert jobs[-1].runs == 256 and "out of range" in jobs[-1].note
+
+
+def test_fewer_runs_are_worth_packing_where_single_runs_count_neighbours():
+    for bundled in (False, True):
+        assert 2 * _costs.break_even_runs(20, bundled, uses_near=True) < _costs.break_even_runs(20, bundled)
+
+
+@pytest.mark.filterwarnings("ignore:the tiles of")
+def test_tiled_runs_wait_for_memory_too(free_memory):
+    options = {"space": rps.Lattice((256, 256)), "tiled": True, "over": {"p_ab": [0.5, 1]}, "workers": 2}
+    expected, notes = swept(**options)
+    assert not notes
+    free_memory(400_000)  # a run takes 160 kB
+    runs, notes = swept(**options)
+    xr.testing.assert_identical(runs, expected)
+    assert len(notes) == 1 and "some workers are idle" in notes[0]
 
 
 def test_the_bar_shows_how_far_a_long_pack_has_come(as_if_large, monkeypatch):

@@ -78,9 +78,7 @@ class Logic:
 
     circuit: Circuit
     classes: Classes
-    leading: (
-        Integers  # (point, context, threshold): its leading byte, or in tiles the two after its first bits
-    )
+    leading: Integers  # (point, context, threshold): its first byte; in tiles, two after its FRESH_BITS
     first_above: Integers  # (point, context, threshold): the first class that is not below it
 
     @property
@@ -144,13 +142,14 @@ def can_pack(table: Transitions, system: System) -> bool:
 
 def why_not_packed(table: Transitions, system: System) -> str | None:
     """Return why the many-run kernel cannot take this system, as a clause for users, or None if it can."""
-    if system.until == FROZEN:
-        return "a frozen state is sought run by run"
     if len(table.before) > _MOST_ROWS:
         return f"the reactions stand for more than {_MOST_ROWS:,} changes of a pair"
     if table.near and (reason := why_not_counted(system.space)):
         return reason
-    return RowIntervals(table, system).why_not_listed()
+    if reason := RowIntervals(table, system).why_not_listed():
+        return reason
+    # Last, so that a user who changes the stop rule meets no further obstacle.
+    return "a frozen state is sought run by run" if system.until == FROZEN else None
 
 
 def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = False) -> Logic:
