@@ -139,7 +139,9 @@ def test_reasons_for_not_packing(rate, space, reason):
 def test_a_rate_that_is_below_0_by_rounding_is_packed_unless_intervals_then_overlap(both_kernels):
     space = rps.Lattice(40, fields={"wet": np.tile([-1e-12, 1], 20)})
     lines = ["A -> 0 : 0.1 * (1 - wet)", "A -> B : 0.2 * wet", "B -> A : 0.3 * wet"]
-    both_kernels(rps.Model.from_reactions(lines, "ABC"), space, 8, replicates=12, bundled=True)
+    both_kernels(
+        rps.Model.from_reactions(lines, "ABC"), space, 8, initial="full", replicates=12, bundled=True
+    )
     overlapping = rps.Model.from_reactions([*lines, "A -> C : 0.1 * (2 - wet)"], "ABC")
     assert "out of range" in reason_for(overlapping, space)
 

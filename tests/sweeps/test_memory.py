@@ -112,10 +112,10 @@ def test_densities_are_the_shares_of_the_final_state(random_model, packed_runs, 
 
 
 def test_densities_stay_0_after_every_run_of_a_deck_has_died_out(packed_runs, monkeypatch):
-    swept(model=rps.Model.from_reactions("A -> 0 : 0.6"), keep="density", **BUNDLE)  # compiles
+    options = {"model": rps.Model.from_reactions("A -> 0 : 0.6"), "keep": "density", "until": None, **BUNDLE}
+    swept(generations=60, **options)  # compiles
     monkeypatch.setattr(np, "empty", lambda shape, dtype=float: np.ones(shape, dtype))  # as used memory is
-    options = {"keep": "density", "until": None, **BUNDLE}
-    runs, _ = swept(generations=60, model=rps.Model.from_reactions("A -> 0 : 0.6"), **options)
+    runs, _ = swept(generations=60, **options)
     assert packed_runs and runs["extinction_time"].max() < 50
     assert not runs["density"].sel(time=slice(50, None)).any()
 
