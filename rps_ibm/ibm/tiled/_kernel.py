@@ -29,7 +29,7 @@ from rps_ibm.ibm.stream.geometry import Geometry
 from rps_ibm.ibm.tiled._draws import BLOCKS_PER_EPOCH, fill_byte_masks, write_draws
 from rps_ibm.ibm.tiled._layout import TileLayout, count_species, is_held_anywhere, to_cells
 from rps_ibm.ibm.tiled._seams import Seams, apply_listed
-from rps_ibm.ibm.tiled.correlation import SAMPLE_EVERY, add_sample
+from rps_ibm.ibm.tiled.correlation import add_sample, is_sampled
 from rps_ibm.running.stop import FROZEN, RUNNING
 
 _BLOCK, _EPOCH = range(2)  # the elements of `TiledScratch.made_for`
@@ -100,7 +100,7 @@ def advance(
         if not is_first and records.snapshot_every and generation % records.snapshot_every == 0:
             to_cells(tiles.layout, tiles.planes, records.snapshots[snapshot_rows], scratch.column)
             snapshot_rows += 1
-        if not is_first and generation % SAMPLE_EVERY == 0:
+        if not is_first and is_sampled(generation):
             add_sample(tiles.layout, tiles.planes, tiles.halves, tiles.correlation_sums)
         if is_over:
             return reason

@@ -21,12 +21,19 @@ from rps_ibm.ibm.packed.counters import runs_holding
 from rps_ibm.ibm.packed.masks import Bits
 from rps_ibm.ibm.tiled._layout import TileLayout
 
-SAMPLE_EVERY = 64  # generations. A sample costs about as much as two
+_SAMPLE_EVERY = 64  # generations. A sample costs about as much as two
+_EARLY_SAMPLES = (1, 4, 16)  # or a species that dies out quickly would never be seen
 LARGEST_HARMLESS = 0.01
 
 
 class TileCorrelationWarning(UserWarning):
     """The tiles of a run were so much alike that its fluctuations are likely to be too large."""
+
+
+@kernel(_nrt=False)
+def is_sampled(generation: int) -> bool:
+    """Return whether a run that passes this generation calls `add_sample`."""
+    return generation % _SAMPLE_EVERY == 0 or generation in _EARLY_SAMPLES
 
 
 @kernel(_nrt=False)
