@@ -60,8 +60,9 @@ def simulate(
         replicate: Which of the seed's streams; 0 by default.
         bundled: Give the run that a bundled `sweep` has for this seed and replicate.
         tiled: Cut a large periodic lattice into up to 256 tiles that share their picks of pairs, which is
-            hundreds of times quicker. This is an approximation: means hold, but fluctuations can be too
-            large. It is off by default, unless the run carries on a tiled run's stream.
+            hundreds of times quicker. This is an approximation: at high rates variances can be too large,
+            and even means and extinction times wrong. It is off by default, unless the run carries on a
+            tiled run's stream.
         record_every: Generations between densities. The first and last generation are always included.
             Recording never changes the run.
         snapshot_every: The same for snapshots, of which there are none by default.
@@ -75,7 +76,7 @@ def simulate(
         ``density(time, species)``, ``extinction_time(species)`` (NaN if not seen), ``duration`` (the last
         generation), ``stop_reason``, ``final`` and, with snapshots, ``lattice(snapshot, …)``. A normalised
         model adds ``time_unit``, the time that a generation takes at its rates as written. A tiled run adds
-        ``tile_correlation``, which is 0 where the approximation does no harm.
+        ``tile_correlation``, roughly the share by which its variances may be too large, and warns above 0.5.
 
     Raises:
         Interrupted: At Ctrl-C, with the run so far.

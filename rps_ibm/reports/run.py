@@ -112,7 +112,7 @@ def tile_lines(result: xr.Dataset) -> list[str]:
         return []
     largest = float(result["tile_correlation"].max())
     amount = f"up to {largest:.2g}" if result["tile_correlation"].ndim else f"{largest:.2g}"
-    return [f"Tiles were correlated by {amount}. Above {LARGEST_HARMLESS:g}, fluctuations are too large."]
+    return [f"Tiles were correlated by {amount}. Above {LARGEST_HARMLESS:g}, statistics may be wrong."]
 
 
 def _generation(time: float) -> str:

@@ -24,7 +24,8 @@ tiled_option = click.option(
     "--tiled/--no-tiled",
     default=None,
     help="Cut a large periodic lattice into tiles that share their picks of pairs, which is hundreds of "
-    "times quicker. An approximation: means hold, but fluctuations can be too large.",
+    "times quicker. An approximation: at high rates variances can be too large, and even means and "
+    "extinction times wrong. A run warns of signs of that.",
 )
 
 

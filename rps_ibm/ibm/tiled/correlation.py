@@ -3,7 +3,11 @@
 Tiles share their picks, so sites a whole number of tiles apart are slightly correlated, as much one tile
 apart as further. To tell that from the lattice's own patterns, the tiles are taken in two halves, and the
 sites of one are compared with those at the same position in the other. That is done for the presence of each
-state, and for *interfaces*: whether a site differs from the next. The largest correlation is reported.
+state, and for *interfaces*: whether a site differs from the next.
+
+That covariance is set against the variance of a tile's total, and summed over all the other tiles. The result
+is a rough estimate of the share by which the variance of the lattice's total is too large. It mostly errs on
+the high side, since it leaves out that neighbouring positions often make up for one another.
 """
 
 from __future__ import annotations
@@ -13,21 +17,21 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from rps_ibm._plumbing.arrays import Floats
+from rps_ibm._plumbing.arrays import Floats, Integers
 from rps_ibm._plumbing.jit import inlined, kernel
 from rps_ibm._plumbing.messages import Argument, Message
 from rps_ibm.ibm._simd import WORDS, Vector, bits_set, load, words
-from rps_ibm.ibm.packed.counters import runs_holding
-from rps_ibm.ibm.packed.masks import Bits
+from rps_ibm.ibm.packed.counters import COUNT_DIGITS, fill_counters, runs_holding
+from rps_ibm.ibm.packed.masks import Bits, new_bits
 from rps_ibm.ibm.tiled._layout import TileLayout
 
 _SAMPLE_EVERY = 64  # generations. A sample costs about as much as two
 _EARLY_SAMPLES = (1, 4, 16)  # or a species that dies out quickly would never be seen
-LARGEST_HARMLESS = 0.01
+LARGEST_HARMLESS = 0.5  # chosen from the comparisons in experiments/tiles
 
 
 class TileCorrelationWarning(UserWarning):
-    """The tiles of a run were so much alike that its fluctuations are likely to be too large."""
+    """The tiles of a run were so much alike that its statistics may be wrong."""
 
 
 @kernel(_nrt=False)
@@ -73,10 +77,44 @@ def _tiles_differing(planes: Bits, depth: int, row: int, other_row: int) -> Vect
     return tiles
 
 
-def largest_correlation(sums: Floats) -> float:
-    """Return the largest correlation of those that `add_sample` has summed, or 0 if nothing varied."""
-    covariance, variance = sums[sums[:, 1] > 0].T
-    return float(np.max(covariance / variance, initial=0))
+def tile_correlation(layout: TileLayout, planes: Bits, sums: Floats) -> float:
+    """Return a tile's correlation with all the others together, or 0 if nothing varied.
+
+    It is the largest for any row of the ``sums`` of `add_sample`.
+    """
+    has_varied = sums[:, 1] > 0
+    covariance, variance = sums[has_varied].T
+    # Sites that clump make a tile's total vary more by itself, so that the same covariance matters less.
+    clumping = np.maximum(1, _clumping(layout, planes, states=len(sums) - 1)[has_varied])
+    return float(np.max(covariance / variance / clumping, initial=0)) * (len(layout.tile_starts) - 1)
+
+
+def _clumping(layout: TileLayout, planes: Bits, states: int) -> Floats:
+    """Return, for each state and for interfaces, the variance of the tiles' totals over the binomial one."""
+    lines = planes.reshape(-1, layout.line_length, layout.depth, WORDS)
+    differences = lines[:, layout.deme_size :] ^ lines[:, : -layout.deme_size]
+    sites, pairs = len(planes) // layout.depth, differences.shape[0] * differences.shape[1]
+    interfaces = new_bits(1, pairs)[0]
+    interfaces[:] = np.bitwise_or.reduce(differences, axis=2).reshape(pairs, WORDS)
+    species = _totals(planes, layout.depth, states - 1)
+    totals = np.vstack([sites - species.sum(axis=0), species, _totals(interfaces, 1, 1)])
+    totals = totals[:, : len(layout.tile_starts)]
+    binomial = totals.mean(axis=1) * (1 - totals.mean(axis=1) / np.r_[[sites] * states, pairs])
+    return np.divide(totals.var(axis=1), binomial, out=np.zeros(len(totals)), where=binomial > 0)
+
+
+def _totals(planes: Bits, depth: int, species: int) -> Integers:
+    """Return how many rows hold each species, by species and lane."""
+    counters = np.zeros((species, COUNT_DIGITS, WORDS), np.uint64)
+    digits = _fill_counters(planes, depth, counters)
+    bits = np.unpackbits(counters[:, :digits].view(np.uint8), axis=2, bitorder="little")
+    return 2 ** np.arange(digits, dtype=np.int64) @ bits
+
+
+@kernel(_nrt=False)
+def _fill_counters(planes: Bits, depth: int, counters: Bits) -> int:
+    """Do `fill_counters` for Python."""
+    return fill_counters(planes, depth, counters)
 
 
 def warn_if_tiles_are_correlated(result: xr.Dataset) -> None:
@@ -86,10 +124,13 @@ def warn_if_tiles_are_correlated(result: xr.Dataset) -> None:
     values = result["tile_correlation"].values
     if count := np.count_nonzero(values > LARGEST_HARMLESS):
         runs = "this run" if values.size == 1 else f"{count:,} of {values.size:,} runs"
+        slowing = "divide all rates by 4"
+        if "time_unit" in result:  # normalising would undo that
+            slowing = "multiply all rates by time_unit / 4 instead of normalising them,"
         message = Message(
-            f"the tiles of {runs} were correlated by up to {np.nanmax(values):.2g}, so its fluctuations "
-            "are likely to be too large. Means usually hold. To "
-            "lessen it, divide all rates by 4 and run 4 times as long; or check with ",
+            f"the tiles of {runs} were correlated by up to {np.nanmax(values):.2g}. Above "
+            f"{LARGEST_HARMLESS:g}, variances may be too large, and means and extinction times can be wrong "
+            f"too. To lessen it, {slowing} and run 4 times as long; or check with ",
             Argument("tiled", False),
         )
         warnings.warn(message, TileCorrelationWarning, stacklevel=3)
