@@ -42,6 +42,7 @@ nav:
       - reactions.md
       - gallery.md
       - spaces.md
+      - tiles.md
       - sweeps.md
       - analysis.md
       - measurements.md

@@ -73,6 +73,11 @@ CHANGED_TESTS = (
     ),
     ChangedTest("classics/contact", "^Decay exponent", "the runs were tripled after 8 on the ring differed"),
     ChangedTest("classics/kerr", "flask of 2,500", "this size was added after 62,500 sites differed"),
+    ChangedTest(
+        "tiles/extinctions",
+        "^[Vv]oter",
+        "the exact runs were raised from 16, of which 8 agreed by the cap, as that was fewer than expected",
+    ),
 )
 
 

@@ -1,18 +1,17 @@
 """Can the tiles' shuffled draws be told from fresh random numbers?
 
-A tile sees two shared bytes through shuffles that last for an epoch of 2¹⁷ steps. The reference is a plain
-loop over the same tiles, with the same sharing of picks and a fresh draw for each. The noise of a run is the
-variance of the change in its occupied sites over a generation. Its lasting scatter is the relative standard
-deviation from seed to seed, in runs of one epoch, less that of sampling: it comes from the covariance between
-the run's two halves. Rare events are deaths on a ring, whose number in a generation is binomial if the draws
-are fresh. Their clumping is the excess of its variance, as a share of its mean.
+After a few fresh bits, a tile sees two shared bytes through shuffles that last for an epoch of 2¹⁷ steps. The
+reference is a closed form, or else a plain loop over the same tiles, with the same sharing of picks and a
+fresh draw for each. The noise of a run is the variance of the change in its occupied sites over a generation.
+Its lasting scatter is the relative standard deviation from seed to seed, in runs of one epoch, less that of
+sampling: it comes from the covariance between the run's two halves. Rare events are deaths on a ring, whose
+number in a generation is binomial if the draws are fresh. Their clumping is the excess of its variance, as a
+share of its mean.
 
 A difference counts if it passes Bonferroni's limit for 5% over all the comparisons here.
 """
 
-import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,26 +19,21 @@ from scipy import stats
 
 import rps_ibm as rps
 from experiments.lab import Lab
+from experiments.tiles._comparison import Estimate, mean_of
 from experiments.tiles._fresh_draws import Rule, occupied_counts
+from experiments.tiles._runs import stored_runs
 
 EPOCH, TILES, TILE_SIDE, SETTLING = 2**17, 256, 16, 400
 RING, SQUARE = rps.Lattice(TILES * TILE_SIDE), rps.Lattice((256, 256))
-
-
-class Estimate(NamedTuple):
-    value: float
-    error: float
-
+STATISTICS = "occupied share", "N × its variance", "noise", "square of the noise's lasting scatter"
 
 Comparison = tuple[str, str, Estimate, Estimate]  # the case, the statistic, shuffled and fresh
 
 
-def one_species(death: float, birth: float = 0, immigration: float = 0) -> tuple[rps.Model, list[Rule]]:
+def contact_process(death: float, birth: float) -> tuple[rps.Model, list[Rule]]:
     """Return a model for the package, and its rules for the reference."""
-    lines = {"A -> 0": death, "A 0 -> A A": birth, "0 -> A": immigration}
-    model = rps.Model.from_reactions([f"{line} : {rate!r}" for line, rate in lines.items() if rate], ["A"])
-    rules = [(1, partner, 0, partner, death) for partner in (0, 1)] + [(1, 0, 1, 1, birth)]
-    return model, rules + [(0, partner, 1, partner, immigration) for partner in (0, 1)]
+    model = rps.Model.from_reactions([f"A -> 0 : {death!r}", f"A 0 -> A A : {birth!r}"])
+    return model, [(1, 0, 0, 0, death), (1, 1, 0, 1, death), (1, 0, 1, 1, birth)]
 
 
 def default_model() -> tuple[rps.Model, list[Rule]]:
@@ -51,12 +45,25 @@ def default_model() -> tuple[rps.Model, list[Rule]]:
     return rps.Model.cyclic(), rules
 
 
-CASES = {
-    "Death 0.05 and immigration 0.5, ring": (*one_species(0.05, immigration=0.5), RING),
-    "Contact process at λ = 5, ring": (*one_species(1 / 6, birth=5 / 6), RING),
-    "Death 0.05 and immigration 0.5, 256²": (*one_species(0.05, immigration=0.5), SQUARE),
-    "Contact process at λ = 2, 256²": (*one_species(1 / 3, birth=2 / 3), SQUARE),
+def independent_sites(
+    death: float, arrival: float, space: rps.Lattice
+) -> tuple[rps.Model, dict[str, Estimate], rps.Lattice]:
+    """Return a case whose `fluctuations` are known: with fresh draws, settled sites stay independent."""
+    model = rps.Model.from_reactions([f"A -> 0 : {death}", f"0 -> A : {arrival}"])
+    share, steps = arrival / (death + arrival), space.sites // TILES
+    variance, memory = share * (1 - share), (1 - (death + arrival) / steps) ** steps
+    values = share, variance, 2 * variance * (1 - memory), 0
+    return model, {name: Estimate(value, 0) for name, value in zip(STATISTICS, values, strict=True)}, space
+
+
+CASES: dict[str, tuple[rps.Model, list[Rule] | dict[str, Estimate], rps.Lattice]] = {
+    "Death 0.05 and immigration 0.5, ring": independent_sites(0.05, 0.5, RING),
+    "Contact process at λ = 5, ring": (*contact_process(1 / 6, 5 / 6), RING),
+    "Death 0.05 and immigration 0.5, 256²": independent_sites(0.05, 0.5, SQUARE),
+    "Contact process at λ = 2, 256²": (*contact_process(1 / 3, 2 / 3), SQUARE),
     "The default model, 256²": (*default_model(), SQUARE),
+    "Death 0.2 and immigration 0.9, ring": independent_sites(0.2, 0.9, RING),
+    "Death 0.2 and immigration 0.9, 256²": independent_sites(0.2, 0.9, SQUARE),
 }
 
 
@@ -64,12 +71,8 @@ def shuffled_counts(
     lab: Lab, name: str, model: rps.Model, space: rps.Lattice, start: np.ndarray, generations: int, runs: int
 ) -> np.ndarray:
     """Return the occupied sites of the package's tiled runs, by run and generation."""
-    options: dict = {"initial": start, "until": None, "keep": "density", "tiled": True, "workers": 1}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the tiles of")  # the reference shares its picks too
-        found = rps.sweep(
-            model, space, generations, replicates=runs, seed=1, store=lab.store(name), **options
-        )
+    options: dict = {"initial": start, "until": None, "keep": "density", "tiled": True}
+    found = stored_runs(lab, name, model, space, generations, replicates=runs, seed=1, **options)
     return np.rint(found["density"].values.sum(axis=-1) * space.sites)
 
 
@@ -79,33 +82,26 @@ def fresh_counts(rules: list[Rule], start: np.ndarray, generations: int, runs: i
     return np.array([occupied_counts(rules, start, TILE_SIDE, generations, rng) for _ in range(runs)])
 
 
-def mean_of(values: np.ndarray) -> Estimate:
-    """Return the mean of independent values, with its standard error."""
-    return Estimate(values.mean(), stats.sem(values))
-
-
 def fluctuations(counts: np.ndarray, sites: int) -> dict[str, Estimate]:
     """Return the statistics of runs that all begin in one settled state."""
     later = counts[:, counts.shape[1] // 2 :]
     changes = np.diff(counts - counts.mean(axis=0)) / np.sqrt(sites * (1 - 1 / len(counts)))
     first, second = (np.mean(half**2, axis=1) for half in np.array_split(changes, 2, axis=1))
     products = (first / first.mean() - 1) * (second / second.mean() - 1) * len(first) / (len(first) - 1)
-    return {
-        "occupied share": mean_of(later.mean(axis=1) / sites),
-        "N × its variance": mean_of(np.mean((later - later.mean()) ** 2, axis=1) / sites),
-        "noise": mean_of((first + second) / 2),
-        "square of the noise's lasting scatter": mean_of(products),
-    }
+    variances = np.mean((later - later.mean()) ** 2, axis=1) / sites
+    by_run = later.mean(axis=1) / sites, variances, (first + second) / 2, products
+    return dict(zip(STATISTICS, map(mean_of, by_run), strict=True))
 
 
 def compare_fluctuations(lab: Lab) -> Iterator[Comparison]:
     shuffled_runs, fresh_runs = lab.scaled(quick=(16, 4), paper=(1024, 48))
-    for number, (name, (model, rules, space)) in enumerate(CASES.items()):
+    for number, (name, (model, fresh, space)) in enumerate(CASES.items()):
         generations = EPOCH * TILES // space.sites // lab.scaled(quick=32, paper=1)
         start = rps.simulate(model, space, SETTLING, seed=number)["final"].values
         runs = shuffled_runs // 4 if space is RING else shuffled_runs
         shuffled = shuffled_counts(lab, f"tile-draws-{number}", model, space, start, generations, runs)
-        fresh = fluctuations(fresh_counts(rules, start, generations, fresh_runs), space.sites)
+        if isinstance(fresh, list):
+            fresh = fluctuations(fresh_counts(fresh, start, generations, fresh_runs), space.sites)
         for statistic, estimate in fluctuations(shuffled, space.sites).items():
             yield name, statistic, estimate, fresh[statistic]
 
@@ -123,12 +119,10 @@ def compare_rare_events(lab: Lab) -> Iterator[Comparison]:
     binomial = {"deaths over expected": Estimate(1, 0), "clumping": Estimate(0, 0)}
     for exponent in range(3, 7):
         rate, generations = 10.0**-exponent, 10 ** (exponent - lab.scaled(quick=2, paper=1))
-        model, rules = one_species(rate)
+        model = rps.Model.from_reactions([f"A -> 0 : {rate!r}"])
         counts = shuffled_counts(lab, f"tile-rare-{exponent}", model, RING, start, generations, runs)
-        # The rarest would take the reference too long, and their distribution is known.
-        fresh = rare_events(fresh_counts(rules, start, generations, runs), rate) if exponent < 5 else binomial
         for statistic, estimate in rare_events(counts, rate).items():
-            yield f"Death at {rate:g}, ring", statistic, estimate, fresh[statistic]
+            yield f"Death at {rate:g}, ring", statistic, estimate, binomial[statistic]
 
 
 def run(lab: Lab) -> None:
