@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import stats
 
 from experiments.lab import Lab
-from experiments.tiles._runs import BUNDLE, Case, exact_runs, tile_correlations, tiled_runs
+from experiments.tiles._runs import BUNDLE, Case, exact_runs, tile_excesses, tiled_runs
 from rps_ibm.ibm.tiled.correlation import LARGEST_HARMLESS
 from rps_ibm.ibm.tiled.cut import cut_of
 
@@ -60,7 +60,7 @@ def compare(lab: Lab, cases: Iterable[Case]) -> None:
 
 def _comparisons(lab: Lab, case: Case) -> Iterator[dict[str, object]]:
     """Yield a row for each statistic that varies. Variances are compared by their logarithms."""
-    runs, correlations = tiled_runs(lab, case), tile_correlations(lab, case)
+    runs, excesses = tiled_runs(lab, case), tile_excesses(lab, case)
     tiled_values, exact_values = _by_run(runs, case, case.slowed_by), _by_run(exact_runs(lab, case), case, 1)
     unslowed = tiled_values
     if case.slowed_by > 1:
@@ -90,8 +90,8 @@ def _comparisons(lab: Lab, case: Case) -> Iterator[dict[str, object]]:
             "ratio": tiled.value / exact.value,
             "z": gap / math.hypot(*errors),
             "freedom": np.sum(errors**2) ** 2 / np.sum(errors**4 / (sizes - 1)),  # Welch's
-            "tile_correlation": np.median(correlations),
-            "warned": np.mean(correlations > LARGEST_HARMLESS),
+            "tile_excess": np.median(excesses),
+            "warned": np.mean(excesses > LARGEST_HARMLESS),
         }
 
 

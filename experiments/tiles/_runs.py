@@ -76,11 +76,11 @@ def tiled_runs(lab: Lab, case: Case) -> xr.Dataset:
     return _runs(lab, f"tiled {case.label}", case, {"replicates": case.tiled_runs, "tiled": True, "seed": 2})
 
 
-def tile_correlations(lab: Lab, case: Case) -> np.ndarray:
-    """Return the ``tile_correlation`` of a few more tiled runs."""
+def tile_excesses(lab: Lab, case: Case) -> np.ndarray:
+    """Return the ``tile_excess`` of a few more tiled runs."""
     options: dict = {"initial": case.initial, "until": case.until, "replicates": 6, "tiled": True, "seed": 4}
     arguments = _slowed_model(case), case.space, case.generations * case.slowed_by
-    return stored_runs(lab, f"warnings {case.label}", *arguments, **options)["tile_correlation"].values
+    return stored_runs(lab, f"warnings {case.label}", *arguments, **options)["tile_excess"].values
 
 
 def _runs(lab: Lab, name: str, case: Case, options: dict[str, Any]) -> xr.Dataset:

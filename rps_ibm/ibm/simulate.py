@@ -76,7 +76,8 @@ def simulate(
         ``density(time, species)``, ``extinction_time(species)`` (NaN if not seen), ``duration`` (the last
         generation), ``stop_reason``, ``final`` and, with snapshots, ``lattice(snapshot, …)``. A normalised
         model adds ``time_unit``, the time that a generation takes at its rates as written. A tiled run adds
-        ``tile_correlation``, roughly the share by which its variances may be too large, and warns above 0.5.
+        ``tile_correlation``, that of sites a tile apart, and ``tile_excess``, roughly the share by which its
+        variances may then be too large. It warns if that is above 0.5.
 
     Raises:
         Interrupted: At Ctrl-C, with the run so far.

@@ -118,7 +118,7 @@ class Simulation:
         return Fates(state.extinction_time[None], state.clock, np.array([self._reason], dtype=np.int8))
 
     def measurements(self) -> dict[str, float]:
-        """Return ``tile_correlation`` if the run is tiled, and otherwise nothing."""
+        """Return what a tiled run has measured of its own error, by name. An exact run has none."""
         return self._run.measurements()
 
     def arrays(self) -> dict[str, RunArray]:

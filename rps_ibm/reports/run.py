@@ -112,7 +112,9 @@ def tile_lines(result: xr.Dataset) -> list[str]:
         return []
     largest = float(result["tile_correlation"].max())
     amount = f"up to {largest:.2g}" if result["tile_correlation"].ndim else f"{largest:.2g}"
-    return [f"Tiles were correlated by {amount}. Above {LARGEST_HARMLESS:g}, statistics may be wrong."]
+    excess = float(result["tile_excess"].max())
+    verdict = "Statistics may be wrong." if excess > LARGEST_HARMLESS else "That is seldom harmful."
+    return [f"Tiles were correlated by {amount}, which may add {excess:.0%} to a variance. {verdict}"]
 
 
 def _generation(time: float) -> str:

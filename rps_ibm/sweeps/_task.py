@@ -13,6 +13,7 @@ from rps_ibm._plumbing.arrays import Floats, Integers
 from rps_ibm.ibm.recorder import Intervals
 from rps_ibm.ibm.rules.fate import Fates
 from rps_ibm.ibm.simulation import Simulation
+from rps_ibm.ibm.tiled import correlation
 from rps_ibm.initial import Start
 from rps_ibm.model import Model
 from rps_ibm.running.records import Schedule
@@ -69,7 +70,7 @@ class Task:
     @property
     def own_measurements(self) -> tuple[str, ...]:
         """The names of the numbers that each run measures of its own error."""
-        return ("tile_correlation",) if self.tiled else ()
+        return correlation.MEASUREMENTS if self.tiled else ()
 
     @property
     def stored_type(self) -> np.dtype[np.void]:

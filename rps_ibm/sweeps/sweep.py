@@ -18,7 +18,7 @@ from rps_ibm._plumbing.progress import progress_bar
 from rps_ibm._plumbing.signals import uninterrupted
 from rps_ibm.ibm.rules.system import system_of
 from rps_ibm.ibm.simulate import check_generations, is_tiled, warn_of_dead_space
-from rps_ibm.ibm.tiled.correlation import warn_if_tiles_are_correlated
+from rps_ibm.ibm.tiled.correlation import MEASUREMENTS, warn_if_tiles_are_correlated
 from rps_ibm.ibm.tiled.cut import cut_of
 from rps_ibm.ibm.tiled.run import check_can_tile
 from rps_ibm.initial import Initial, resolve_start
@@ -83,8 +83,8 @@ def sweep(
             quicker. Every run is exact, but those of a bundle are slightly correlated; `analysis` allows
             for that.
         tiled: Make each run as `simulate` does with ``tiled=True``: far quicker on large lattices, and an
-            approximation. The result has each run's ``tile_correlation``. It is off by default, unless the
-            runs go on from a tiled one with its seed.
+            approximation. Each run has ``tile_correlation`` and ``tile_excess``. It is off by default,
+            unless the runs go on from a tiled one with its seed.
         workers: The number of threads; one for each core by default.
         store: A file in which finished runs are kept as they come. The same call resumes from it, and one
             with more replicates adds to it.
@@ -122,7 +122,7 @@ def sweep(
             cut_of(swept_space)  # refuses a space before its neighbours are listed
     tiled = is_tiled(tiled, start, seed, bundled)
     keep = _checked_keep(keep, grid)
-    measure = _checked_measure(measure, (*keep, "tile_correlation") if tiled else keep, grid)
+    measure = _checked_measure(measure, (*keep, *MEASUREMENTS) if tiled else keep, grid)
     record_every, snapshot_every = _checked_intervals(record_every, snapshot_every, keep, measure)
     task = Task(
         model,

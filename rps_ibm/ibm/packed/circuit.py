@@ -37,6 +37,7 @@ STEPS_AHEAD = 12  # between a prefetch and its use; a list of steps is padded by
 CLASS_BITS = 19  # of a listed step's code, which name its masks by class; those above name its masks by byte
 SECOND_BYTE_SHIFT = CLASS_BITS - 8  # in tiles, the top 8 of those bits are the draw's second byte instead
 FRESH_BITS = 3  # in tiles, the first bits of a draw, which come before its two bytes
+BITS_OF_A_TILE = FRESH_BITS + 16  # of a draw: those that it has to itself
 
 _TESTS_BETWEEN_BARRIERS = 32  # of a draw against thresholds
 

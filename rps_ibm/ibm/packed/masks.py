@@ -37,7 +37,7 @@ from rps_ibm.ibm.packed._gates import ALWAYS, NEVER
 from rps_ibm.ibm.packed._intervals import LocalPair, RowIntervals
 from rps_ibm.ibm.packed._neighbours import why_not_counted
 from rps_ibm.ibm.packed.choices import ChoiceTrees, NeighbourCount, SiteLevel
-from rps_ibm.ibm.packed.circuit import CLASS_BITS, FRESH_BITS, SECOND_BYTE_SHIFT, Circuit
+from rps_ibm.ibm.packed.circuit import BITS_OF_A_TILE, CLASS_BITS, FRESH_BITS, SECOND_BYTE_SHIFT, Circuit
 from rps_ibm.ibm.rules.system import System
 from rps_ibm.ibm.stream.bundle import ByteMap, fill_byte_map
 from rps_ibm.ibm.stream.events import BYTE_VALUES
@@ -158,7 +158,7 @@ def logic_of(table: Transitions, system: System, bundled: bool, tiled: bool = Fa
     The lanes of a ``tiled`` lattice are like a bundle's runs, but have more of each draw to themselves.
     They are for a table of one point.
     """
-    own_bits, intervals = FRESH_BITS + 16 if tiled else 8, RowIntervals(table, system)
+    own_bits, intervals = BITS_OF_A_TILE if tiled else 8, RowIntervals(table, system)
     circuit, thresholds = _circuit_and_thresholds(table, intervals, tiled)
 
     if bundled:  # each run has its own leading byte, so no draw is an exchange or a migration in all of them

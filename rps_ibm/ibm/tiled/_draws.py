@@ -10,7 +10,8 @@ below a threshold in masks. The permutations are drawn anew for each *epoch* of 
 
 So each tile's draws are exactly uniform and independent. Each part is needed for different tiles to be as
 good as independent too. Permutations alone correlate two tiles by about ±1/16, which was measured to add up
-to 14% to a variance; each fresh bit quarters that. With one byte, rare events would come in pairs.
+to 14% to a variance; each fresh bit quarters that. With one byte, rare events would come in pairs. The
+shared bits still pair those rarer than 2**-19, and add 0.05% to the variance of their number.
 """
 
 from __future__ import annotations
@@ -20,8 +21,20 @@ from numba import uint64
 
 from rps_ibm._plumbing.arrays import Integers
 from rps_ibm._plumbing.jit import inlined, subroutine
-from rps_ibm.ibm._simd import HALVES, WORDS, any_bit, equal, greater, halves, load, store, without, words
-from rps_ibm.ibm.packed.circuit import CLASS_BITS, FRESH_BITS, SECOND_BYTE_SHIFT
+from rps_ibm.ibm._simd import (
+    HALVES,
+    WORDS,
+    any_bit,
+    equal,
+    greater,
+    halves,
+    lane,
+    load,
+    store,
+    without,
+    words,
+)
+from rps_ibm.ibm.packed.circuit import BITS_OF_A_TILE, CLASS_BITS, FRESH_BITS, SECOND_BYTE_SHIFT
 from rps_ibm.ibm.packed.masks import Bits, Classes, class_of
 from rps_ibm.ibm.stream.decode import Block, saved_generators
 from rps_ibm.ibm.stream.events import BLOCK, BYTE_VALUES, Generators, StreamKey, next_bits, seeded_generators
@@ -30,7 +43,9 @@ from rps_ibm.running.seeds import DRAW, hashed
 BLOCKS_PER_EPOCH = 128
 BYTE_DIGITS = 8
 
-_OWN_BITS = FRESH_BITS + 2 * BYTE_DIGITS
+# The edges of classes are shared bits, moved to the top of 53. The generators give the first 16 of these,
+_LATER_SHARED = 53 - 16  # and the hash the rest, if they matter
+_HASHED_BITS = _LATER_SHARED - BITS_OF_A_TILE
 
 
 @subroutine
@@ -59,19 +74,19 @@ def _write_codes(classes: Classes, key: StreamKey, block_number: int, block: Blo
         own_bytes = (leading >> 24 << CLASS_BITS) | ((leading >> 16 & 0xFF) << SECOND_BYTE_SHIFT)
         code = own_bytes
         for edge in classes.edges:
-            code = code - greater(shared, edge >> 37)  # a true mask is -1
-            is_tied = is_tied | equal(shared, edge >> 37)
+            code = code - greater(shared, edge >> _LATER_SHARED)  # a true mask is -1
+            is_tied = is_tied | equal(shared, edge >> _LATER_SHARED)
         if not any_bit(is_tied):
             store(codes, step, code)
             continue
         store(codes, step, own_bytes)
-        store(block.draw_byte, 0, shared)  # tiles make no other use of these bytes
-        for lane in range(HALVES):
-            first_bits = np.int64(block.draw_byte[4 * lane]) + 256 * block.draw_byte[4 * lane + 1]
-            trailing = np.int64(
-                hashed(key, DRAW, block_number * BLOCK + step + lane) >> uint64(27 + _OWN_BITS)
+        for index in range(HALVES):
+            first_bits = np.int64(lane(words(shared), index // 2) >> uint64(index % 2 * 32) & uint64(0xFFFF))
+            word = hashed(key, DRAW, block_number * BLOCK + step + index)
+            later_bits = np.int64(word >> uint64(64 - _HASHED_BITS))
+            codes[step + index] += class_of(
+                classes, first_bits << _LATER_SHARED | later_bits << BITS_OF_A_TILE
             )
-            codes[step + lane] += class_of(classes, first_bits << 37 | trailing << _OWN_BITS)
     return generators
 
 

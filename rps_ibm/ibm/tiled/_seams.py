@@ -97,16 +97,15 @@ def _turn_rows(seams: Seams, planes: Bits, depth: int, listed: StepList, step: i
     """Turn, or turn ``back``, the rows of a step's partner and listed neighbours that lie over an edge."""
     steps, first = listed.steps, uint64(step * listed.fields)
     margins, partner_row = seams.margins[steps[first]], steps[first + uint64(1)]
-    for field in range(STEP_FIELDS - 1, listed.fields):
-        row = partner_row if field < STEP_FIELDS else steps[first + uint64(field)]
-        sides = uint8(margins & _opposite(seams.margins[row]))
-        if not sides:
-            continue
-        is_new = field < STEP_FIELDS or row != partner_row
-        for earlier in range(STEP_FIELDS, field):  # on an axis of two sites, a neighbour is listed twice
-            is_new &= row != steps[first + uint64(earlier)]
+    _turn(seams, planes, depth, partner_row, margins, back)
+    neighbours = first + uint64(STEP_FIELDS)
+    for place in range(uint64(listed.fields - STEP_FIELDS)):
+        row = steps[neighbours + place]
+        is_new = row != partner_row
+        for earlier in range(place):  # on an axis of two sites, a neighbour is listed twice
+            is_new &= row != steps[neighbours + earlier]
         if is_new:
-            _turn(seams, planes, depth, row, _opposite(sides) if back else sides)
+            _turn(seams, planes, depth, row, margins, back)
 
 
 @inlined
@@ -116,8 +115,11 @@ def _opposite(sides: np.uint8) -> np.uint8:
 
 
 @inlined
-def _turn(seams: Seams, planes: Bits, depth: int, row: int, sides: np.uint8) -> None:
-    """Give each lane of a row the state of the tile that lies beyond these sides."""
+def _turn(seams: Seams, planes: Bits, depth: int, row: int, margins: np.uint8, back: bool) -> None:
+    """Turn a row, or turn it ``back``, over each side between it and a site in these ``margins``."""
+    sides = uint8(margins & _opposite(seams.margins[row]))
+    if back:
+        sides = _opposite(sides)
     while sides:
         side = uint64(trailing_zeros(sides))
         sides = uint8(sides & sides - 1)

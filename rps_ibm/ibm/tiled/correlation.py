@@ -5,9 +5,10 @@ apart as further. To tell that from the lattice's own patterns, the tiles are ta
 sites of one are compared with those at the same position in the other. That is done for the presence of each
 state, and for *interfaces*: whether a site differs from the next.
 
-That covariance is set against the variance of a tile's total, and summed over all the other tiles. The result
-is a rough estimate of the share by which the variance of the lattice's total is too large. It mostly errs on
-the high side, since it leaves out that neighbouring positions often make up for one another.
+That gives ``tile_correlation``. How much it matters depends on the number of tiles, and on how much a tile's
+total varies anyway. ``tile_excess`` allows for both: it is a rough estimate of the share by which the
+variance of the lattice's total is too large. It mostly errs on the high side, since it leaves out that
+neighbouring positions often make up for one another.
 """
 
 from __future__ import annotations
@@ -27,7 +28,8 @@ from rps_ibm.ibm.tiled._layout import TileLayout
 
 _SAMPLE_EVERY = 64  # generations. A sample costs about as much as two
 _EARLY_SAMPLES = (1, 4, 16)  # or a species that dies out quickly would never be seen
-LARGEST_HARMLESS = 0.5  # chosen from the comparisons in experiments/tiles
+MEASUREMENTS = ("tile_correlation", "tile_excess")
+LARGEST_HARMLESS = 0.5  # of the excess, chosen from the comparisons in experiments/tiles
 
 
 class TileCorrelationWarning(UserWarning):
@@ -77,16 +79,18 @@ def _tiles_differing(planes: Bits, depth: int, row: int, other_row: int) -> Vect
     return tiles
 
 
-def tile_correlation(layout: TileLayout, planes: Bits, sums: Floats) -> float:
-    """Return a tile's correlation with all the others together, or 0 if nothing varied.
-
-    It is the largest for any row of the ``sums`` of `add_sample`.
-    """
+def measured_error(layout: TileLayout, planes: Bits, sums: Floats) -> dict[str, float]:
+    """Return the MEASUREMENTS, each the largest for any row of the ``sums`` of `add_sample`, or 0."""
     has_varied = sums[:, 1] > 0
     covariance, variance = sums[has_varied].T
+    correlation = covariance / variance
     # Sites that clump make a tile's total vary more by itself, so that the same covariance matters less.
     clumping = np.maximum(1, _clumping(layout, planes, states=len(sums) - 1)[has_varied])
-    return float(np.max(covariance / variance / clumping, initial=0)) * (len(layout.tile_starts) - 1)
+    excess = correlation / clumping * (len(layout.tile_starts) - 1)
+    return {
+        name: float(each.max(initial=0))
+        for name, each in zip(MEASUREMENTS, (correlation, excess), strict=True)
+    }
 
 
 def _clumping(layout: TileLayout, planes: Bits, states: int) -> Floats:
@@ -119,18 +123,19 @@ def _fill_counters(planes: Bits, depth: int, counters: Bits) -> int:
 
 def warn_if_tiles_are_correlated(result: xr.Dataset) -> None:
     """Warn, at the caller's caller, if the tiles of any run of ``result`` were too much alike."""
-    if "tile_correlation" not in result:
+    if "tile_excess" not in result:
         return
-    values = result["tile_correlation"].values
+    values = result["tile_excess"].values
     if count := np.count_nonzero(values > LARGEST_HARMLESS):
         runs = "this run" if values.size == 1 else f"{count:,} of {values.size:,} runs"
         slowing = "divide all rates by 4"
         if "time_unit" in result:  # normalising would undo that
             slowing = "multiply all rates by time_unit / 4 instead of normalising them,"
+        correlation, excess = float(result["tile_correlation"].max()), np.nanmax(values)
         message = Message(
-            f"the tiles of {runs} were correlated by up to {np.nanmax(values):.2g}. Above "
-            f"{LARGEST_HARMLESS:g}, variances may be too large, and means and extinction times can be wrong "
-            f"too. To lessen it, {slowing} and run 4 times as long; or check with ",
+            f"the tiles of {runs} were correlated by up to {correlation:.2g}, which may add {excess:.0%} to "
+            "a variance. Means and extinction times can then be wrong too. To lessen it, "
+            f"{slowing} and run 4 times as long; or check with ",
             Argument("tiled", False),
         )
         warnings.warn(message, TileCorrelationWarning, stacklevel=3)

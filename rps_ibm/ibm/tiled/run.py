@@ -21,7 +21,7 @@ from rps_ibm.ibm.tiled._draws import BYTE_DIGITS
 from rps_ibm.ibm.tiled._kernel import TiledScratch, Tiles, advance
 from rps_ibm.ibm.tiled._layout import lanes, layout_of, to_cells, to_planes
 from rps_ibm.ibm.tiled._seams import seams_of
-from rps_ibm.ibm.tiled.correlation import add_sample, is_sampled, tile_correlation
+from rps_ibm.ibm.tiled.correlation import add_sample, is_sampled, measured_error
 from rps_ibm.ibm.tiled.cut import cut_of, refusal
 from rps_ibm.initial import Start
 from rps_ibm.model import Transitions
@@ -82,11 +82,11 @@ class TiledRun(Run):
         return (_FROZEN_STEP_COST if self.point.system.until == FROZEN else _STEP_COST) / self._cut.tiles
 
     def measurements(self) -> dict[str, float]:
-        """Return ``tile_correlation``, from the samples so far and the present state."""
+        """Return ``tile_correlation`` and ``tile_excess``, from the samples so far and the present state."""
         tiles, sums = self._tiles, self._tiles.correlation_sums.copy()
         if not is_sampled(self.generation) or self.generation == self._first_generation:
             add_sample(tiles.layout, tiles.planes, tiles.halves, sums)
-        return {"tile_correlation": tile_correlation(tiles.layout, tiles.planes, sums)}
+        return measured_error(tiles.layout, tiles.planes, sums)
 
     def saved_arrays(self) -> dict[str, NDArray[np.number]]:
         return super().saved_arrays() | {"correlation_sums": self._tiles.correlation_sums}

@@ -18,6 +18,7 @@ from rps_ibm.analysis.ensembles.scaling import fit_scaling
 from rps_ibm.analysis.ensembles.settings import has_symmetric_species
 from rps_ibm.analysis.ensembles.stationary import STOPPED_BY_RULE, stationary
 from rps_ibm.analysis.ensembles.statistics import survivor_frequencies
+from rps_ibm.ibm.tiled import correlation
 from rps_ibm.viz.style import label
 from rps_ibm.viz.sweeps.coexistence import plot_coexistence_time, shown_times, time_range
 from rps_ibm.viz.sweeps.means import STATIONARY_DENSITY, Means, draw_means, draw_means_in_time
@@ -81,7 +82,9 @@ class SweepPanels:
         ):
             kinds.append("stationary")
         for name, series in self._measurements.items():
-            if name != "tile_correlation" and (series is None or runs.sizes[series] <= _MOST_SERIES):
+            if name not in correlation.MEASUREMENTS and (
+                series is None or runs.sizes[series] <= _MOST_SERIES
+            ):
                 kinds.append(name)
         if kinds and runs["coexistence_time"].isnull().all():
             return kinds

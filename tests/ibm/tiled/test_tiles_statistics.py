@@ -79,7 +79,9 @@ def test_the_correlation_estimates_the_excess_variance():
         run = rps.simulate(model, rps.Lattice((1024, 1024)), 1, initial="full", seed=1, tiled=True)
     one, both = np.exp(-0.5), np.exp(-0.75)  # the picks of a site are Poisson, with a mean of 1
     # The covariance is a mean over 4,032 positions, with a standard error below 2%.
-    assert run["tile_correlation"] == pytest.approx(255 * (both - one**2) / (one - one**2), rel=LIMIT * 0.02)
+    correlation = (both - one**2) / (one - one**2)
+    assert run["tile_correlation"] == pytest.approx(correlation, rel=LIMIT * 0.02)
+    assert run["tile_excess"] == pytest.approx(255 * correlation, rel=LIMIT * 0.02)
 
 
 def test_a_species_that_dies_out_early_is_not_overlooked():
