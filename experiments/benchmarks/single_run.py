@@ -70,7 +70,8 @@ def large_graph() -> str:
 
 def peak_megabytes(side: int, tiled: bool = False) -> float:
     """Return the most memory that a process holds while it runs a lattice of this side."""
-    arguments = f"r.Model.cyclic(), r.Lattice(({side}, {side})), 20, seed=1, tiled={tiled}"
+    generations = 300 if tiled else 20  # a shorter tiled run would warn
+    arguments = f"r.Model.cyclic(), r.Lattice(({side}, {side})), {generations}, seed=1, tiled={tiled}"
     return _peak_megabytes_of(f"import rps_ibm as r; r.simulate({arguments})")
 
 
@@ -92,7 +93,7 @@ def command_seconds(*arguments: str) -> float:
 def main() -> None:
     print(f"Nanoseconds a step: medians of {ROUNDS} rounds, in each of which the baseline runs too")
     for name, (model, space, lattice) in cases().items():
-        rps.simulate(model, space, 1)  # compiles
+        rps.simulate(model, space, 1, initial="full")  # compiles
         rounds = range(ROUNDS if space.sites < 10**7 else 1)
         pairs = [(baseline_nanoseconds(lattice), nanoseconds(model, space)) for _ in rounds]
         theirs, ours = map(statistics.median, zip(*pairs, strict=True))

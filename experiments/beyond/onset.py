@@ -3,6 +3,9 @@
 The maps show which species last from a random start. The *onset* is the P_AB, at P_BC = 1, above which half
 the runs keep all three species. Its points are placed where trial runs found it, and exact runs are set
 beside some. Last, a pattern is carried down in P_AB on the largest lattice, to see how far it could last.
+
+A doomed species lives on until a front has crossed the lattice, so a fixed wait flatters large ones. The
+second wait therefore grows with the side. It was added after a wait of 10,000 had shown that.
 """
 
 import numpy as np
@@ -16,6 +19,7 @@ from experiments._sweeps import PLANE, midpoint, probabilities, share
 from experiments.lab import Lab
 
 MODEL = rps.Model.cyclic()
+GROWING_WAIT = "about 20 generations × the side"
 # By side: the first and the last P_AB and their step, in thousandths. The first side is too small for tiles.
 SEARCHES = {
     100: (700, 1000, 20),
@@ -24,24 +28,31 @@ SEARCHES = {
     1024: (640, 690, 5),
     2048: (635, 670, 5),
 }
+LONG_SEARCHES = {1024: (685, 710, 5), 2048: (680, 700, 5)}  # where the second wait passes 10,000
 EXACT_CHECKS: dict[int, tuple[tuple[float, ...], int]]  # by side: the values of P_AB, and the runs at each
 EXACT_CHECKS = {256: ((0.7, 0.72, 0.74), 96), 512: ((0.67, 0.69), 48), 1024: ((0.65, 0.66), 16)}
 
 
 def run(lab: Lab) -> None:
     sides = lab.scaled(quick=[128], paper=[256, 512, 1024, 2048])
-    waits = lab.scaled(quick=[100, 300], paper=[3000, 10_000])
-    _map_phases(lab, sides, waits[0])
+    wait, cap = lab.scaled(quick=(100, 2500), paper=(3000, 10_000))
+    _map_phases(lab, sides, wait)
 
     figure = lab.figure(13, 4)
     curves, by_side, carried = figure.subplots(1, 3)
     searches = lab.scaled(quick=dict.fromkeys((100, 128), (600, 900, 100)), paper=SEARCHES)
-    runs = {side: _search(lab, side, search, waits[-1]) for side, search in searches.items()}
-    _find_onsets(lab, runs, waits, curves, by_side)
+    fixed, growing = {}, {}
+    for side, search in searches.items():
+        runs = _search(lab, side, search, cap, replicates=64 if side < 1024 else 24, name="onset")
+        fixed[side], longer = _share_lasting(runs, wait), side * 10_000 // 512
+        if longer > cap:
+            runs = _search(lab, side, LONG_SEARCHES[side], longer, replicates=16, name="long-onset")
+        growing[side] = _share_lasting(runs, longer)
+    _find_onsets(lab, {f"{wait:,} generations": fixed, GROWING_WAIT: growing}, curves, by_side)
     checks = EXACT_CHECKS if lab.scale == "paper" else {128: ((0.7,), 4)}
     for side, (values, replicates) in checks.items():
-        _check_with_exact_runs(lab, side, values, replicates, waits[0])
-    _carry_down(lab, sides[-1], waits[0], carried)
+        _check_with_exact_runs(lab, side, values, replicates, wait)
+    _carry_down(lab, sides[-1], wait, carried)
     lab.save_figure(figure, "onset")
 
 
@@ -62,48 +73,49 @@ def _map_phases(lab: Lab, sides: list[int], generations: int) -> None:
     lab.save_figure(figure, "phases")
 
 
-def _search(lab: Lab, side: int, search: tuple[int, int, int], generations: int) -> xr.Dataset:
+def _search(
+    lab: Lab, side: int, search: tuple[int, int, int], generations: int, replicates: int, name: str
+) -> xr.Dataset:
     first, last, step = search
     return rps.sweep(
         MODEL,
         _square(side),
         generations,
         over={"p_ab": np.arange(first, last + 1, step) / 1000},
-        replicates=lab.scaled(quick=4, paper=64 if side < 1024 else 24),
+        replicates=lab.scaled(quick=4, paper=replicates),
         independent=True,
         tiled=side > 100,
         seed=side + 1,
-        store=lab.store(f"onset-{side}"),
+        store=lab.store(f"{name}-{side}"),
     )
 
 
-def _find_onsets(
-    lab: Lab, runs: dict[int, xr.Dataset], waits: list[int], curves: Axes, by_side: Axes
-) -> None:
+def _share_lasting(runs: xr.Dataset, generations: int) -> xr.Dataset:
+    lost = rps.analysis.extinction_probability(runs, [generations]).squeeze("time")
+    return xr.Dataset(
+        {"probability": 1 - lost["probability"], "low": 1 - lost["high"], "high": 1 - lost["low"]}
+    )
+
+
+def _find_onsets(lab: Lab, by_wait: dict[str, dict[int, xr.Dataset]], curves: Axes, by_side: Axes) -> None:
     rows = []
-    for side, of_side in runs.items():
-        lost = rps.analysis.extinction_probability(of_side, waits)
-        kept = xr.Dataset(
-            {"probability": 1 - lost["probability"], "low": 1 - lost["high"], "high": 1 - lost["low"]}
-        )
-        curves.plot(
-            kept["p_ab"], kept["probability"].sel(time=waits[-1]), "o-", markersize=3, label=f"{side}²"
-        )
-        for wait in waits:
-            found = midpoint(kept.sel(time=wait))
-            lab.result(f"Onset on {side}², by {wait:,} generations", **found)
-            rows.append((wait, side, found["ours"], *found["interval"]))
-    table = pd.DataFrame(rows, columns=["generations", "side", "onset", "low", "high"], dtype=float)
+    for wait, shares in by_wait.items():
+        for side, lasting in shares.items():
+            found = midpoint(lasting)
+            lab.result(f"Onset on {side}², by {wait}", **found)
+            rows.append((wait, side, found["ours"] or np.nan, *found["interval"]))
+    table = pd.DataFrame(rows, columns=["wait", "side", "onset", "low", "high"])
     lab.save_data(table, "onsets")
-    for generations, found_by in table.dropna().groupby("generations"):
-        (line,) = by_side.plot(
-            found_by["side"], found_by["onset"], "o-", label=f"{generations:,.0f} generations"
-        )
+    for name, found_by in table.dropna().groupby("wait"):
+        (line,) = by_side.plot(found_by["side"], found_by["onset"], "o-", label=name)
         by_side.vlines(found_by["side"], found_by["low"], found_by["high"].clip(upper=1), line.get_color())
-    curves.set(xlabel=r"$P_\mathrm{AB}$", ylabel=f"share of runs that last {waits[-1]:,} generations")
+    sides = list(by_wait[GROWING_WAIT])
+    for side, lasting in by_wait[GROWING_WAIT].items():
+        curves.plot(lasting["p_ab"], lasting["probability"], "o-", markersize=3, label=f"{side}²")
+    curves.set(xlabel=r"$P_\mathrm{AB}$", ylabel=f"share of runs that last\n{GROWING_WAIT}")
     curves.legend(frameon=False)
     by_side.set(xscale="log", xlabel="side of the lattice", ylabel=r"onset in $P_\mathrm{AB}$")
-    by_side.set_xticks(list(runs), labels=map(str, runs))
+    by_side.set_xticks(sides, labels=map(str, sides))
     by_side.minorticks_off()
     if by_side.lines:
         by_side.legend(frameon=False)
