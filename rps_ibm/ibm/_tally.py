@@ -6,11 +6,11 @@ import numpy as np
 from numba import uint64
 
 from rps_ibm._plumbing.arrays import Cells
-from rps_ibm._plumbing.jit import subroutine
+from rps_ibm._plumbing.jit import inlined
 from rps_ibm.ibm._simd import BYTES, equal, lane, load, octets, words
 
 
-@subroutine
+@inlined
 def count_state(cells: Cells, first: int, stop: int, state: int) -> int:
     """Return how many of ``cells[first:stop]`` hold ``state``."""
     vectors_stop = stop - (stop - first) % BYTES
