@@ -90,7 +90,7 @@ def list_steps(
                 _write_codes(classes, stream.bundled, key, block_number, block)
                 decoded_block = block_number
             span = uint64(first), uint64(min(BLOCK, first + end - step))
-            length = list_span(space, classes.levels, classes, stream.bundled, span, row_of, listed, length)
+            length = list_span(space, classes, stream.bundled, span, row_of, listed, length)
             step = min(end, (block_number + 1) * BLOCK)
         listed.ends[passed] = length
 
@@ -98,7 +98,6 @@ def list_steps(
 @inlined
 def list_span(
     space: Geometry,
-    levels: NDArray[np.uint8],
     classes: Classes,
     bundled: bool,
     span: tuple[int, int],
@@ -108,14 +107,13 @@ def list_span(
 ) -> int:
     """List a span of the decoded block, whose codes are in its ``temp32``. Return the list's new length."""
     if listed.fields > STEP_FIELDS:
-        return uint64(_list_with_neighbours(space, levels, classes, bundled, span, row_of, listed, length))
-    return _list(space, levels, classes, bundled, span, row_of, listed, length, None)
+        return uint64(_list_with_neighbours(space, classes, bundled, span, row_of, listed, length))
+    return _list(space, classes, bundled, span, row_of, listed, length, None)
 
 
 @on_demand
 def _list_with_neighbours(
     space: Geometry,
-    levels: NDArray[np.uint8],
     classes: Classes,
     bundled: bool,
     span: tuple[int, int],
@@ -125,13 +123,12 @@ def _list_with_neighbours(
 ) -> int:
     """Do as `_list`, in code that is compiled only if some rate uses ``near``."""
     neighbours = listed.fields - STEP_FIELDS
-    return int(np.int64(_list(space, levels, classes, bundled, span, row_of, listed, length, neighbours)))
+    return int(np.int64(_list(space, classes, bundled, span, row_of, listed, length, neighbours)))
 
 
 @inlined
 def _list(
     space: Geometry,
-    levels: NDArray[np.uint8],
     classes: Classes,
     bundled: bool,
     span: tuple[int, int],
@@ -144,8 +141,8 @@ def _list(
 
     Here and below, ``neighbours`` is None rather than 0, for which Numba compiles quicker loops of their own.
     """
-    if len(levels) > 0 or space.deme_size > 1 or space.has_lone_sites:
-        return _list_with_contexts(space, levels, classes, bundled, span, row_of, listed, length, neighbours)
+    if len(classes.levels) > 0 or space.deme_size > 1 or space.has_lone_sites:
+        return _list_with_contexts(space, classes, bundled, span, row_of, listed, length, neighbours)
     if bundled:
         return _list_all(span, listed, length, neighbours)
     return _exchange_or_list(span, row_of, listed, length, neighbours)
@@ -196,7 +193,6 @@ def _exchange_or_list(
 @inlined
 def _list_with_contexts(
     space: Geometry,
-    levels: NDArray[np.uint8],
     classes: Classes,
     bundled: bool,
     span: tuple[int, int],
@@ -215,8 +211,8 @@ def _list_with_contexts(
     for step in range(span[0], span[1]):
         site, partner, code = block.site[step], block.partner[step], np.int64(block.temp32[step])
         draw_class = code % (1 << CLASS_BITS)
-        if len(levels):
-            code += next_level * levels[site]
+        if len(classes.levels):
+            code += next_level * classes.levels[site]
         if space.deme_size == 1:
             code += next_context * (site == partner)
             _exchange_and_write(site, partner, draw_class, code, row_of, listed, length, neighbours)

@@ -125,9 +125,7 @@ def _take_steps(tiles: Tiles, scratch: TiledScratch, key: StreamKey, generation:
             fill_byte_masks(scratch.leading, key, made_for[_EPOCH], scratch.own_bytes, by_byte)
         stop = min(BLOCK, first + end - step)
         span = np.uint64(first), np.uint64(stop)
-        length = list_span(
-            tile, scratch.classes.levels, scratch.classes, True, span, scratch.row_of, listed, np.uint64(0)
-        )
+        length = list_span(tile, scratch.classes, True, span, scratch.row_of, listed, np.uint64(0))
         masks = Masks(by_class, by_byte, by_site, by_step[0, first * (by_step.shape[1] // BLOCK) :])
         apply_listed(
             tiles.seams, scratch.circuit, tiles.planes, tiles.layout.depth, masks, listed, int64(length)
