@@ -10,12 +10,6 @@ FLIPPING = rps.Model.from_reactions("species: A B\na = 1\nb = 1\nA -> B : a\nB -
 OPTIONS = {"replicates": 8, "initial": "domains", "until": None, "keep": "density", "seed": 1, "workers": 1}
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def grid():
     return rps.sweep(FLIPPING, rps.Lattice(50), 100, over={"a": [0.9, 0.3, 0.6], "b": [0.3, 0.9]}, **OPTIONS)

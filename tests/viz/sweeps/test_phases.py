@@ -24,12 +24,6 @@ def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def cube():
     return sweep({"a": [1, 0], "b": [0, 1], "c": [0, 1]})

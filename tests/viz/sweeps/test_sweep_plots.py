@@ -12,12 +12,6 @@ def sweep(over, generations=60, species=None):
     return rps.sweep(rps.Model.cyclic(species=species), rps.Lattice(24), generations, over=over, **options)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def grid():
     return sweep({"p_ab": [1, 0, 0.5], "p_bc": [0, 1]})

@@ -15,12 +15,6 @@ FIG_3F = np.array([[1, 0.125, 2], [2, 1, 0.125], [0.125, 2, 1]])
 CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def colours_near(ax, r, reach=0):
     image = ax.images[0].get_array()
     column, row = (np.array(r) / np.sum(r) @ CORNERS * image.shape[1]).astype(int)

@@ -13,12 +13,6 @@ PARTIAL = np.array([[1, 0.4, 0.3], [0.5, 1, 0.6], [0.05, 0.5, 1]])
 LOOP = [[1, 1.5, 0.1], [0.1, 1, 0.6], [1.6, 0.5, 1]]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def legend(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
